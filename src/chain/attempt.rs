@@ -1,0 +1,169 @@
+//! Three ways to solve `(I − V) z = q`, from the cheapest to the one that cannot fail.
+
+use crate::error::{Error, Result};
+use crate::parallel::{by_chunks, tabulate};
+use crate::sparse::{Diagonal, Lu, Pattern, Scalar, Wide};
+use crate::support::Subnetwork;
+
+/// Above this, whatever underflows on the way to z is too small to matter.
+pub(super) const SMALLEST_SURVIVAL: f64 = 1e-250;
+
+/// A walk that is killed at rate β per unit of cost.
+#[derive(Clone, Copy)]
+pub(super) struct Killing<'a, 'b> {
+    pub part: &'a Subnetwork,
+    pub pattern: &'a std::sync::Arc<Pattern>,
+    pub target: usize,
+    pub reaches: &'b [bool],
+    pub costs: &'b [f64],
+    pub beta: f64,
+}
+
+/// See the fields of [`Chain`](super::Chain).
+pub(super) struct Survival {
+    pub transitions: Vec<f64>,
+    pub log_survival: Vec<f64>,
+    pub lu: Lu,
+    pub scales: Vec<f64>,
+}
+
+impl<'a> Killing<'a, '_> {
+    /// `−βκ`, or −∞ for an arc that does not help to reach the target.
+    #[inline]
+    pub fn exponent(&self, arc: usize) -> f64 {
+        let (tail, head) = self.part.graph.ends(arc);
+        if tail == self.target || !self.reaches[head] || self.costs[arc] == f64::INFINITY {
+            f64::NEG_INFINITY
+        } else if self.beta == 0.0 || self.costs[arc] == 0.0 {
+            0.0
+        } else {
+            -self.beta * self.costs[arc]
+        }
+    }
+
+    /// Unscaled and free of subtraction. Gives back the factors if z is out of range.
+    pub fn plain(&self) -> Result<Survival, Lu> {
+        let (weights, leaks, lu) = self.factor::<f64>();
+        let survival = self.solve(&lu);
+        if !self.nodes().all(|node| (SMALLEST_SURVIVAL..2.0).contains(&survival[node])) {
+            return Err(lu);
+        }
+        let log_survival = self.logarithms(&lu, leaks, &survival);
+        Ok(Survival { transitions: self.condition(&weights, &survival), log_survival, lu, scales: survival })
+    }
+
+    /// A lower bound on ln z from factors in which some entries have underflowed.
+    pub fn rough_log_survival(&self, lu: Lu) -> Vec<f64> {
+        let mut survival = vec![Wide::from(0.0); self.reaches.len()];
+        survival[self.target] = Wide::from(1.0);
+        lu.solve(&mut survival);
+        survival.into_iter().map(Scalar::ln).collect()
+    }
+
+    /// Scaled by a guess at ln z. The pivots subtract, so the result is kept only if they are
+    /// far from zero and z satisfies its equations.
+    pub fn rescaled(&self, guess: &[f64]) -> Option<Survival> {
+        const SMALLEST_PIVOT: f64 = 1e-4;
+        const LARGEST_RESIDUAL: f64 = 1e-13;
+        if !self.nodes().all(|node| guess[node].is_finite()) {
+            return None;
+        }
+        let graph = &self.part.graph;
+        // Whole numbers subtract exactly.
+        let shifts = tabulate(guess.len(), |node| if self.reaches[node] { guess[node].round() } else { 0.0 });
+        let weights = tabulate(graph.arc_count(), |arc| {
+            self.part.walk[arc] * (self.exponent(arc) + (shifts[graph.head(arc)] - shifts[graph.tail(arc)])).exp()
+        });
+        let lu = Lu::new(self.pattern, &weights, Diagonal::Identity);
+        let scales = self.solve(&lu);
+        let in_range = self.nodes().all(|node| (SMALLEST_SURVIVAL..SMALLEST_SURVIVAL.recip()).contains(&scales[node]));
+        if !in_range || !lu.pivots_exceed(SMALLEST_PIVOT) {
+            return None;
+        }
+        let transitions = self.condition(&weights, &scales);
+        let is_solved = |node: usize| {
+            !self.reaches[node]
+                || node == self.target
+                || (self.part.outflow(&transitions, node) - 1.0).abs() < LARGEST_RESIDUAL
+        };
+        let log_survival = tabulate(scales.len(), |node| shifts[node] + scales[node].ln());
+        // Near z = 1 a logarithm needs digits that only a subtraction-free solve has.
+        let keeps_digits = self.nodes().all(|node| {
+            node == self.target
+                || log_survival[node] < -1e-4
+                || graph.successors(node).all(|head| log_survival[head].abs() < 1e-15)
+        });
+        let solved = by_chunks(scales.len(), |mut nodes| nodes.all(is_solved)).iter().all(|&solved| solved);
+        (solved && keeps_digits).then_some(Survival { transitions, log_survival, lu, scales })
+    }
+
+    /// Free of subtraction, in numbers that cannot underflow.
+    pub fn wide(&self) -> Result<Survival> {
+        let (weights, leaks, lu) = self.factor::<Wide>();
+        let survival = self.solve(&lu);
+        let log_survival = self.logarithms(&lu, leaks, &survival);
+        drop(lu);
+        let transitions = self.condition(&weights, &survival);
+        let exits = tabulate(survival.len(), |node| f64::from(node == self.target || !self.reaches[node]));
+        let lu = Lu::new(self.pattern, &transitions, Diagonal::Leaks(&exits));
+        if !lu.pivots_exceed(0.0) {
+            return Err(Error::accuracy_lost(
+                "the walk's expected visits exceed the range of a double; raise β or the smallest affinities",
+            ));
+        }
+        Ok(Survival {
+            transitions,
+            log_survival,
+            lu,
+            scales: self.reaches.iter().map(|&reaches| f64::from(reaches)).collect(),
+        })
+    }
+
+    fn nodes(&self) -> impl Iterator<Item = usize> {
+        (0..self.reaches.len()).filter(|&node| self.reaches[node])
+    }
+
+    /// V, the probability of being killed at each node, and the factors of I − V.
+    fn factor<T: Scalar>(&self) -> (Vec<T>, Vec<f64>, Lu<T>) {
+        let (graph, walk) = (&self.part.graph, &self.part.walk);
+        let weights = tabulate(graph.arc_count(), |arc| T::from(walk[arc]) * T::exp(self.exponent(arc)));
+        let killed = |arc: usize| match walk[arc] - weights[arc].to_f64() {
+            difference if difference > 0.25 * walk[arc] => difference,
+            _ => -walk[arc] * self.exponent(arc).exp_m1(),
+        };
+        let leaks = tabulate(graph.node_count(), |node| match node == self.target {
+            true => 1.0,
+            false => graph.leaving(node).map(killed).fold(self.part.lost[node], |sum, killed| sum + killed),
+        });
+        let lu = Lu::new(self.pattern, &weights, Diagonal::Leaks(&leaks));
+        (weights, leaks, lu)
+    }
+
+    fn solve<T: Scalar>(&self, lu: &Lu<T>) -> Vec<T> {
+        let mut survival = vec![T::zero(); self.reaches.len()];
+        survival[self.target] = T::one();
+        lu.solve(&mut survival);
+        survival
+    }
+
+    /// ln z. Where z is near 1 it comes from 1 − z, which is solved for in its own right.
+    fn logarithms<T: Scalar>(&self, lu: &Lu<T>, mut leaks: Vec<f64>, survival: &[T]) -> Vec<f64> {
+        if self.nodes().all(|node| node == self.target || survival[node].to_f64() < 0.99) {
+            return tabulate(survival.len(), |node| survival[node].ln());
+        }
+        leaks[self.target] = 0.0;
+        let mut killed: Vec<T> = leaks.into_iter().map(T::from).collect();
+        lu.solve(&mut killed);
+        tabulate(survival.len(), |node| match killed[node].to_f64() {
+            killed @ ..0.5 => (-killed).ln_1p() + 0.0,
+            _ => survival[node].ln(),
+        })
+    }
+
+    fn condition<T: Scalar>(&self, weights: &[T], survival: &[T]) -> Vec<f64> {
+        tabulate(weights.len(), |arc| match self.part.graph.ends(arc) {
+            (tail, _) if survival[tail].is_zero() || weights[arc].is_zero() => 0.0,
+            (tail, head) => (weights[arc] * survival[head] / survival[tail]).to_f64(),
+        })
+    }
+}

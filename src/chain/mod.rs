@@ -1,0 +1,132 @@
+//! The paper's killed chain for fixed arc costs: V, M and z, at any temperature.
+//!
+//! Callers see only the chain conditioned on reaching the target, whose transition
+//! probabilities `V_ij z_j / z_i` and visits are of ordinary size however small z is.
+
+mod attempt;
+mod estimate;
+#[cfg(test)]
+mod tests;
+
+use attempt::{Killing, Survival};
+
+use crate::error::{Error, Result};
+use crate::graph::ShortestPaths;
+use crate::parallel::tabulate;
+use crate::sparse::{Lu, Unknown};
+use crate::support::Subnetwork;
+
+/// At T = 0, paths whose costs agree to this share are tied.
+const TIE: f64 = 1e-14;
+/// A factor with fewer entries is so cheap in wide numbers that rescaling is not worth a try.
+const SMALL_FACTOR: usize = 20_000;
+
+pub(crate) struct Chain<'a> {
+    part: &'a Subnetwork,
+    beta: f64,
+    /// The conditioned chain's probability of each arc.
+    pub transitions: Vec<f64>,
+    /// ln z plus β times `distances`; −∞ where the target is out of reach.
+    pub log_survival: Vec<f64>,
+    /// Shortest distances that were taken out of the costs, or nothing.
+    distances: Vec<f64>,
+    /// The factors of a matrix similar to I − V, and z in its scaling.
+    lu: Lu,
+    scales: Vec<f64>,
+}
+
+impl<'a> Chain<'a> {
+    /// Solves for z, by the cheapest method that can show it kept every digit.
+    /// Costs are non-negative, and an infinite one forbids its arc. Arcs that leave the target are ignored.
+    pub fn new(part: &'a Subnetwork, target: usize, costs: &[f64], beta: f64) -> Result<Self> {
+        let graph = &part.graph;
+        let (pattern, outlook) = rayon::join(|| part.pattern(), || estimate::Outlook::new(graph, target, costs, beta));
+        let pattern = pattern?;
+        let killing = Killing { part, pattern, target, reaches: &outlook.reaches, costs, beta };
+        if let Some(paths) = &outlook.paths {
+            return Self::cold(killing, paths);
+        }
+        let solved = killing.plain().map(Some).unwrap_or_else(|lu| killing.rescaled(&killing.rough_log_survival(lu)));
+        match solved {
+            Some(survival) => Ok(Self::assemble(part, beta, survival, Vec::new())),
+            None => Self::cold(killing, &ShortestPaths::to(target, graph, costs)),
+        }
+    }
+
+    /// Works on each arc's detour instead of its cost, so that shortest paths cost nothing.
+    fn cold(killing: Killing<'a, '_>, paths: &ShortestPaths) -> Result<Self> {
+        let (part, beta) = (killing.part, killing.beta);
+        let graph = &part.graph;
+        let detours = tabulate(graph.arc_count(), |arc| match paths.detour(graph.ends(arc), killing.costs[arc]) {
+            detour if beta == f64::INFINITY && detour <= TIE * paths.distance(graph.tail(arc)) => 0.0,
+            detour => detour,
+        });
+        let reduced = Killing { costs: &detours, ..killing };
+        let guess = estimate::log_survival_floor(&reduced, &paths.order);
+        let in_range = paths.order.iter().all(|&node| guess[node as usize] > attempt::SMALLEST_SURVIVAL.ln());
+        let try_rescaling = killing.pattern.tree().stored() > SMALL_FACTOR;
+        let quick =
+            if in_range { reduced.plain().ok() } else { try_rescaling.then(|| reduced.rescaled(&guess)).flatten() };
+        let survival = quick.map_or_else(|| reduced.wide(), Ok)?;
+        Ok(Self::assemble(part, beta, survival, tabulate(graph.node_count(), |node| paths.distance(node))))
+    }
+
+    fn assemble(part: &'a Subnetwork, beta: f64, survival: Survival, distances: Vec<f64>) -> Self {
+        let Survival { transitions, log_survival, lu, scales } = survival;
+        Self { part, beta, transitions, log_survival, distances, lu, scales }
+    }
+
+    pub fn reaches(&self, node: usize) -> bool {
+        self.scales[node] > 0.0
+    }
+
+    /// λ = T ln z, for β > 0.
+    pub fn potentials(&self) -> Vec<f64> {
+        tabulate(self.scales.len(), |node| match self.reaches(node) {
+            true => self.log_survival[node] / self.beta - self.distances.get(node).unwrap_or(&0.0),
+            false => f64::NEG_INFINITY,
+        })
+    }
+
+    /// Turns the walkers that start at each node into the expected visits to each node.
+    pub fn visits<X: Unknown<f64>>(&self, mut walkers: Vec<X>) -> Vec<X> {
+        self.rescale(&mut walkers, |scale| scale.recip());
+        self.lu.solve_transposed(&mut walkers);
+        self.rescale(&mut walkers, |scale| scale);
+        walkers
+    }
+
+    /// Turns a reward per visit to each node into the expected total on the way from each node.
+    pub fn expect<X: Unknown<f64>>(&self, mut rewards: Vec<X>) -> Vec<X> {
+        self.rescale(&mut rewards, |scale| scale);
+        self.lu.solve(&mut rewards);
+        self.rescale(&mut rewards, |scale| scale.recip());
+        rewards
+    }
+
+    /// The expected total of a value per arc, on the way from each node.
+    pub fn expected_total(&self, by_arc: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
+        let graph = &self.part.graph;
+        let taken = |node: usize| graph.leaving(node).filter(|&arc| self.transitions[arc] > 0.0);
+        self.expect(tabulate(graph.node_count(), |node| {
+            taken(node).map(|arc| self.transitions[arc] * by_arc(arc)).sum()
+        }))
+    }
+
+    /// The flow y(κ) of the given value from a source that reaches the target.
+    pub fn flows(&self, source: usize, value: f64) -> Result<Vec<f64>> {
+        let mut walkers = vec![0.0; self.scales.len()];
+        walkers[source] = 1.0;
+        let visits = self.visits(walkers);
+        if !self.reaches(source) || !visits.iter().all(|visits| (visits * value).is_finite()) {
+            return Err(Error::accuracy_lost("the walk's expected visits or the costs exceed the range of a double"));
+        }
+        Ok(tabulate(self.transitions.len(), |arc| value * visits[self.part.graph.tail(arc)] * self.transitions[arc]))
+    }
+
+    fn rescale<X: Unknown<f64>>(&self, values: &mut [X], factor: impl Fn(f64) -> f64) {
+        for (value, &scale) in values.iter_mut().zip(&self.scales) {
+            *value = value.times(if scale > 0.0 { factor(scale) } else { 0.0 });
+        }
+    }
+}

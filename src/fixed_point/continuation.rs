@@ -1,0 +1,222 @@
+//! The path from an easy problem to the one asked: raise β, then harden the bounds.
+//! A stage that fails is tried again with a shorter stride.
+
+use super::equations::Equations;
+use super::soft_bounds::Softness;
+use super::state::{Goal, Iterate};
+use crate::chain::Chain;
+use crate::energy::{Costs, Curvature, SMALLEST_FLOW};
+use crate::error::Result;
+use crate::settings::Run;
+use crate::support::{Point, Support, TwinMatrix, TwinPattern};
+
+const FIRST: Goal = Goal { residual: 0.05, steps: 30 };
+const ROUGH: Goal = Goal { residual: 0.05, steps: 12 };
+const EXACT: Goal = Goal { residual: 1e-13, steps: 150 };
+const MAX_STAGES: usize = 400;
+const UNBOUNDED: Softness = Softness { give: 1.0 - 1e-9, width: 1.0 };
+/// The give of the bounds while β is raised, before it is scaled down by the costs.
+const SOFT: f64 = 0.3;
+/// Once T·G is this small beside U, colder problems have the same answer to rounding.
+const FROZEN: f64 = 1e-11;
+
+pub(super) struct Continuation<'a> {
+    support: &'a Support<'a>,
+    matrix: TwinMatrix<'a>,
+    /// The last solution, from which one for similar costs is a few steps away.
+    last: Option<Iterate>,
+}
+
+impl<'a> Continuation<'a> {
+    pub fn new(support: &'a Support<'a>, pattern: &'a TwinPattern) -> Self {
+        let forced = |node: usize| support.graph.leaving(node).map(|arc| support.bounds_of(arc).0).sum();
+        Self { support, matrix: TwinMatrix::new(support, pattern, &support.grounds(|_| true, forced)), last: None }
+    }
+
+    /// Minimises F for convex `costs`, or gives the last iterate.
+    pub fn solve(&mut self, costs: Costs<'_>, start: Option<&[f64]>, run: &mut Run) -> Result<Point> {
+        let support = self.support;
+        let mut path = Path { support, costs, equations: Equations::new(support, &mut self.matrix, costs)?, run };
+        let warm = match (self.last.take(), start) {
+            (Some(last), _) => Some(path.resume(last)?),
+            (None, Some(flows)) => path.start_at(flows)?,
+            (None, None) => None,
+        };
+        let warm = warm.map(|at| path.finish(at, Goal { steps: 12, ..EXACT })).transpose()?;
+        let (at, is_solved) = match warm {
+            Some((at, is_solved)) if is_solved || !path.run.may_continue() => (at, is_solved),
+            _ => path.solve_afresh()?,
+        };
+        let point = at.point(support);
+        self.last = is_solved.then_some(at);
+        Ok(point)
+    }
+}
+
+/// The factor between stages, which grows after easy ones and shrinks after failures.
+struct Stride(f64);
+
+impl Stride {
+    /// The share by which multipliers move. Like every other change, it vanishes with the stride.
+    fn adoption(&self) -> f64 {
+        self.0.log(3.0).min(1.0)
+    }
+    /// Returns false once the stride is too short to get anywhere.
+    fn adapt(&mut self, steps: Option<usize>) -> bool {
+        let exponent = match steps {
+            Some(0..=2) => 1.6,
+            Some(3..=4) => 1.2,
+            Some(5..=7) => 1.0,
+            Some(_) => 0.8,
+            None => 0.4,
+        };
+        self.0 = self.0.powf(exponent).min(1e3);
+        self.0 > 1.001
+    }
+}
+
+struct Path<'a, 'b> {
+    support: &'a Support<'a>,
+    costs: Costs<'b>,
+    equations: Equations<'a, 'b>,
+    run: &'b mut Run,
+}
+
+impl Path<'_, '_> {
+    fn solve_afresh(&mut self) -> Result<(Iterate, bool)> {
+        let (mut at, is_solved) = self.first_stage()?;
+        if !is_solved {
+            return Ok((at, false));
+        }
+        let (first_beta, mut stride) = (at.beta.max(f64::MIN_POSITIVE), Stride(4.0));
+        for _ in 0..MAX_STAGES {
+            let is_holding = self.support.bounds.is_empty() || at.softness.give <= SOFT;
+            let wanted = self.support.problem.beta.min(self.freezing_point(&at));
+            if is_holding && (at.beta >= self.support.problem.beta || at.beta >= 0.5 * self.freezing_point(&at)) {
+                return self.finish(at, EXACT);
+            }
+            let mut beta = at.beta;
+            if is_holding {
+                beta = if at.beta * stride.0.powf(1.2) < wanted { at.beta * stride.0 } else { wanted };
+                stride.0 = beta / at.beta;
+            }
+            // Multipliers grow as β, so this lets the breach of a bound vanish with T, as the entropy's effect does.
+            let firm = SOFT / (1.0 + beta * at.mean_marginal()) / (1.0 + 0.1 * beta / first_beta);
+            let give = firm.max(at.softness.give / stride.0.powi(if is_holding { 2 } else { 1 })).min(at.softness.give);
+            let predicted =
+                self.equations.predict(&at, (beta, Softness { give, ..UNBOUNDED }), stride.adoption(), ROUGH)?;
+            let (next, steps) = self.equations.converge(predicted, ROUGH, self.run)?;
+            if steps.is_some() || !self.run.may_continue() {
+                at = next;
+            } else {
+                // A rough iterate can be too far from the path to predict from.
+                at = self.equations.converge(at, Goal { residual: 1e-6, ..ROUGH }, self.run)?.0;
+            }
+            if !self.run.may_continue() || !(stride.adapt(steps) || steps.is_some()) {
+                break;
+            }
+        }
+        Ok((at, false))
+    }
+
+    fn freezing_point(&self, at: &Iterate) -> f64 {
+        match at.energy() {
+            0.0 => 1e3 / self.support.cost_scale(),
+            energy => ((at.entropy(self.support).abs() + self.support.flow_scale) / (FROZEN * energy)).min(1e250),
+        }
+    }
+
+    /// Solves a warm problem without bounds: from even visits if that works, which is quicker,
+    /// and otherwise from the random walk, at a β so small that this is nearly the answer.
+    fn first_stage(&mut self) -> Result<(Iterate, bool)> {
+        let (support, nodes) = (self.support, self.support.graph.node_count());
+        let nominal = self.costs.marginal(&vec![support.flow_scale; support.arcs.len()])?;
+        let typical = nominal.iter().filter(|cost| cost.is_finite()).sum::<f64>() / nominal.len() as f64;
+        let references = if self.costs.curvature() == Curvature::Linear { nominal } else { vec![0.0; nominal.len()] };
+        let mut beta = support.problem.beta.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
+        let (mut log_visits, mut log_survival) = (vec![support.flow_scale.ln() - 1.0; nodes], vec![0.0; nodes]);
+        let mut attempt = 0;
+        loop {
+            let start =
+                Iterate::new(support, (beta, UNBOUNDED), log_visits.clone(), log_survival.clone(), references.clone());
+            let (at, steps) = self.equations.converge(self.equations.evaluate(start, None, FIRST)?, FIRST, self.run)?;
+            attempt += 1;
+            if steps.is_some() || !self.run.may_continue() || attempt > 5 {
+                return Ok((at, steps.is_some()));
+            }
+            if attempt > 1 || support.problem.value == 0.0 {
+                beta /= 30.0;
+                continue;
+            }
+            let walk = Chain::new(support, support.target, &vec![0.0; references.len()], 0.0)?;
+            let flows = walk.flows(support.source, support.problem.value)?;
+            for node in (0..nodes).filter(|&node| walk.reaches(node)) {
+                (log_visits[node], log_survival[node]) =
+                    (support.outflow(&flows, node).max(f64::MIN_POSITIVE).ln(), walk.log_survival[node]);
+            }
+            let cost: f64 =
+                self.costs.marginal(&flows)?.iter().zip(&flows).map(|(marginal, flow)| marginal * flow).sum();
+            beta = beta.min((0.3 * support.problem.value / cost).max(1e-200));
+        }
+    }
+
+    /// Takes visits and costs from a flow, and z from the chain at those costs.
+    fn start_at(&self, flows: &[f64]) -> Result<Option<Iterate>> {
+        let (support, beta) = (self.support, self.support.problem.beta);
+        let marginal = self.costs.marginal(flows)?;
+        if beta == 0.0 || !marginal.iter().all(|cost| (beta * cost).is_finite()) {
+            return Ok(None);
+        }
+        let Ok(chain) = Chain::new(support, support.target, &marginal, beta) else { return Ok(None) };
+        let log_survival: Vec<f64> = chain.potentials().iter().map(|potential| beta * potential).collect();
+        if !log_survival.iter().all(|log| log.is_finite()) {
+            return Ok(None);
+        }
+        let log_visits =
+            (0..log_survival.len()).map(|node| support.outflow(flows, node).max(SMALLEST_FLOW).ln()).collect();
+        self.equations
+            .evaluate(
+                Iterate::new(support, (beta, Softness { give: SOFT, ..UNBOUNDED }), log_visits, log_survival, marginal),
+                None,
+                EXACT,
+            )
+            .map(Some)
+    }
+
+    fn resume(&self, last: Iterate) -> Result<Iterate> {
+        let mut at = last.clone();
+        at.rebase(self.costs.marginal(&last.point(self.support).flows)?);
+        at.adopt_multipliers(1.0);
+        at.softness = Softness { give: 1e-2 / (1.0 + at.beta * at.mean_marginal()), width: 1e-2 };
+        self.equations.evaluate(at, Some(&last), EXACT)
+    }
+
+    /// Solves to rounding at this β, hardening the bounds if there are any.
+    fn finish(&mut self, at: Iterate, goal: Goal) -> Result<(Iterate, bool)> {
+        let (mut at, steps) = self.equations.converge(at, goal, self.run)?;
+        if steps.is_none() {
+            return Ok((at, false));
+        }
+        let mut stride = Stride(10.0);
+        for _ in 0..MAX_STAGES {
+            if at.bound_error() <= 1e-13 {
+                return Ok((at, true));
+            }
+            let Softness { give, width } = at.softness;
+            let softness = Softness { give: (give / stride.0).max(1e-60), width: (width / stride.0).max(1e-14) };
+            let predicted = self.equations.predict(&at, (at.beta, softness), stride.adoption(), goal)?;
+            let (next, steps) =
+                self.equations.converge(predicted, Goal { steps: goal.steps.min(60), ..goal }, self.run)?;
+            if steps.is_some() {
+                if width == softness.width && next.bound_error() > 0.5 * at.bound_error() {
+                    return Ok((next, true));
+                }
+                at = next;
+            }
+            if !self.run.may_continue() || !stride.adapt(steps.map(|steps| steps.saturating_sub(2))) {
+                break;
+            }
+        }
+        Ok((at, false))
+    }
+}

@@ -1,0 +1,68 @@
+//! Connected components, as a number for each node and their count.
+
+const UNSET: usize = usize::MAX;
+
+/// Tarjan's algorithm without recursion. Arcs lead from higher numbers to lower ones.
+pub(crate) fn strong_components<I: Iterator<Item = usize>>(
+    nodes: usize,
+    next: impl Fn(usize) -> I,
+) -> (Vec<usize>, usize) {
+    let mut component = vec![UNSET; nodes];
+    let mut low = vec![UNSET; nodes];
+    let (mut open, mut path) = (Vec::new(), Vec::new());
+    let mut count = 0;
+    for root in 0..nodes {
+        let mut entering = (low[root] == UNSET).then_some(root);
+        while entering.is_some() || !path.is_empty() {
+            if let Some(node) = entering.take() {
+                low[node] = open.len();
+                path.push((node, open.len(), next(node)));
+                open.push(node);
+            }
+            let Some((node, depth, successors)) = path.last_mut() else { break };
+            let (node, depth) = (*node, *depth);
+            match successors.next() {
+                Some(other) if low[other] == UNSET => entering = Some(other),
+                Some(other) if component[other] == UNSET => low[node] = low[node].min(low[other]),
+                Some(_) => {}
+                None => {
+                    path.pop();
+                    if low[node] == depth {
+                        open.drain(depth..).for_each(|member| component[member] = count);
+                        count += 1;
+                    } else if let Some(&(parent, ..)) = path.last() {
+                        low[parent] = low[parent].min(low[node]);
+                    }
+                }
+            }
+        }
+    }
+    (component, count)
+}
+
+/// Components when `links` are followed either way, numbered by their first node.
+pub(crate) fn weak_components(nodes: usize, links: impl Iterator<Item = (usize, usize)>) -> (Vec<usize>, usize) {
+    fn root(parent: &mut [usize], mut node: usize) -> usize {
+        while parent[node] != node {
+            parent[node] = parent[parent[node]];
+            node = parent[node];
+        }
+        node
+    }
+    let mut parent: Vec<usize> = (0..nodes).collect();
+    for (a, b) in links {
+        let (a, b) = (root(&mut parent, a), root(&mut parent, b));
+        parent[a.max(b)] = a.min(b);
+    }
+    // A parent always precedes its child, so it already holds its component's number.
+    let mut count = 0;
+    for node in 0..nodes {
+        if parent[node] == node {
+            parent[node] = count;
+            count += 1;
+        } else {
+            parent[node] = parent[parent[node]];
+        }
+    }
+    (parent, count)
+}

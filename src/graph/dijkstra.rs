@@ -1,0 +1,78 @@
+//! Shortest distances to a target, in twice the precision of a double.
+//!
+//! Cold flows depend on β times the difference of two distances, so the rounding of a plain
+//! sum would decide how tied paths share.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::Digraph;
+
+/// An unevaluated sum of two doubles.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+struct Length {
+    high: f64,
+    low: f64,
+}
+
+impl Length {
+    #[inline]
+    fn plus(self, cost: f64) -> Self {
+        let sum = self.high + cost;
+        let taken = sum - self.high;
+        let error = (self.high - (sum - taken)) + (cost - taken) + self.low;
+        let high = sum + error;
+        Self { high, low: error - (high - sum) }
+    }
+}
+
+pub(crate) struct ShortestPaths {
+    lengths: Vec<Length>,
+    /// The nodes that reach the target, nearest first.
+    pub order: Vec<u32>,
+}
+
+impl ShortestPaths {
+    /// Costs are non-negative; an infinite one removes its arc.
+    pub fn to(target: usize, graph: &Digraph, costs: &[f64]) -> Self {
+        let mut lengths = vec![Length { high: f64::INFINITY, low: 0.0 }; graph.node_count()];
+        let mut settled = vec![false; graph.node_count()];
+        let mut order = Vec::with_capacity(graph.node_count());
+        // The bits of non-negative doubles sort as the numbers do; the low part breaks ties.
+        let key = |length: Length, node: usize| {
+            let low = (length.low / length.high.max(f64::MIN_POSITIVE) * 2f64.powi(83) + 2f64.powi(31)) as u32;
+            Reverse(u128::from(length.high.to_bits()) << 64 | u128::from(low) << 32 | node as u128)
+        };
+        lengths[target].high = 0.0;
+        let mut heap = BinaryHeap::from([key(lengths[target], target)]);
+        while let Some(Reverse(entry)) = heap.pop() {
+            let node = entry as u32 as usize;
+            if std::mem::replace(&mut settled[node], true) {
+                continue;
+            }
+            order.push(node as u32);
+            for arc in graph.entering(node).filter(|&arc| !settled[graph.tail(arc)]) {
+                let (tail, through) = (graph.tail(arc), lengths[node].plus(costs[arc]));
+                if through < lengths[tail] {
+                    lengths[tail] = through;
+                    heap.push(key(through, tail));
+                }
+            }
+        }
+        Self { lengths, order }
+    }
+
+    pub fn distance(&self, node: usize) -> f64 {
+        self.lengths[node].high
+    }
+
+    /// How much longer than the shortest path the best path through this arc is.
+    pub fn detour(&self, (tail, head): (usize, usize), cost: f64) -> f64 {
+        let (through, best) = (self.lengths[head].plus(cost), self.lengths[tail]);
+        if through.high.is_finite() {
+            ((through.high - best.high) + (through.low - best.low)).max(0.0)
+        } else {
+            f64::INFINITY
+        }
+    }
+}

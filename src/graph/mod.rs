@@ -1,0 +1,90 @@
+//! Plain directed graphs and the classical algorithms on them.
+
+mod components;
+mod dijkstra;
+mod max_flow;
+
+use std::ops::Range;
+
+pub(crate) use components::{strong_components, weak_components};
+pub(crate) use dijkstra::ShortestPaths;
+pub(crate) use max_flow::FlowNetwork;
+
+use crate::grouping::Grouping;
+
+/// A graph whose arcs are numbered by tail.
+#[derive(Clone, Debug)]
+pub(crate) struct Digraph {
+    starts: Vec<u32>,
+    tails: Vec<u32>,
+    heads: Vec<u32>,
+    entering: Grouping,
+}
+
+impl Digraph {
+    /// `tails` must be sorted.
+    pub fn new(nodes: usize, tails: Vec<u32>, heads: Vec<u32>) -> Self {
+        let mut starts = vec![0; nodes + 1];
+        tails.iter().for_each(|&tail| starts[tail as usize + 1] += 1);
+        (0..nodes).for_each(|node| starts[node + 1] += starts[node]);
+        let entering = Grouping::new(nodes, heads.len(), |arc| heads[arc] as usize);
+        Self { starts, tails, heads, entering }
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn arc_count(&self) -> usize {
+        self.heads.len()
+    }
+
+    #[inline(always)]
+    pub fn tail(&self, arc: usize) -> usize {
+        self.tails[arc] as usize
+    }
+
+    #[inline(always)]
+    pub fn head(&self, arc: usize) -> usize {
+        self.heads[arc] as usize
+    }
+
+    #[inline(always)]
+    pub fn ends(&self, arc: usize) -> (usize, usize) {
+        (self.tail(arc), self.head(arc))
+    }
+
+    #[inline(always)]
+    pub fn leaving(&self, node: usize) -> Range<usize> {
+        self.starts[node] as usize..self.starts[node + 1] as usize
+    }
+
+    #[inline(always)]
+    pub fn entering(&self, node: usize) -> impl Iterator<Item = usize> + Clone + '_ {
+        self.entering.of(node).iter().map(|&arc| arc as usize)
+    }
+
+    pub fn successors(&self, node: usize) -> impl Iterator<Item = usize> + '_ {
+        self.leaving(node).map(|arc| self.head(arc))
+    }
+
+    /// Successors and predecessors, with repeats.
+    pub fn neighbours(&self, node: usize) -> impl Iterator<Item = usize> + '_ {
+        self.successors(node).chain(self.entering(node).map(|arc| self.tail(arc)))
+    }
+}
+
+/// Marks the nodes that `root` reaches by following `next`.
+pub(crate) fn reachable<I: Iterator<Item = usize>>(nodes: usize, root: usize, next: impl Fn(usize) -> I) -> Vec<bool> {
+    let mut seen = vec![false; nodes];
+    let mut pending = vec![root];
+    seen[root] = true;
+    while let Some(node) = pending.pop() {
+        next(node).for_each(|other| {
+            if !std::mem::replace(&mut seen[other], true) {
+                pending.push(other);
+            }
+        });
+    }
+    seen
+}

@@ -1,0 +1,25 @@
+//! Numbers for people to read.
+
+use std::fmt;
+
+/// Shows seven significant digits, or as many as the format's precision asks, without padding zeros.
+#[derive(Clone, Copy)]
+pub(crate) struct Short(pub f64);
+
+impl fmt::Display for Short {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let decimals = out.precision().unwrap_or(7).max(1) - 1;
+        let rounded: f64 = format!("{:.decimals$e}", self.0).parse().unwrap_or(self.0);
+        if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
+            write!(out, "{}", rounded + 0.0)
+        } else {
+            write!(out, "{rounded:e}")
+        }
+    }
+}
+
+/// `ln Σ exp(term)` without overflow or underflow.
+pub(crate) fn log_sum_exp(terms: impl Iterator<Item = f64> + Clone) -> f64 {
+    let top = terms.clone().fold(f64::NEG_INFINITY, f64::max);
+    if top.is_finite() { top + terms.map(|term| (term - top).exp()).sum::<f64>().ln() } else { top }
+}

@@ -1,0 +1,31 @@
+//! Loops over arcs or nodes whose results do not depend on the number of threads.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+/// Below this many items a thread costs more than it saves.
+pub(crate) const CHUNK: usize = 2_048;
+
+/// Collects `item(0)..item(count)`.
+pub(crate) fn tabulate<T: Send>(count: usize, item: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
+    if count < 2 * CHUNK {
+        return (0..count).map(item).collect();
+    }
+    (0..count).into_par_iter().with_min_len(CHUNK).map(item).collect()
+}
+
+/// One result for each fixed chunk of `0..count`, in order.
+pub(crate) fn by_chunks<T: Send>(count: usize, chunk: impl Fn(Range<usize>) -> T + Sync + Send) -> Vec<T> {
+    let run = |index: usize| chunk(index * CHUNK..count.min((index + 1) * CHUNK));
+    if count <= CHUNK { vec![run(0)] } else { (0..count.div_ceil(CHUNK)).into_par_iter().map(run).collect() }
+}
+
+pub(crate) fn sum(count: usize, term: impl Fn(usize) -> f64 + Sync + Send) -> f64 {
+    by_chunks(count, |range| range.map(&term).sum::<f64>()).iter().sum::<f64>() + 0.0
+}
+
+/// The largest of non-negative values, or NaN if any is NaN.
+pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(0.0, |most, value| if value > most || value.is_nan() { value } else { most })
+}

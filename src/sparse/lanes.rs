@@ -1,0 +1,88 @@
+//! Several doubles that take the same steps, for vector instructions.
+
+use std::ops::{Add, AddAssign, Mul, Sub};
+
+use super::substitute::Unknown;
+
+/// Runs `work` compiled for the best vector instructions of this processor.
+/// Only code inlined into `work` gains, hence the `#[inline(always)]` on kernels.
+#[inline(always)]
+pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+#[derive(Clone, Copy, Debug)]
+#[repr(transparent)]
+pub(crate) struct Lanes<const N: usize>(pub [f64; N]);
+
+impl<const N: usize> Lanes<N> {
+    pub const ZERO: Self = Self([0.0; N]);
+
+    #[inline(always)]
+    pub fn from_fn(mut lane: impl FnMut(usize) -> f64) -> Self {
+        let mut lanes = Self::ZERO;
+        for index in 0..N {
+            lanes.0[index] = lane(index);
+        }
+        lanes
+    }
+
+    #[inline(always)]
+    pub fn map(self, change: impl Fn(f64) -> f64) -> Self {
+        Self::from_fn(|lane| change(self.0[lane]))
+    }
+
+    /// Adds halves, which vectorises where a running sum would not.
+    #[inline(always)]
+    pub fn sum(mut self) -> f64 {
+        const { assert!(N.is_power_of_two()) };
+        for halving in 1..=N.ilog2() {
+            for lane in 0..N >> halving {
+                self.0[lane] += self.0[lane + (N >> halving)];
+            }
+        }
+        self.0[0]
+    }
+}
+
+macro_rules! lane_by_lane {
+    ($($operator:ident $method:ident),*) => {$(
+        impl<const N: usize> $operator for Lanes<N> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self::from_fn(|lane| self.0[lane].$method(other.0[lane]))
+            }
+        }
+    )*};
+}
+lane_by_lane!(Add add, Sub sub, Mul mul);
+
+impl<const N: usize> Mul<f64> for Lanes<N> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, factor: f64) -> Self {
+        self.map(|value| value * factor)
+    }
+}
+
+impl<const N: usize> AddAssign for Lanes<N> {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl<const N: usize> Unknown<f64> for Lanes<N> {
+    #[inline(always)]
+    fn times(self, factor: f64) -> Self {
+        self * factor
+    }
+
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        self + other
+    }
+}

@@ -1,0 +1,162 @@
+//! The multifrontal factorisation, parallel over the elimination tree.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::NONE;
+use super::front::{Elimination, Scalar};
+use super::pattern::Pattern;
+
+/// How the diagonal of `D − W` is given.
+#[derive(Clone, Copy)]
+pub(crate) enum Diagonal<'a> {
+    /// Each row sums to its leak. No step subtracts, so every entry of the factor keeps its
+    /// digits however near to singular the matrix is.
+    Leaks(&'a [f64]),
+    /// `D = I`, for rescaled matrices whose row sums mean nothing.
+    Identity,
+}
+
+/// The factors of `D − W`.
+pub(crate) struct Lu<T = f64> {
+    pub(super) pattern: Arc<Pattern>,
+    /// Per task, for each of its fronts: the pivot block, then the lower and the transposed
+    /// upper border, each with one row per border unknown.
+    pub(super) parts: Vec<Vec<T>>,
+}
+
+/// Updates that wait for a front of a later task, by the front that made them.
+type Updates<T> = HashMap<usize, Vec<T>>;
+
+impl<T: Scalar> Lu<T> {
+    pub fn new(pattern: &Arc<Pattern>, weights: &[T], diagonal: Diagonal<'_>) -> Self {
+        let mut lu = Self::unfactored(pattern);
+        lu.refactor(weights, diagonal);
+        lu
+    }
+
+    /// Storage for [`Self::refactor`].
+    pub fn unfactored(pattern: &Arc<Pattern>) -> Self {
+        Self { pattern: pattern.clone(), parts: vec![Vec::new(); pattern.tasks.len()] }
+    }
+
+    /// Factors new numbers on the same pattern, in the same memory.
+    pub fn refactor(&mut self, weights: &[T], diagonal: Diagonal<'_>) {
+        let pattern = &*self.pattern;
+        let matrix = Matrix { pattern, weights, diagonal };
+        let mut jobs: Vec<_> = pattern.tasks.iter().zip(&mut self.parts).collect();
+        jobs.sort_by_key(|((_, wave), _)| *wave);
+        let mut waiting = Updates::new();
+        for wave in jobs.chunk_by_mut(|a, b| a.0.1 == b.0.1) {
+            let run = |((fronts, _), part): &mut (&(Range<usize>, usize), &mut Vec<T>)| {
+                matrix.factor(fronts.clone(), part, &waiting)
+            };
+            let made: Vec<Updates<T>> = match wave {
+                [only] => vec![run(only)],
+                _ => wave.par_iter_mut().with_max_len(1).map(run).collect(),
+            };
+            for ((fronts, _), _) in wave.iter().filter(|((_, wave), _)| *wave > 0) {
+                for child in pattern.children.of(fronts.start) {
+                    waiting.remove(&(*child as usize));
+                }
+            }
+            waiting.extend(made.into_iter().flatten());
+        }
+    }
+
+    /// Whether all pivots are finite and exceed `floor`.
+    pub fn pivots_exceed(&self, floor: f64) -> bool {
+        self.panels().all(|(front, panel)| {
+            let width = front.width as usize;
+            let inverses = panel[..width * width].iter().step_by(width + 1);
+            inverses.map(|&inverse| (T::one() / inverse).to_f64()).all(|pivot| pivot > floor && pivot.is_finite())
+        })
+    }
+}
+
+struct Matrix<'a, T> {
+    pattern: &'a Pattern,
+    weights: &'a [T],
+    diagonal: Diagonal<'a>,
+}
+
+impl<T: Scalar> Matrix<'_, T> {
+    fn factor(&self, fronts: Range<usize>, part: &mut Vec<T>, waiting: &Updates<T>) -> Updates<T> {
+        let pattern = self.pattern;
+        part.clear();
+        part.reserve_exact(pattern.tree.fronts[fronts.clone()].iter().map(|front| front.stored()).sum());
+        let mut outgoing = Updates::new();
+        let (mut work, mut stack) = (Vec::new(), Vec::new());
+        for index in fronts.clone() {
+            let front = &pattern.tree.fronts[index];
+            let (width, size) = (front.width as usize, front.size());
+            let stride = size + 1;
+            work.clear();
+            work.resize(size * stride, T::zero());
+            self.assemble_entries(index, &mut work);
+            for &child in pattern.children.of(index).iter().rev() {
+                let places = &pattern.in_parent[pattern.tree.fronts[child as usize].border.clone()];
+                if fronts.contains(&(child as usize)) {
+                    let top = stack.len() - places.len() * (places.len() + 1);
+                    extend_add(&mut work, stride, places, &stack[top..]);
+                    stack.truncate(top);
+                } else {
+                    extend_add(&mut work, stride, places, &waiting[&(child as usize)]);
+                }
+            }
+            Elimination { stride, row_sums: matches!(self.diagonal, Diagonal::Leaks(_)) }.run(&mut work, width);
+            for row in work.chunks_exact(stride) {
+                part.extend_from_slice(&row[..width]);
+            }
+            for column in width..size {
+                part.extend((0..width).map(|pivot| work[pivot * stride + column]));
+            }
+            if fronts.contains(&(front.parent as usize)) {
+                for row in work.chunks_exact(stride).skip(width) {
+                    stack.extend_from_slice(&row[width..]);
+                }
+            } else if front.parent != NONE {
+                let kept = stride - width;
+                for row in 0..size - width {
+                    let start = (width + row) * stride + width;
+                    work.copy_within(start..start + kept, row * kept);
+                }
+                work.truncate((size - width) * kept);
+                work.shrink_to_fit();
+                outgoing.insert(index, std::mem::take(&mut work));
+            }
+        }
+        outgoing
+    }
+
+    fn assemble_entries(&self, index: usize, work: &mut [T]) {
+        let pattern = self.pattern;
+        let front = &pattern.tree.fronts[index];
+        let stride = front.size() + 1;
+        for (row, &unknown) in pattern.order[front.pivots()].iter().enumerate() {
+            match self.diagonal {
+                Diagonal::Leaks(leaks) => work[row * stride + stride - 1] = T::from(leaks[unknown as usize]),
+                Diagonal::Identity => work[row * stride + row] = T::from(-1.0),
+            }
+        }
+        let own = pattern.placement_starts[index] as usize..pattern.placement_starts[index + 1] as usize;
+        for place in &pattern.placements[own] {
+            let slot = &mut work[place.row as usize * stride + place.column as usize];
+            *slot = *slot + self.weights[place.entry as usize];
+        }
+    }
+}
+
+/// Adds a child's update, leaks included, at its `places` in the parent's front.
+fn extend_add<T: Scalar>(work: &mut [T], stride: usize, places: &[u32], update: &[T]) {
+    for (&row, values) in places.iter().zip(update.chunks_exact(places.len() + 1)) {
+        let row = &mut work[row as usize * stride..][..stride];
+        for (&column, &value) in places.iter().zip(values) {
+            row[column as usize] = row[column as usize] + value;
+        }
+        row[stride - 1] = row[stride - 1] + values[places.len()];
+    }
+}

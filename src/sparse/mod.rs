@@ -1,0 +1,28 @@
+//! Sparse LU for M-matrices `D − W`, without pivoting, on the symmetrised pattern.
+//!
+//! Every linear system in the crate has this form. Entries are stored as the non-negative
+//! weights `W`, so elimination only adds. The steps are [`Tree`] (ordering and fronts, once
+//! per graph), [`Pattern`] (where each entry goes), and [`Lu`] (the numbers).
+
+mod adjacency;
+mod dissection;
+mod front;
+mod lanes;
+mod lu;
+mod order;
+mod pattern;
+mod substitute;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod wide;
+
+pub(crate) use front::Scalar;
+pub(crate) use lanes::{Lanes, vectorised};
+pub(crate) use lu::{Diagonal, Lu};
+pub(crate) use pattern::Pattern;
+pub(crate) use substitute::Unknown;
+pub(crate) use tree::Tree;
+pub(crate) use wide::Wide;
+
+const NONE: u32 = u32::MAX;

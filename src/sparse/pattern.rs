@@ -1,0 +1,126 @@
+//! Where a matrix's entries and each front's update go, and which fronts run together.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::NONE;
+use super::tree::Tree;
+use crate::error::Result;
+use crate::grouping::Grouping;
+use crate::memory;
+
+/// An entry's number and its place in the front that assembles it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Placement {
+    pub entry: u32,
+    pub row: u32,
+    pub column: u32,
+}
+
+/// All that the numeric factorisation needs to know about a matrix's structure.
+#[derive(Debug)]
+pub(crate) struct Pattern {
+    pub(super) tree: Tree,
+    pub(super) order: Vec<u32>,
+    pub(super) children: Grouping,
+    /// For each border row, its place in the parent's front.
+    pub(super) in_parent: Vec<u32>,
+    pub(super) placement_starts: Vec<u32>,
+    pub(super) placements: Vec<Placement>,
+    /// Runs of fronts that one thread factors, and the wave in which each may start.
+    pub(super) tasks: Vec<(Range<usize>, usize)>,
+}
+
+impl Pattern {
+    /// `entry` gives the row and column of each of `count` entries. Repeats add up.
+    pub fn new(tree: Tree, count: usize, entry: impl Fn(usize) -> (usize, usize)) -> Result<Arc<Self>> {
+        memory::require("the sparse factorisation", 8.0 * tree.stored() as f64, "use a smaller or sparser network")?;
+        let size = tree.position.len();
+        let owners = tree.owners();
+        let located = |index: usize| {
+            let (row, column) = entry(index);
+            (tree.position[row], tree.position[column])
+        };
+        let by_front = Grouping::new(tree.fronts.len(), count, |index| {
+            let (row, column) = located(index);
+            owners[row.min(column) as usize] as usize
+        });
+        let roots = tree.fronts.len();
+        let children = Grouping::new(roots + 1, roots, |front| (tree.fronts[front].parent as usize).min(roots));
+        let mut local = vec![0u32; size];
+        let mut in_parent = vec![0; tree.borders.len()];
+        let mut placements = Vec::with_capacity(count);
+        for (index, front) in tree.fronts.iter().enumerate() {
+            let border = tree.border(front).iter().map(|&row| row as usize);
+            (0..).zip(front.pivots().chain(border)).for_each(|(place, row)| local[row] = place);
+            for &child in children.of(index) {
+                for slot in tree.fronts[child as usize].border.clone() {
+                    in_parent[slot] = local[tree.borders[slot] as usize];
+                }
+            }
+            placements.extend(by_front.of(index).iter().map(|&entry| {
+                let (row, column) = located(entry as usize);
+                Placement { entry, row: local[row as usize], column: local[column as usize] }
+            }));
+        }
+        let mut order = vec![0; size];
+        (0..).zip(&tree.position).for_each(|(unknown, &at)| order[at as usize] = unknown);
+        let tasks = schedule(&tree);
+        Ok(Arc::new(Self {
+            tree,
+            order,
+            children,
+            in_parent,
+            placement_starts: by_front.into_starts(),
+            placements,
+            tasks,
+        }))
+    }
+
+    pub fn tree(&self) -> &Tree {
+        &self.tree
+    }
+}
+
+/// Small subtrees make up the first wave; each front above them waits for its children.
+fn schedule(tree: &Tree) -> Vec<(Range<usize>, usize)> {
+    const TASKS: f64 = 32.0;
+    const LEAST_WORK: f64 = 1e6;
+    let own_work = |index: usize| {
+        let front = &tree.fronts[index];
+        200.0 + (front.size() as f64).powi(2) * (10.0 + f64::from(front.width) / 4.0)
+    };
+    let count = tree.fronts.len();
+    let limit = ((0..count).map(own_work).sum::<f64>() / TASKS).max(LEAST_WORK);
+    let mut subtree_work = vec![0.0; count];
+    let mut wave = vec![0; count];
+    let mut tasks = Vec::new();
+    let (mut start, mut pending_work) = (0, 0.0);
+    for index in 0..count {
+        subtree_work[index] += own_work(index);
+        if let Some(above) = subtree_work.get(tree.fronts[index].parent as usize) {
+            subtree_work[tree.fronts[index].parent as usize] = above + subtree_work[index];
+        }
+    }
+    for (index, front) in tree.fronts.iter().enumerate() {
+        let leaves_task = front.parent == NONE || subtree_work[front.parent as usize] > limit;
+        if subtree_work[index] > limit {
+            if start < index {
+                tasks.push((start..index, 0));
+            }
+            wave[index] += 1;
+            tasks.push((index..index + 1, wave[index]));
+            (start, pending_work) = (index + 1, 0.0);
+            if front.parent != NONE {
+                wave[front.parent as usize] = wave[front.parent as usize].max(wave[index]);
+            }
+        } else if leaves_task {
+            pending_work += subtree_work[index];
+            if pending_work > limit / 4.0 || index + 1 == count {
+                tasks.push((start..index + 1, 0));
+                (start, pending_work) = (index + 1, 0.0);
+            }
+        }
+    }
+    tasks
+}

@@ -1,0 +1,75 @@
+//! Seeded random networks and problems.
+#![allow(dead_code, reason = "each test file uses its own part")]
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use thermopath::{Direction, Edge, Network, NetworkBuilder, Problem, parse_energy};
+
+pub fn random(seed: u64) -> ChaCha8Rng {
+    ChaCha8Rng::seed_from_u64(seed)
+}
+
+/// A network with loops, parallel arcs, free arcs and dead ends, in which node 0 reaches node 1.
+pub fn messy_network(random: &mut ChaCha8Rng, most_nodes: usize) -> Network {
+    let nodes = random.random_range(3..=most_nodes);
+    let mut builder =
+        NetworkBuilder::new(if random.random_bool(0.5) { Direction::Directed } else { Direction::Undirected });
+    for node in 0..nodes {
+        builder.add_node(&node.to_string());
+    }
+    let mut ends: Vec<(usize, usize)> = (0..random.random_range(nodes..4 * nodes))
+        .map(|_| (random.random_range(0..nodes), random.random_range(0..nodes)))
+        .collect();
+    let through = random.random_range(2..nodes);
+    ends.extend([(0, through), (through, 1)]);
+    let free_share = if random.random_bool(0.3) { 0.1 } else { 0.0 };
+    for (from, to) in ends {
+        let resistance = if random.random_bool(free_share) { 0.0 } else { 10f64.powf(random.random_range(-0.7..0.7)) };
+        builder
+            .connect(Edge::new(from, to).resistance(resistance).affinity(10f64.powf(random.random_range(-1.0..1.0))))
+            .unwrap();
+    }
+    builder.build().unwrap()
+}
+
+pub const CONVEX_ENERGIES: [&str; 8] =
+    ["linear", "linear", "quadratic", "power:1.1", "power:1.5", "power:4", "x + 0.48*x^5", "expm1(x)"];
+
+/// A problem with random energy, temperature, value and constraints, and its description.
+/// The bounds may be infeasible.
+pub fn random_problem(seed: u64, energies: &[&str]) -> (Problem<'static>, String) {
+    let random = &mut random(seed);
+    let network = messy_network(random, 30);
+    let energy = energies[random.random_range(0..energies.len())];
+    let beta = match random.random_range(0..20) {
+        0 => 0.0,
+        1 => f64::INFINITY,
+        _ => 10f64.powf(random.random_range(-3.0..4.0)),
+    };
+    let value = if random.random_bool(0.7) { 1.0 } else { random.random_range(0.2..3.0) };
+    let mut problem =
+        Problem::between(&network, 0, 1).unwrap().energy(parse_energy(energy).unwrap()).beta(beta).value(value);
+    let is_bounded = random.random_bool(0.6);
+    if is_bounded {
+        // Quarters make cuts without slack common.
+        let mut bounds = |share: f64, unit: f64, none: f64| -> Vec<f64> {
+            (0..network.arc_count())
+                .map(|_| {
+                    if random.random_bool(share) { value * unit * f64::from(random.random_range(1..=4)) } else { none }
+                })
+                .collect()
+        };
+        let (capacities, min_flows) = (bounds(0.4, 0.25, f64::INFINITY), bounds(0.04, 0.0625, 0.0));
+        let min_flows =
+            network.arcs().zip(min_flows).map(|((tail, _), bound)| if tail == 1 { 0.0 } else { bound }).collect();
+        problem = problem.capacities(capacities).unwrap().min_flows(min_flows).unwrap();
+    }
+    if random.random_bool(0.15) {
+        problem = problem.forbid_node(&random.random_range(2..network.node_count()).to_string()).unwrap();
+    }
+    (problem, format!("seed {seed}: {network:?}, {energy}, β = {beta:e}, bounded: {is_bounded}"))
+}
+
+pub fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).abs() / a.abs().max(1.0)).fold(0.0, f64::max)
+}
