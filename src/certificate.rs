@@ -40,7 +40,7 @@ pub(crate) struct Certificate {
     pub gap: f64,
     /// What is minimised, and the size against which the gap is judged.
     pub objective: f64,
-    scale: f64,
+    pub scale: f64,
 }
 
 impl Certificate {

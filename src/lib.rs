@@ -25,21 +25,28 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+pub mod analysis;
 mod certificate;
 mod chain;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod direct;
 mod energy;
 mod error;
 mod fixed_point;
 mod graph;
 mod grouping;
+pub mod io;
 mod memory;
 mod names;
 mod network;
 mod number;
 mod parallel;
+pub mod plot;
 mod problem;
 mod random;
+pub mod report;
 mod settings;
 mod solution;
 mod solve;

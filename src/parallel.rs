@@ -1,6 +1,7 @@
 //! Loops over arcs or nodes whose results do not depend on the number of threads.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
@@ -23,6 +24,15 @@ pub(crate) fn by_chunks<T: Send>(count: usize, chunk: impl Fn(Range<usize>) -> T
 
 pub(crate) fn sum(count: usize, term: impl Fn(usize) -> f64 + Sync + Send) -> f64 {
     by_chunks(count, |range| range.map(&term).sum::<f64>()).iter().sum::<f64>() + 0.0
+}
+
+/// A cell's value, made on first use. No lock is held meanwhile, because `make` may run parallel
+/// work, and a thread that waits for that can pick up another task that needs this same cell.
+pub(crate) fn cached<T>(cell: &OnceLock<T>, make: impl FnOnce() -> crate::Result<T>) -> crate::Result<&T> {
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => make().map(|value| cell.get_or_init(|| value)),
+    }
 }
 
 /// The largest of non-negative values, or NaN if any is NaN.

@@ -6,7 +6,10 @@ mod interior;
 mod lbfgs;
 mod objective;
 mod purify;
+mod sensitivity;
 mod step;
+
+pub(crate) use sensitivity::sensitivity_of_steps;
 
 use crate::error::Result;
 use crate::names::named;

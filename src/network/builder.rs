@@ -78,7 +78,7 @@ impl<L> Edge<L> {
 #[derive(Clone, Debug)]
 pub struct NetworkBuilder {
     direction: Direction,
-    parts: Parts,
+    pub(super) parts: Parts,
 }
 
 impl NetworkBuilder {
@@ -140,8 +140,8 @@ impl NetworkBuilder {
         self.parts.labels.len()
     }
 
-    pub(crate) fn set_zones(&mut self, zones: Vec<usize>) {
-        self.parts.zones = zones;
+    pub(crate) fn mark_zones(&mut self, is_zone: impl Fn(&str) -> bool) {
+        self.parts.zones = (0..self.node_count()).filter(|&node| is_zone(self.parts.labels.get(node))).collect();
     }
 
     pub(crate) fn set_positions(&mut self, positions: Vec<[f64; 2]>) {

@@ -5,14 +5,17 @@ pub mod generators;
 mod labels;
 mod matrices;
 mod raster;
+mod stored;
 
 use std::sync::{Arc, OnceLock};
 
 pub use builder::{Direction, Edge, NetworkBuilder};
 pub use raster::{CellMeaning, Neighbours, Raster};
 
+pub(crate) use self::builder::SIZE_LIMIT;
 use self::labels::Labels;
 pub(crate) use self::raster::{RasterCells, RasterHeader};
+pub(crate) use self::stored::StoredNetwork;
 use crate::error::{Error, Result};
 use crate::grouping::Grouping;
 
@@ -197,6 +200,10 @@ impl Network {
         let group = || Grouping::new(nodes, parts.tails.len(), |arc| parts.tails[arc] as usize);
         let (leaving, walk) = rayon::join(group, || walk_probabilities(&parts));
         Self(Arc::new(Data { parts, walk, leaving, links: OnceLock::new() }))
+    }
+
+    pub(crate) fn find(&self, label: &str) -> Option<usize> {
+        self.0.parts.labels.find(label)
     }
 
     pub(crate) fn name(&self, node: usize) -> &str {

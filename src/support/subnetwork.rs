@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use crate::error::Result;
 use crate::graph::Digraph;
 use crate::network::Network;
-use crate::parallel::tabulate;
+use crate::parallel::{cached, tabulate};
 use crate::sparse::{Pattern, Tree};
 
 pub(crate) struct Subnetwork {
@@ -61,15 +61,13 @@ impl Subnetwork {
         self.nodes.binary_search(&node).ok()
     }
 
+    pub fn tree(&self) -> Tree {
+        Tree::new(self.graph.node_count(), |node| self.graph.neighbours(node))
+    }
+
     /// The pattern of a matrix with one entry per arc, analysed on first use.
     pub fn pattern(&self) -> Result<&Arc<Pattern>> {
-        if let Some(pattern) = self.pattern.get() {
-            return Ok(pattern);
-        }
-        let graph = &self.graph;
-        let tree = Tree::new(graph.node_count(), |node| graph.neighbours(node));
-        let pattern = Pattern::new(tree, graph.arc_count(), |arc| graph.ends(arc))?;
-        Ok(self.pattern.get_or_init(|| pattern))
+        cached(&self.pattern, || Pattern::new(self.tree(), self.arcs.len(), |arc| self.graph.ends(arc)))
     }
 
     /// Picks this part's arcs from a slice over the network's.

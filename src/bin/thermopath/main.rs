@@ -1,1 +1,5 @@
-fn main() {}
+//! The `thermopath` command.
+
+fn main() -> std::process::ExitCode {
+    thermopath::cli::run(std::env::args_os()).into()
+}

@@ -1,0 +1,104 @@
+//! Mean net flow of a reversible walk at β = 0, by sorting (Brandes and Fleischer 2005).
+//!
+//! Net flows are then electric currents. A link carries `|c_s − c_t|` for the pair (s, t), where
+//! `c_s` is its current from s to a fixed root, and sorting the c sums that over all pairs.
+
+use super::{PairWeights, weighted};
+use crate::analysis::all_pairs::{AllPairs, LANES, Link};
+use crate::analysis::part::Shard;
+use crate::analysis::progress::in_order;
+use crate::error::Result;
+use crate::graph::weak_components;
+use crate::grouping::Grouping;
+use crate::parallel::largest;
+use crate::sparse::Lanes;
+
+/// The sums at each link's first arc, or `None` where this method does not apply.
+/// Shards split the links, since each link serves all targets.
+pub(super) fn net_flows(
+    pairs: &AllPairs<'_>,
+    links: &[Link],
+    weights: &PairWeights,
+    shard: Shard,
+) -> Result<Option<Vec<f64>>> {
+    let (network, engine, nodes) = (&pairs.network, pairs.engine()?, weights.sources.len());
+    if pairs.beta != 0.0 || weighted(&weights.targets).len() * weighted(&weights.sources).len() < 16 * nodes {
+        return Ok(None);
+    }
+    let affinities = engine.whole.gather(network.affinities());
+    let conductances: Vec<[f64; 2]> = links.iter().map(|link| link.pooled(&affinities)).collect();
+    let is_reversible = conductances.iter().all(|[forth, back]| (forth - back).abs() <= 1e-15 * forth);
+    // A current is a difference of two terms that are at most the link's conductance times any path's resistance.
+    let terms = largest(conductances.iter().map(|pair| pair[0]))
+        * largest(conductances.iter().map(|pair| pair[0].recip()))
+        * nodes as f64;
+    let Some(grounded) = engine
+        .grounded(network)?
+        .filter(|grounded| is_reversible && terms.min(largest(grounded.lifetimes.iter().copied())) < 1e8)
+    else {
+        return Ok(None);
+    };
+
+    let (component, count) = weak_components(nodes, links.iter().map(|link| link.ends.into()));
+    let members = Grouping::new(count, nodes, |node| component[node]);
+    let is_uniform = weights.sources.iter().chain(&weights.targets).all(|&weight| weight == 1.0);
+    let counter = pairs.progress.count_to(shard.of(links).len());
+    let chunk = |links: &[Link]| {
+        let mut totals = Vec::with_capacity(links.len());
+        for links in links.chunks(LANES) {
+            let mut currents = vec![Lanes::<LANES>::ZERO; nodes];
+            for (lane, link) in links.iter().enumerate() {
+                let [forth, back] = link.pooled(&grounded.weights);
+                (currents[link.ends[0]].0[lane], currents[link.ends[1]].0[lane]) = (forth, -back);
+            }
+            grounded.roots.iter().for_each(|&root| currents[root] = Lanes::ZERO);
+            grounded.lu.solve(&mut currents);
+            for (lane, link) in links.iter().enumerate() {
+                let values = members
+                    .of(component[link.ends[0]])
+                    .iter()
+                    .map(|&node| (currents[node as usize].0[lane], node as usize));
+                totals.push((
+                    link.number,
+                    if is_uniform {
+                        sum_of_distances(values.map(|value| value.0))
+                    } else {
+                        weighted_distances(values.collect(), weights)
+                    },
+                ));
+            }
+            counter.advance(links.len())?;
+        }
+        Ok(totals)
+    };
+    let mut sums = vec![0.0; network.arc_count()];
+    in_order(shard.of(links), LANES, chunk, |totals| {
+        totals.into_iter().for_each(|(number, total)| sums[number] = total)
+    })?;
+    Ok(Some(sums))
+}
+
+/// `Σ |a − b|` over ordered pairs.
+fn sum_of_distances(values: impl Iterator<Item = f64>) -> f64 {
+    // Integers sort faster than doubles. This map keeps the order and is its own inverse.
+    let flip = |bits: i64| bits ^ ((bits >> 63) as u64 >> 1) as i64;
+    let mut keys: Vec<i64> = values.map(|value| flip(value.to_bits() as i64)).collect();
+    keys.sort_unstable();
+    let value = |rank: usize| f64::from_bits(flip(keys[rank]) as u64);
+    (1..keys.len()).map(|rank| (value(rank) - value(rank - 1)) * (2 * rank * (keys.len() - rank)) as f64).sum()
+}
+
+/// Each gap between sorted values counts once for every pair that it separates.
+fn weighted_distances(mut values: Vec<(f64, usize)>, weights: &PairWeights) -> f64 {
+    values.retain(|&(_, node)| weights.sources[node] + weights.targets[node] > 0.0);
+    values.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut sources, mut targets, mut below_sources, mut below_targets, mut total) = (0.0, 0.0, 0.0, 0.0, 0.0);
+    let mut last = values.first().map_or(0.0, |first| first.0);
+    for (value, node) in values {
+        below_sources += sources * (value - last);
+        below_targets += targets * (value - last);
+        total += weights.targets[node] * below_sources + weights.sources[node] * below_targets;
+        (sources, targets, last) = (sources + weights.sources[node], targets + weights.targets[node], value);
+    }
+    total
+}

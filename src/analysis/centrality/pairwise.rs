@@ -1,0 +1,109 @@
+//! Centralities for any energy, from all pairs or from a sample of them.
+
+use rand::RngExt;
+
+use super::results::node_net_flows;
+use super::sums::{Column, Moments, Sums};
+use super::{Centrality, Measure, PairWeights, weighted};
+use crate::analysis::all_pairs::AllPairs;
+use crate::analysis::part::Shard;
+use crate::analysis::progress::in_order;
+use crate::direct::sensitivity_of_steps;
+use crate::error::Result;
+use crate::random::seeded;
+
+const ALL_UP_TO: usize = 10_000;
+const DEFAULT_SAMPLE: usize = 1_000;
+
+pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWeights, shard: Shard) -> Result<Sums> {
+    let network = &pairs.network;
+    let (sources, targets) = (weighted(&weights.sources), weighted(&weights.targets));
+    let count = sources.len() * targets.len() - targets.iter().filter(|&&target| weights.sources[target] > 0.0).count();
+    let is_sampled = count > request.pairs.unwrap_or(ALL_UP_TO);
+    let chosen: Vec<(usize, usize, f64)> = if is_sampled {
+        sample(weights, request.pairs.unwrap_or(DEFAULT_SAMPLE), request.seed)
+    } else {
+        let to = |target: usize| {
+            sources
+                .iter()
+                .filter(move |&&source| source != target)
+                .map(move |&source| (source, target, weights.sources[source] * weights.targets[target]))
+        };
+        targets.iter().flat_map(|&target| to(target)).collect()
+    };
+    let counter = pairs.progress.count_to(shard.of(&chosen).len());
+    let chunk = |chosen: &[(usize, usize, f64)]| {
+        let mut sums = Sums::zero(network, request, is_sampled);
+        for &(source, target, weight) in chosen {
+            let Some((problem, solution)) = pairs.solve_pair(source, target, &counter)? else {
+                sums.unreachable += 1;
+                continue;
+            };
+            let (flows, steps) = (solution.flows(), solution.expected_steps());
+            let net_flows = if request.wants(Measure::NetFlow) { network.net_by_link(flows) } else { Vec::new() };
+            let sensitivities =
+                if request.wants(Measure::Sensitivity) { sensitivity_of_steps(&problem, flows)? } else { Vec::new() };
+            let add = |column: &mut Column, values: &[f64], power: i32| {
+                column.0.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value.powi(power))
+            };
+            let add_at = |column: &mut Column, node: usize, value: f64| {
+                column.0.get_mut(node).into_iter().for_each(|sum| *sum += weight * value)
+            };
+            let add_moments = |moments: &mut Moments, power: i32| {
+                add(&mut moments.flow, flows, power);
+                add(&mut moments.net_flow, &net_flows, power);
+                add(&mut moments.sensitivity, &sensitivities, power);
+                add_at(&mut moments.steps_out, source, steps.powi(power));
+                add_at(&mut moments.steps_in, target, steps.powi(power));
+            };
+            (sums.pairs, sums.weight) = (sums.pairs + 1, sums.weight + weight);
+            add_at(&mut sums.weight_out, source, 1.0);
+            add_at(&mut sums.weight_in, target, 1.0);
+            add_moments(&mut sums.moments, 1);
+            if let Some(squares) = &mut sums.squares {
+                add_moments(&mut squares.moments, 2);
+                add(&mut squares.node_flow, &solution.visits(), 2);
+                add(&mut squares.node_net_flow, &node_net_flows(network, &net_flows), 2);
+                squares.steps += weight * steps * steps;
+            }
+        }
+        Ok(sums)
+    };
+    let mut sums = Sums::zero(network, request, is_sampled);
+    in_order(shard.of(&chosen), 1, chunk, |more| sums.add(more))?;
+    Ok(sums)
+}
+
+/// Independent pairs of distinct nodes, drawn in proportion to their weight. Each stands for an
+/// equal share of the total.
+fn sample(weights: &PairWeights, count: usize, seed: u64) -> Vec<(usize, usize, f64)> {
+    let running = |values: &mut dyn Iterator<Item = f64>| -> Vec<f64> {
+        [0.0]
+            .into_iter()
+            .chain(values.scan(0.0, |total, value| {
+                *total += value;
+                Some(*total)
+            }))
+            .collect()
+    };
+    let nodes = weights.sources.len();
+    // Sums from both ends give the weight of all sources but one without a subtraction.
+    let (before, after) =
+        (running(&mut weights.sources.iter().copied()), running(&mut weights.sources.iter().rev().copied()));
+    let others = |target: usize| before[target] + after[nodes - 1 - target];
+    let by_target = running(&mut (0..nodes).map(|target| weights.targets[target] * others(target)));
+    let mut random = seeded(seed, 0);
+    let mut draw = |sums: &[f64]| {
+        let point = (1.0 - random.random::<f64>()) * sums[sums.len() - 1];
+        sums.partition_point(|&sum| sum < point).clamp(1, sums.len() - 1) - 1
+    };
+    let pair = |_| {
+        let target = draw(&by_target);
+        let source = match draw(&[0.0, before[target], others(target)]) {
+            0 if target > 0 => draw(&before[..=target]),
+            _ => nodes - 1 - draw(&after[..(nodes - target).max(2)]),
+        };
+        (source, target, by_target[nodes] / count as f64)
+    };
+    (0..count).map(pair).collect()
+}

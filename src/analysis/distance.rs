@@ -1,0 +1,201 @@
+//! Distances between nodes.
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use super::all_pairs::{AllPairs, Conditioned, Engine, TargetWork};
+use super::part::{Content, Part, Shard};
+use super::progress::{Counter, in_order};
+use crate::error::{Error, Result};
+use crate::memory;
+use crate::names::named;
+use crate::network::Network;
+use crate::sparse::Lanes;
+
+/// What a distance measures, for a unit flow from one node to another.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+#[serde(rename_all = "kebab-case")]
+pub enum DistanceKind {
+    /// The free energy F. For linear energy it obeys the triangle inequality.
+    #[default]
+    FreeEnergy,
+    /// The energy U.
+    ExpectedCost,
+    /// The steps x••. At β = 0 this is the hitting time, and symmetrised, half the commute time.
+    Steps,
+}
+named!(DistanceKind, "the kind of distance", { FreeEnergy => "free-energy", ExpectedCost => "expected-cost", Steps => "steps" });
+
+/// Which distances to compute. Pass it to [`AllPairs::distances`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Distance {
+    kind: DistanceKind,
+    symmetric: bool,
+    nodes: Option<Vec<usize>>,
+}
+
+/// Distances between chosen nodes.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Distances {
+    /// The network.
+    pub network: Network,
+    /// The inverse temperature.
+    pub beta: f64,
+    /// What is measured.
+    pub kind: DistanceKind,
+    /// The node of each row and column.
+    pub nodes: Vec<usize>,
+    /// A row for each source and a column for each target; ∞ where there is no path.
+    pub matrix: DMatrix<f64>,
+}
+
+impl Distance {
+    /// Distances of this kind between all nodes, in each direction.
+    pub fn new(kind: DistanceKind) -> Self {
+        Self { kind, ..Self::default() }
+    }
+
+    /// Takes the mean of both directions.
+    #[must_use]
+    pub fn with_symmetric(self, symmetric: bool) -> Self {
+        Self { symmetric, ..self }
+    }
+
+    /// Keeps to these nodes, in this order.
+    #[must_use]
+    pub fn with_nodes(self, nodes: Vec<usize>) -> Self {
+        Self { nodes: Some(nodes), ..self }
+    }
+
+    pub(super) fn chosen(&self, network: &Network) -> Result<Vec<usize>> {
+        let nodes = self.nodes.clone().unwrap_or_else(|| (0..network.node_count()).collect());
+        let what = format!("the matrix of distances between {} nodes", nodes.len());
+        memory::require(&what, 16.0 * (nodes.len() as f64).powi(2), "choose fewer with --nodes")?;
+        nodes.into_iter().map(|node| network.require_node(node)).collect()
+    }
+
+    /// `columns` holds each target's distances in turn.
+    pub(super) fn finish(&self, network: &Network, beta: f64, columns: Vec<f64>) -> Result<Distances> {
+        let nodes = self.chosen(network)?;
+        crate::error::require_length("the distances", columns.len(), nodes.len() * nodes.len(), "pair")?;
+        if columns.iter().any(|distance| distance.is_nan()) {
+            return Err(Error::accuracy_lost(
+                "the walk takes too many steps for a double; raise β or the smallest affinities",
+            ));
+        }
+        let mut matrix = DMatrix::from_vec(nodes.len(), nodes.len(), columns);
+        for (row, column) in
+            (0..nodes.len()).filter(|_| self.symmetric).flat_map(|row| (0..row).map(move |column| (row, column)))
+        {
+            matrix[(row, column)] = matrix[(row, column)].midpoint(matrix[(column, row)]);
+            matrix[(column, row)] = matrix[(row, column)];
+        }
+        Ok(Distances { network: network.clone(), beta, kind: self.kind, nodes, matrix })
+    }
+}
+
+impl AllPairs<'_> {
+    /// Computes distances. A matrix that cannot fit in memory is refused before any work.
+    pub fn distances(&self, request: &Distance) -> Result<Distances> {
+        request.finish(&self.network, self.beta, self.distance_columns(request, Shard::WHOLE)?)
+    }
+
+    /// Computes the distances to one share of the targets. [`Part::merge`] joins the shares.
+    pub fn distance_part(&self, request: &Distance, shard: Shard) -> Result<Part> {
+        Part::new(
+            self,
+            shard,
+            Content::Distance { request: request.clone(), columns: self.distance_columns(request, shard)? },
+        )
+    }
+
+    fn distance_columns(&self, request: &Distance, shard: Shard) -> Result<Vec<f64>> {
+        let nodes = request.chosen(&self.network)?;
+        let targets = shard.of(&nodes);
+        let mut columns = Vec::with_capacity(targets.len() * nodes.len());
+        if self.is_linear() {
+            let engine = self.engine()?;
+            engine.run(self, targets, &Work { engine, kind: request.kind, sources: &nodes }, |more| {
+                columns.extend(more)
+            })?;
+            return Ok(columns);
+        }
+        let counter = self.progress.count_to(targets.len() * nodes.len());
+        let distance = |source: usize, target: usize| {
+            if source == target {
+                return counter.advance(1).map(|()| 0.0);
+            }
+            Ok(self.solve_pair(source, target, &counter)?.map_or(f64::INFINITY, |(_, solution)| match request.kind {
+                DistanceKind::FreeEnergy => solution.free_energy(),
+                DistanceKind::ExpectedCost => solution.energy(),
+                DistanceKind::Steps => solution.expected_steps(),
+            }))
+        };
+        let chunk = |targets: &[usize]| {
+            targets
+                .iter()
+                .flat_map(|&target| nodes.iter().map(move |&source| distance(source, target)))
+                .collect::<Result<Vec<f64>>>()
+        };
+        in_order(targets, 1, chunk, |more| columns.extend(more))?;
+        Ok(columns)
+    }
+}
+
+struct Work<'a> {
+    engine: &'a Engine,
+    kind: DistanceKind,
+    sources: &'a [usize],
+}
+
+impl Work<'_> {
+    fn solve<const N: usize>(&self, chains: &impl Conditioned<N>) -> Option<Vec<Lanes<N>>> {
+        let graph = &self.engine.whole.graph;
+        let step_cost = |node: usize| {
+            graph.leaving(node).fold(Lanes::ZERO, |sum, arc| sum + chains.transition(arc) * self.engine.costs[arc])
+        };
+        let expected_costs = || chains.expect((0..graph.node_count()).map(step_cost).collect());
+        match self.kind {
+            DistanceKind::Steps => chains.expect((0..graph.node_count()).map(|node| chains.reaches(node)).collect()),
+            DistanceKind::ExpectedCost => expected_costs(),
+            DistanceKind::FreeEnergy if self.engine.beta > 0.0 => chains.free_energies(),
+            DistanceKind::FreeEnergy => Some(
+                chains
+                    .free_energies()?
+                    .into_iter()
+                    .zip(expected_costs()?)
+                    .map(|(entropy, cost)| entropy + cost)
+                    .collect(),
+            ),
+        }
+    }
+}
+
+impl TargetWork for Work<'_> {
+    type Output = Vec<f64>;
+
+    fn begin(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    fn add<const N: usize>(
+        &self,
+        chains: &impl Conditioned<N>,
+        count: usize,
+        columns: &mut Vec<f64>,
+        _: &Counter<'_>,
+    ) -> Result<bool> {
+        let Some(distances) = self.solve(chains) else { return Ok(false) };
+        let reaches: Vec<Lanes<N>> = self.sources.iter().map(|&source| chains.reaches(source)).collect();
+        for (lane, &target) in chains.targets().iter().enumerate().take(count) {
+            columns.extend(self.sources.iter().zip(&reaches).map(|(&source, reaches)| match reaches.0[lane] {
+                _ if source == target => 0.0,
+                0.0 => f64::INFINITY,
+                _ => distances[source].0[lane] + 0.0,
+            }));
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,31 @@
+//! Questions that take many solves: cross-checks, sweeps, p-resistances, centralities, distances
+//! and estimates of the temperature.
+
+mod all_pairs;
+mod calibrate;
+mod centrality;
+mod compare;
+mod distance;
+mod fit;
+mod info;
+mod part;
+mod paths;
+mod progress;
+mod resistance;
+mod score;
+mod sweep;
+
+pub use all_pairs::AllPairs;
+pub use calibrate::{fit_energy, fit_steps};
+pub use centrality::{Centralities, Centrality, Measure, StandardErrors};
+pub use compare::{Comparison, Verdict, compare};
+pub use distance::{Distance, DistanceKind, Distances};
+pub use fit::{Fit, Limit, fit_paths};
+pub use info::{Overview, overview};
+pub use part::{Merged, Part, Shard};
+pub use paths::Paths;
+pub use progress::Progress;
+pub(crate) use resistance::root as resistance_root;
+pub use resistance::{PResistance, Resistance};
+pub use score::{Score, score_flow};
+pub use sweep::{Sweep, SweepPoint};

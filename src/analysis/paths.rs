@@ -1,0 +1,114 @@
+//! Walks through a network: observed ones, or ones drawn from a solution.
+
+use rand::RngExt;
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::memory;
+use crate::network::Network;
+use crate::random::seeded;
+use crate::solution::Solution;
+
+/// Paths that the model can produce: each follows arcs, and meets its last node only at its end.
+#[derive(Clone, Debug)]
+pub struct Paths {
+    network: Network,
+    paths: Vec<Vec<usize>>,
+}
+
+impl Paths {
+    /// Checks paths that are given as their nodes' numbers. An error names the path, from 1.
+    pub fn new(network: &Network, paths: impl IntoIterator<Item = Vec<usize>>) -> Result<Self> {
+        let mut checked = Self::empty(network);
+        for (number, path) in (1..).zip(paths) {
+            checked.push(path).map_err(|error| Error::Parse {
+                file: format!("path {number}"),
+                line: None,
+                message: error.to_string(),
+            })?;
+        }
+        Ok(checked)
+    }
+
+    /// The paths, each as its nodes' numbers.
+    pub fn as_slice(&self) -> &[Vec<usize>] {
+        &self.paths
+    }
+
+    /// The network that they run through.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    pub(crate) fn empty(network: &Network) -> Self {
+        Self { network: network.clone(), paths: Vec::new() }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.paths.is_empty()
+    }
+
+    pub(crate) fn push(&mut self, path: Vec<usize>) -> Result<()> {
+        let network = &self.network;
+        path.iter().try_for_each(|&node| network.require_node(node).map(drop))?;
+        let Some((target, before)) = path.split_last().filter(|_| path.len() >= 2) else {
+            return Err(Error::invalid("the number of nodes in a path", path.len(), "at least 2"));
+        };
+        if let Some(step) =
+            path.windows(2).find(|step| !network.joining(step[0], step[1]).any(|arc| network.walk()[arc] > 0.0))
+        {
+            return Err(Error::UnknownArc {
+                from: network.name(step[0]).to_owned(),
+                to: network.name(step[1]).to_owned(),
+            });
+        }
+        if before.contains(target) {
+            return Err(Error::unsupported(format!(
+                "the path meets its last node \"{}\" earlier too, but the target absorbs; end it there or split it",
+                network.name(*target)
+            )));
+        }
+        self.paths.push(path);
+        Ok(())
+    }
+}
+
+impl Solution {
+    /// Draws paths from the source to the target, leaving each node in proportion to the flows.
+    /// On average they use each arc as a unit flow does, but for any circulation that minimum flows
+    /// force out of the source's reach. The same seed gives the same paths.
+    pub fn sample_paths(&self, count: usize, seed: u64) -> Result<Paths> {
+        let (network, flows, visits) = (self.network(), self.flows(), self.visits());
+        if self.value() == 0.0 {
+            return Err(Error::invalid("the flow value", 0, "above 0 to draw paths"));
+        }
+        let steps = self.expected_steps() / self.value();
+        memory::require(
+            &format!("{count} paths of about {steps:.0} steps"),
+            32.0 * count as f64 * (steps + 4.0),
+            "draw fewer, or raise β",
+        )?;
+        let draw = |index: usize| {
+            let (mut random, mut path) = (seeded(seed, index as u64), vec![self.source()]);
+            for _ in 0..(1e3 * steps + 1e6) as usize {
+                let node = path[path.len() - 1];
+                if node == self.target() {
+                    return Ok(path);
+                }
+                let (mut left, mut taken) = (random.random::<f64>() * visits[node], None);
+                for arc in network.leaving(node).filter(|&arc| flows[arc] > 0.0) {
+                    (left, taken) = (left - flows[arc], Some(network.ends(arc).1));
+                    if left < 0.0 {
+                        break;
+                    }
+                }
+                let Some(next) = taken else { break };
+                path.push(next);
+            }
+            Err(Error::NotConverged {
+                message: "a sampled path does not arrive, as the flow is not conserved".to_owned(),
+            })
+        };
+        Ok(Paths { network: network.clone(), paths: (0..count).into_par_iter().map(draw).collect::<Result<_>>()? })
+    }
+}

@@ -1,0 +1,141 @@
+//! The commands about all pairs: centrality, distance and merge.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::input::Input;
+use super::output::Console;
+use super::problem::{Heat, Model};
+use super::values::one_of;
+use crate::analysis::{self, AllPairs, DistanceKind, Measure, Part, Shard};
+use crate::energy::parse_energy;
+use crate::error::Result;
+use crate::network::Network;
+use crate::report::Report;
+
+#[derive(Args)]
+struct Job {
+    /// Do only share I of N, and write a part for merge; I counts from 0 or from 1
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+    #[command(flatten)]
+    heat: Heat,
+    #[command(flatten)]
+    model: Model,
+    #[command(flatten)]
+    input: Input,
+}
+
+impl Job {
+    fn prepare(&self, console: &Console<'_>) -> Result<(Network, AllPairs<'static>)> {
+        self.shard.map_or(Ok(()), |_| console.require_plain())?;
+        let network = self.input.load(console)?.network;
+        let pairs = AllPairs::new(&network)
+            .beta(self.heat.beta())
+            .energy(parse_energy(&self.model.energy)?)
+            .with_progress(console.progress());
+        Ok((network, if self.model.no_through_zones { pairs.no_through_zones() } else { pairs }))
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Centrality {
+    /// The indices, separated by commas
+    #[arg(long, value_delimiter = ',', default_value = "mean-flow", value_parser = one_of::<Measure>(Measure::NAMES))]
+    measure: Vec<Measure>,
+    /// Weights of the nodes as sources and targets: a file of node,weight, or a raster
+    #[arg(long, value_name = "FILE")]
+    weights: Option<PathBuf>,
+    /// Weights of the sources only
+    #[arg(long, value_name = "FILE")]
+    source_weights: Option<PathBuf>,
+    /// Weights of the targets only; a target of weight 0 costs no work
+    #[arg(long, value_name = "FILE")]
+    target_weights: Option<PathBuf>,
+    /// Do not divide by the pairs' total weight
+    #[arg(long)]
+    sum: bool,
+    /// For an energy that is not linear, how many random pairs to solve [default: all of up to 10000, or else 1000]
+    #[arg(long, value_name = "K")]
+    pairs: Option<usize>,
+    #[command(flatten)]
+    job: Job,
+}
+
+impl Centrality {
+    /// `None` once a part is written.
+    pub fn run(&self, console: &Console<'_>) -> Result<Option<Report>> {
+        let (network, pairs) = self.job.prepare(console)?;
+        let read = |path: &Option<PathBuf>| {
+            path.as_ref()
+                .map(
+                    |path| Ok(console.noted(self.job.input.options()?.read_weights(&network, console.protect(path)?)?)),
+                )
+                .transpose()
+        };
+        let both: Result<_> = read(&self.weights);
+        let both = both?;
+        let mut request = analysis::Centrality::default()
+            .with_measures(self.measure.iter().copied())
+            .with_sum(self.sum)
+            .with_seed(console.seed());
+        request = read(&self.source_weights)?
+            .or_else(|| both.clone())
+            .into_iter()
+            .fold(request, analysis::Centrality::with_source_weights);
+        request =
+            read(&self.target_weights)?.or(both).into_iter().fold(request, analysis::Centrality::with_target_weights);
+        request = self.pairs.into_iter().try_fold(request, analysis::Centrality::with_pairs)?;
+        match self.job.shard {
+            Some(shard) => console.deliver_bytes(&pairs.centrality_part(&request, shard)?.to_bytes()).map(|()| None),
+            None => Ok(Some(Report::of_centralities(&pairs.centrality(&request)?))),
+        }
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Distance {
+    /// What to measure
+    #[arg(long, default_value_t, value_parser = one_of::<DistanceKind>(DistanceKind::NAMES))]
+    kind: DistanceKind,
+    /// Take the mean of both directions
+    #[arg(long)]
+    symmetric: bool,
+    /// Keep to the nodes in this file, one a line
+    #[arg(long, value_name = "FILE")]
+    nodes: Option<PathBuf>,
+    #[command(flatten)]
+    job: Job,
+}
+
+impl Distance {
+    /// `None` once a part is written.
+    pub fn run(&self, console: &Console<'_>) -> Result<Option<Report>> {
+        let (network, pairs) = self.job.prepare(console)?;
+        let mut request = analysis::Distance::new(self.kind).with_symmetric(self.symmetric);
+        if let Some(path) = &self.nodes {
+            request = request
+                .with_nodes(console.noted(self.job.input.options()?.read_nodes(&network, console.protect(path)?)?));
+        }
+        match self.job.shard {
+            Some(shard) => console.deliver_bytes(&pairs.distance_part(&request, shard)?.to_bytes()).map(|()| None),
+            None => Ok(Some(Report::of_distances(pairs.distances(&request)?))),
+        }
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Merge {
+    /// All parts of one job, in any order
+    #[arg(value_name = "PART", required = true)]
+    parts: Vec<PathBuf>,
+}
+
+impl Merge {
+    pub fn run(&self, console: &Console<'_>) -> Result<Report> {
+        let parts: Vec<Part> =
+            self.parts.iter().map(|path| Part::load(console.protect(path)?)).collect::<Result<_>>()?;
+        Part::merge(parts).map(Report::of_merged)
+    }
+}

@@ -1,0 +1,106 @@
+//! The flags that say how to read the network.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use clap::builder::BoolishValueParser;
+
+use super::output::Console;
+use super::values::one_of;
+use crate::error::Result;
+use crate::io::{FileFormat, Loaded, ReadOptions, Walk};
+use crate::network::{CellMeaning, Direction, Neighbours};
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading the network")]
+pub(super) struct Input {
+    /// An edge list, TNTP, Matrix Market, square matrix, GraphML or ESRI ASCII file, plain or gzipped; - for standard input
+    #[arg(value_name = "NETWORK", help_heading = None)]
+    path: PathBuf,
+    /// Read each row as one arc, whatever the file says
+    #[arg(long)]
+    directed: bool,
+    /// Read each row as an arc each way, whatever the file says
+    #[arg(long, conflicts_with = "directed")]
+    undirected: bool,
+    /// The column of resistances: a name, a number from 1, or none
+    #[arg(long, value_name = "COLUMN")]
+    resistance: Option<String>,
+    /// The column of affinities, to which the walk's probabilities are proportional
+    #[arg(long, value_name = "COLUMN")]
+    affinity: Option<String>,
+    /// The column of capacities
+    #[arg(long, value_name = "COLUMN")]
+    capacity: Option<String>,
+    /// The column of minimum flows
+    #[arg(long, value_name = "COLUMN")]
+    min_flow: Option<String>,
+    /// The column of the edges' first nodes
+    #[arg(long, value_name = "COLUMN")]
+    source_column: Option<String>,
+    /// The column of the edges' second nodes
+    #[arg(long, value_name = "COLUMN")]
+    target_column: Option<String>,
+    /// What the walk follows
+    #[arg(long, default_value_t, value_parser = one_of::<Walk>(Walk::NAMES))]
+    walk: Walk,
+    /// Take the walk W from a square matrix
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["walk", "affinity"])]
+    walk_matrix: Option<PathBuf>,
+    /// What a raster's cells stand for
+    #[arg(long, default_value_t, value_parser = one_of::<CellMeaning>(CellMeaning::NAMES))]
+    cells: CellMeaning,
+    /// How many neighbours a raster's cell has
+    #[arg(long, alias = "neighbors", default_value_t, value_parser = one_of::<Neighbours>(Neighbours::NAMES))]
+    neighbours: Neighbours,
+    /// The file's format, if it is detected wrongly
+    #[arg(long, value_name = "FORMAT", value_parser = one_of::<FileFormat>(FileFormat::NAMES))]
+    input_format: Option<FileFormat>,
+    /// Whether the table has a header row
+    #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    header: Option<bool>,
+    /// Whether rows that start with # or % are comments
+    #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    comments: Option<bool>,
+    /// The separator: a character, tab or space
+    #[arg(long)]
+    delimiter: Option<String>,
+    /// The decimal mark: . or ,
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<char>,
+    /// The text encoding, such as windows-1250
+    #[arg(long)]
+    encoding: Option<String>,
+}
+
+impl Input {
+    pub fn options(&self) -> Result<ReadOptions> {
+        let mut options =
+            ReadOptions::default().with_walk(self.walk).with_cells(self.cells).with_neighbours(self.neighbours);
+        let direction =
+            self.directed.then_some(Direction::Directed).or(self.undirected.then_some(Direction::Undirected));
+        options = direction.into_iter().fold(options, ReadOptions::with_direction);
+        options = self.resistance.iter().fold(options, ReadOptions::with_resistance);
+        options = self.affinity.iter().fold(options, ReadOptions::with_affinity);
+        options = self.capacity.iter().fold(options, ReadOptions::with_capacity);
+        options = self.min_flow.iter().fold(options, ReadOptions::with_min_flow);
+        options = self.source_column.iter().fold(options, ReadOptions::with_source_column);
+        options = self.target_column.iter().fold(options, ReadOptions::with_target_column);
+        options = self.walk_matrix.iter().fold(options, ReadOptions::with_walk_matrix);
+        options = self.input_format.into_iter().fold(options, ReadOptions::with_format);
+        options = self.header.into_iter().fold(options, ReadOptions::with_header);
+        options = self.comments.into_iter().fold(options, ReadOptions::with_comments);
+        options = self.delimiter.as_deref().into_iter().try_fold(options, ReadOptions::with_delimiter)?;
+        options = self.decimal.into_iter().try_fold(options, ReadOptions::with_decimal)?;
+        self.encoding.as_deref().into_iter().try_fold(options, ReadOptions::with_encoding)
+    }
+
+    pub fn load(&self, console: &Console<'_>) -> Result<Loaded> {
+        let options = self.options()?;
+        self.walk_matrix.iter().try_for_each(|path| console.protect(path).map(drop))?;
+        let mut loaded = options.read(console.protect(&self.path)?)?;
+        loaded.notes.iter().for_each(|note| console.note(note));
+        loaded.network = console.place(loaded.network, &options)?;
+        Ok(loaded)
+    }
+}

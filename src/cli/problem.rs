@@ -1,0 +1,146 @@
+//! The flags that state a problem and choose its solver.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::input::Input;
+use super::output::Console;
+use super::values::one_of;
+use crate::energy::parse_energy;
+use crate::error::{Error, Result};
+use crate::fixed_point::Scheme;
+use crate::network::Network;
+use crate::problem::Problem;
+use crate::settings::Settings;
+use crate::solution::Route;
+use crate::solve::Solver;
+
+#[derive(Args)]
+#[command(next_help_heading = "The problem")]
+pub(super) struct Heat {
+    /// The inverse temperature β, from 0 (a random walk) to inf (the ground state) [default: 1]
+    #[arg(long, value_name = "B", allow_negative_numbers = true)]
+    beta: Option<f64>,
+    /// The temperature 1/β
+    #[arg(long, value_name = "T", conflicts_with = "beta", allow_negative_numbers = true)]
+    temperature: Option<f64>,
+}
+
+impl Heat {
+    pub fn beta(&self) -> f64 {
+        self.beta.or(self.temperature.map(|temperature| (temperature + 0.0).recip())).unwrap_or(1.0)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "The problem")]
+pub(super) struct Pair {
+    /// The node where the flow starts; on a raster also x,y
+    #[arg(long, value_name = "NODE", requires = "target", allow_hyphen_values = true)]
+    source: Option<String>,
+    /// The node that absorbs the flow
+    #[arg(long, value_name = "NODE", requires = "source", allow_hyphen_values = true)]
+    target: Option<String>,
+}
+
+impl Pair {
+    pub fn nodes(&self, network: &Network) -> Result<Option<(usize, usize)>> {
+        self.source
+            .as_ref()
+            .zip(self.target.as_ref())
+            .map(|(source, target)| Ok((network.node(source)?, network.node(target)?)))
+            .transpose()
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "The problem")]
+pub(super) struct Model {
+    /// The cost φ: linear, quadratic, power:P, or a formula in x such as "x + 0.48*x^5"
+    #[arg(long, default_value = "linear", allow_hyphen_values = true)]
+    pub energy: String,
+    /// Forbid entering any zone of a TNTP file but the target
+    #[arg(long)]
+    pub no_through_zones: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Statement {
+    #[command(flatten)]
+    pair: Pair,
+    #[command(flatten)]
+    model: Model,
+    /// The amount of flow
+    #[arg(long, value_name = "V", default_value_t = 1.0, allow_negative_numbers = true)]
+    value: f64,
+    /// Let no flow enter this node (repeatable)
+    #[arg(long, value_name = "NODE", allow_negative_numbers = true)]
+    forbid_node: Vec<String>,
+    /// Let no flow go from A straight to B (repeatable)
+    #[arg(long, num_args = 2, value_names = ["A", "B"], allow_negative_numbers = true)]
+    forbid_arc: Vec<String>,
+}
+
+impl Statement {
+    pub fn problem(&self, network: &Network) -> Result<Problem<'static>> {
+        let (source, target) = self
+            .pair
+            .nodes(network)?
+            .ok_or_else(|| Error::unsupported("the flow's ends are missing; name them with --source and --target"))?;
+        let mut problem =
+            Problem::between(network, source, target)?.energy(parse_energy(&self.model.energy)?).value(self.value);
+        problem = self.forbid_node.iter().try_fold(problem, |problem, node| problem.forbid_node(node))?;
+        problem = self
+            .forbid_arc
+            .chunks_exact(2)
+            .try_fold(problem, |problem, ends| problem.forbid_arc(&ends[0], &ends[1]))?;
+        Ok(if self.model.no_through_zones { problem.no_through_zones() } else { problem })
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "The solver")]
+pub(super) struct Method {
+    /// The route; auto falls back to the other if the first fails
+    #[arg(long, default_value_t, value_parser = one_of::<Route>(Route::NAMES))]
+    solver: Route,
+    /// The fixed-point scheme
+    #[arg(long, default_value_t, value_parser = one_of::<Scheme>(Scheme::NAMES))]
+    scheme: Scheme,
+    /// The relative gap and violation that count as converged [default: 1e-9; 1e-6 for lbfgs]
+    #[arg(long, alias = "tol", allow_negative_numbers = true)]
+    tolerance: Option<f64>,
+    /// The most iterations [default: 1000; 100 for lbfgs]
+    #[arg(long, alias = "max-iter", value_name = "N")]
+    max_iterations: Option<usize>,
+    /// Start from this flow: a file of source,target,flow
+    #[arg(long, value_name = "FILE")]
+    start: Option<PathBuf>,
+    /// The number of starts for a cost that is not convex [default: 8]
+    #[arg(long, value_name = "K")]
+    starts: Option<usize>,
+}
+
+impl Method {
+    /// `settings` may carry an observer.
+    pub fn solver(
+        &self,
+        mut settings: Settings,
+        input: &Input,
+        network: &Network,
+        console: &Console<'_>,
+    ) -> Result<Solver> {
+        settings = self.tolerance.into_iter().try_fold(settings, Settings::with_tolerance)?;
+        settings = self.max_iterations.into_iter().try_fold(settings, Settings::with_max_iterations)?;
+        if let Some(path) = &self.start {
+            settings = settings.with_start(console.noted(input.options()?.read_flows(network, path)?));
+        }
+        let solver = Solver::default()
+            .with_route(self.solver)
+            .with_scheme(self.scheme)
+            .with_seed(console.seed())
+            .with_settings(settings);
+        self.starts.into_iter().try_fold(solver, Solver::with_starts)
+    }
+}

@@ -1,0 +1,85 @@
+//! The commands about one flow: solve, compare, sample and score.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::input::Input;
+use super::output::Console;
+use super::problem::{Heat, Method, Statement};
+use crate::analysis::{compare, score_flow};
+use crate::error::Result;
+use crate::problem::Problem;
+use crate::report::Report;
+use crate::settings::Settings;
+use crate::solve::Solver;
+
+#[derive(Args)]
+pub(super) struct Solve {
+    #[command(flatten)]
+    statement: Statement,
+    #[command(flatten)]
+    heat: Heat,
+    #[command(flatten)]
+    method: Method,
+    #[command(flatten)]
+    input: Input,
+}
+
+impl Solve {
+    fn prepare(&self, console: &Console<'_>) -> Result<(Problem<'static>, Solver)> {
+        let network = self.input.load(console)?.network;
+        let problem = self.statement.problem(&network)?.beta(self.heat.beta());
+        Ok((problem, self.method.solver(console.watch(Settings::default()), &self.input, &network, console)?))
+    }
+
+    pub fn solve(&self, console: &Console<'_>) -> Result<Report> {
+        let (problem, solver) = self.prepare(console)?;
+        let solution = solver.solve(&problem)?;
+        Ok(if console.wants_details() { Report::of_solution(&solution) } else { Report::of_totals(&solution) })
+    }
+
+    pub fn compare(&self, console: &Console<'_>) -> Result<Report> {
+        let (problem, solver) = self.prepare(console)?;
+        Ok(Report::of_comparison(problem.network(), &compare(&problem, &solver)?))
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Sample {
+    /// The number of paths
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 100)]
+    count: usize,
+    #[command(flatten)]
+    solve: Solve,
+}
+
+impl Sample {
+    pub fn run(&self, console: &Console<'_>) -> Result<Report> {
+        let (problem, solver) = self.solve.prepare(console)?;
+        let solution = solver.solve(&problem)?.require_converged()?;
+        solution.notes().iter().for_each(|note| console.note(note));
+        Ok(Report::of_paths(&solution.sample_paths(self.count, console.seed())?))
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Score {
+    /// The flow: a file of source,target,flow, as solve writes it
+    #[arg(long, value_name = "FILE")]
+    flow: PathBuf,
+    #[command(flatten)]
+    statement: Statement,
+    #[command(flatten)]
+    heat: Heat,
+    #[command(flatten)]
+    input: Input,
+}
+
+impl Score {
+    pub fn run(&self, console: &Console<'_>) -> Result<Report> {
+        let network = self.input.load(console)?.network;
+        let flows = console.noted(self.input.options()?.read_flows(&network, console.protect(&self.flow)?)?);
+        Ok(Report::of_score(&network, &score_flow(&self.statement.problem(&network)?.beta(self.heat.beta()), &flows)?))
+    }
+}

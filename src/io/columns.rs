@@ -1,0 +1,219 @@
+//! Which column holds what.
+
+use super::ReadOptions;
+use super::numbers::Numbers;
+use super::source::Source;
+use crate::error::Result;
+use crate::network::Edge;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    Source,
+    Target,
+    Resistance,
+    Affinity,
+    Capacity,
+    MinFlow,
+}
+
+const ROLES: [Role; 6] = [Role::Source, Role::Target, Role::Resistance, Role::Affinity, Role::Capacity, Role::MinFlow];
+/// Names that are taken for resistance if no column is called that.
+const STAND_INS: [&str; 4] = ["weight", "cost", "length", "distance"];
+
+impl Role {
+    fn names(self) -> &'static [&'static str] {
+        match self {
+            Self::Source => &[
+                "source", "from", "src", "origin", "tail", "start", "init", "node1", "nodea", "vertex1", "id1",
+                "sender",
+            ],
+            Self::Target => &[
+                "target",
+                "to",
+                "dst",
+                "tgt",
+                "dest",
+                "destination",
+                "head",
+                "end",
+                "term",
+                "sink",
+                "node2",
+                "nodeb",
+                "vertex2",
+                "id2",
+                "receiver",
+            ],
+            Self::Resistance => &["resistance"],
+            Self::Affinity => &["affinity"],
+            Self::Capacity => &["capacity", "maxflow"],
+            Self::MinFlow => &["minflow", "minimumflow", "lowerbound"],
+        }
+    }
+
+    fn word(self) -> &'static str {
+        ["source", "target", "resistance", "affinity", "capacity", "minimum flow"][self as usize]
+    }
+
+    fn flag(self) -> &'static str {
+        ["--source-column", "--target-column", "--resistance", "--affinity", "--capacity", "--min-flow"][self as usize]
+    }
+
+    /// The columns that have the most telling of this role's names.
+    pub fn find(self, names: &[String]) -> Vec<usize> {
+        let keys: Vec<String> = names.iter().map(|name| key(name)).collect();
+        let is_end = matches!(self, Self::Source | Self::Target);
+        let decorated = |key: &str, name: &str| {
+            let rest = key.strip_prefix(name).or_else(|| key.strip_suffix(name));
+            is_end && rest.is_some_and(|rest| ["node", "id", "nodeid", "vertex", "name", "label"].contains(&rest))
+        };
+        let with = |name: &&str| {
+            (0..keys.len())
+                .filter(|&column| keys[column] == *name || decorated(&keys[column], name))
+                .collect::<Vec<_>>()
+        };
+        self.names().iter().map(with).find(|found| !found.is_empty()).unwrap_or_default()
+    }
+}
+
+/// A header without its case, punctuation and bracketed unit.
+pub(super) fn key(name: &str) -> String {
+    name.split(['(', '['])
+        .next()
+        .unwrap_or_default()
+        .chars()
+        .filter(|letter| letter.is_alphanumeric())
+        .flat_map(char::to_lowercase)
+        .collect()
+}
+
+/// The column of each role.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Columns([Option<usize>; 6]);
+
+impl Columns {
+    /// `names` are empty where there is no header. `defaults` come after the user's choices and
+    /// before names; `Some(None)` leaves a role out.
+    pub fn choose(
+        source: &Source,
+        names: &[String],
+        options: &ReadOptions,
+        defaults: impl Fn(Role) -> Option<Option<usize>>,
+    ) -> Result<Self> {
+        let mut chosen = Self::default();
+        for role in ROLES {
+            if let Some(wanted) = options.columns[role as usize].as_deref() {
+                chosen.0[role as usize] = look_up(source, names, wanted, role)?;
+            }
+        }
+        for role in ROLES.into_iter().filter(|&role| options.columns[role as usize].is_none()) {
+            let mut found = defaults(role).map_or_else(|| role.find(names), Vec::from_iter);
+            if role == Role::Resistance && found.is_empty() && defaults(role).is_none() {
+                found = (0..names.len()).filter(|&column| STAND_INS.contains(&key(&names[column]).as_str())).collect();
+            }
+            // A column can serve twice, as length does for resistance and capacity, but only on request.
+            found.retain(|&column| !chosen.uses(column));
+            if let [first, second, ..] = found[..] {
+                let both = format!(
+                    "\"{}\" (column {}) and \"{}\" (column {})",
+                    names[first],
+                    first + 1,
+                    names[second],
+                    second + 1
+                );
+                return Err(source
+                    .fault(None, format!("both {both} could be the {}; choose with {}", role.word(), role.flag())));
+            }
+            chosen.0[role as usize] = found.first().copied();
+            if role == Role::Resistance && found.first().is_some_and(|&column| key(&names[column]) == "weight") {
+                source.note("weight is read as resistance, so that larger is costlier; if it means strength, use --affinity weight");
+            }
+        }
+        Ok(chosen)
+    }
+
+    #[inline]
+    pub fn of(&self, role: Role) -> Option<usize> {
+        self.0[role as usize]
+    }
+
+    pub fn uses(&self, column: usize) -> bool {
+        self.0.contains(&Some(column))
+    }
+
+    /// Points out numbers that might have been meant as resistances.
+    pub fn note_unused(
+        &self,
+        source: &Source,
+        names: &[String],
+        options: &ReadOptions,
+        is_numeric: impl Fn(usize) -> bool,
+    ) {
+        let is_bookkeeping =
+            |name: &str| ["", "id", "index", "unnamed0", "x", "key", "edgeid"].contains(&key(name).as_str());
+        let unused = (0..names.len())
+            .find(|&column| !self.uses(column) && !is_bookkeeping(&names[column]) && is_numeric(column));
+        if let Some(column) = unused
+            .filter(|_| self.of(Role::Resistance).is_none() && options.columns[Role::Resistance as usize].is_none())
+        {
+            source.note(format!(
+                "every resistance is 1 and \"{0}\" is not used; --resistance \"{0}\" would use it",
+                names[column]
+            ));
+        }
+    }
+
+    pub fn describe(&self, names: &[String]) -> Vec<(String, String)> {
+        let name = |column: usize| {
+            names
+                .get(column)
+                .filter(|name| !name.is_empty())
+                .cloned()
+                .unwrap_or_else(|| format!("column {}", column + 1))
+        };
+        ROLES.into_iter().filter_map(|role| Some((role.word().to_owned(), name(self.of(role)?)))).collect()
+    }
+
+    /// An edge with a row's numbers. `cell` is `None` where a row may do without a value.
+    #[inline]
+    pub fn edge<'a>(
+        &self,
+        numbers: &mut Numbers<'_>,
+        line: usize,
+        cell: impl Fn(usize) -> Option<&'a str>,
+    ) -> Result<Edge<()>> {
+        let mut edge = Edge::new((), ());
+        for (role, value) in [(Role::Resistance, &mut edge.resistance), (Role::Affinity, &mut edge.affinity)] {
+            if let Some(cell) = self.of(role).and_then(&cell) {
+                *value = numbers.required(cell, line, role.word())?;
+            }
+        }
+        for (role, bound) in [(Role::Capacity, &mut edge.capacity), (Role::MinFlow, &mut edge.min_flow)] {
+            if let Some(cell) = self.of(role).and_then(&cell) {
+                *bound = numbers.optional(cell, line, role.word())?.unwrap_or(*bound);
+            }
+        }
+        Ok(edge)
+    }
+}
+
+fn look_up(source: &Source, names: &[String], wanted: &str, role: Role) -> Result<Option<usize>> {
+    let by_number =
+        || wanted.parse::<usize>().ok().filter(|number| (1..=names.len()).contains(number)).map(|number| number - 1);
+    let by_key = || names.iter().position(|name| !key(name).is_empty() && key(name) == key(wanted));
+    match by_number().or_else(|| names.iter().position(|name| name == wanted)).or_else(by_key) {
+        None if wanted != "none" => {
+            let listed: Vec<&str> = names.iter().map(String::as_str).filter(|name| !name.is_empty()).take(30).collect();
+            let choices = if listed.is_empty() { String::new() } else { format!("one of {} or ", listed.join(", ")) };
+            Err(source.fault(
+                None,
+                format!(
+                    "there is no column \"{wanted}\" for {}; use {choices}a number up to {}",
+                    role.flag(),
+                    names.len()
+                ),
+            ))
+        }
+        column => Ok(column),
+    }
+}

@@ -1,0 +1,55 @@
+//! NetworkX's default edge list, whose rows end in a Python dictionary: `a b {'weight': 1.5}`.
+
+use super::source::Source;
+use crate::error::Result;
+
+/// Marks an attribute that an edge does not have.
+pub(super) const ABSENT: &str = "{}";
+const MAX_ATTRIBUTES: usize = 64;
+
+/// The same edges as a table with tabs, line for line, or `None` for another kind of file.
+
+pub(super) fn tabulate(source: &Source) -> Result<Option<Source>> {
+    let is_edge = |line: &str| !line.trim().is_empty() && !line.trim_start().starts_with('#');
+    let first = source.text.lines().find(|line| is_edge(line)).unwrap_or_default().trim_end();
+    if !(first.ends_with("{}") || (first.ends_with('}') && first.contains("{'"))) {
+        return Ok(None);
+    }
+    let (mut names, mut rows): (Vec<&str>, _) = (Vec::new(), Vec::new());
+    for (line, text) in source.lines() {
+        if !is_edge(text) {
+            rows.push(Vec::new());
+            continue;
+        }
+        let malformed = || {
+            source.fault(line, "expected two nodes and a dictionary of attributes; labels with spaces need NetworkX's delimiter option, or GraphML")
+        };
+        let (ends, attributes) =
+            text.trim_end().strip_suffix('}').and_then(|text| text.split_once('{')).ok_or_else(malformed)?;
+        let separator = ends.chars().last().ok_or_else(malformed)?;
+        let mut row: Vec<&str> = ends.split(separator).map(str::trim).filter(|label| !label.is_empty()).collect();
+        if row.len() != 2 {
+            return Err(malformed());
+        }
+        for (name, value) in attributes.split(", '").filter_map(|pair| pair.split_once("': ")) {
+            let name = name.trim_start_matches('\'');
+            if !names.contains(&name) && names.len() < MAX_ATTRIBUTES {
+                names.push(name);
+            }
+            if let Some(column) = names.iter().position(|known| *known == name) {
+                row.resize(row.len().max(column + 3), ABSENT);
+                row[column + 2] =
+                    value.strip_prefix("np.").and_then(|call| call.split(['(', ')']).nth(1)).unwrap_or(value);
+            }
+        }
+        rows.push(row);
+    }
+    let mut text = ["source", "target"].iter().chain(&names).copied().collect::<Vec<_>>().join("\t") + "\n";
+    for mut row in rows {
+        if !row.is_empty() {
+            row.resize(names.len() + 2, ABSENT);
+        }
+        text += &(row.join("\t") + "\n");
+    }
+    Ok(Some(Source::with_added_header(&source.name, text)))
+}

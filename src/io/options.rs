@@ -1,0 +1,182 @@
+//! How to read a file.
+
+use std::path::PathBuf;
+
+use crate::error::{Error, Result};
+use crate::names::named;
+use crate::network::{CellMeaning, Direction, Neighbours};
+
+/// A format of network files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FileFormat {
+    /// One edge a line, with any separator. This includes KONECT and SNAP files.
+    EdgeList,
+    /// A road network of the Transportation Networks for Research collection.
+    Tntp,
+    /// Resistances in Matrix Market format.
+    MatrixMarket,
+    /// Resistances as a square table.
+    Matrix,
+    /// GraphML.
+    GraphMl,
+    /// An ESRI ASCII grid.
+    Raster,
+}
+named!(FileFormat, "the input format", {
+    EdgeList => "edges", Tntp => "tntp", MatrixMarket => "matrix-market", Matrix => "matrix", GraphMl => "graphml", Raster => "raster",
+});
+
+/// What the walk's probabilities are proportional to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Walk {
+    /// The affinities, which are 1 unless given.
+    #[default]
+    Affinity,
+    /// 1/r, as for a walk on an electrical network.
+    InverseResistance,
+}
+named!(Walk, "the walk", { Affinity => "affinity", InverseResistance => "inverse-resistance" });
+
+/// Choices for reading a file. Whatever is not set is detected.
+///
+/// A column is chosen by its name, by its number from 1, or as `"none"`.
+///
+/// ```
+/// use thermopath::{Direction, io::ReadOptions};
+///
+/// let options = ReadOptions::default().with_direction(Direction::Directed).with_resistance("km");
+/// let loaded = options.read_bytes("roads.csv", "from;to;km\nhome;work;2,5\n")?;
+/// assert_eq!(loaded.network.resistances(), [2.5]);
+/// # Ok::<(), thermopath::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct ReadOptions {
+    pub(super) format: Option<FileFormat>,
+    pub(super) direction: Option<Direction>,
+    /// By [`Role`](super::columns::Role).
+    pub(super) columns: [Option<String>; 6],
+    pub(super) header: Option<bool>,
+    pub(super) delimiter: Option<u8>,
+    pub(super) decimal: Option<char>,
+    pub(super) comments: Option<bool>,
+    pub(super) encoding: Option<&'static encoding_rs::Encoding>,
+    pub(super) walk: Walk,
+    pub(super) walk_matrix: Option<PathBuf>,
+    pub(super) cells: CellMeaning,
+    pub(super) neighbours: Neighbours,
+}
+
+macro_rules! column_setters {
+    ($($method:ident $role:ident $what:literal),*) => {$(
+        #[doc = concat!("Chooses the column of ", $what, ".")]
+        #[must_use]
+        pub fn $method(mut self, column: impl Into<String>) -> Self {
+            self.columns[super::columns::Role::$role as usize] = Some(column.into());
+            self
+        }
+    )*};
+}
+
+impl ReadOptions {
+    column_setters!(
+        with_source_column Source "the edges' first nodes",
+        with_target_column Target "the edges' second nodes",
+        with_resistance Resistance "resistances",
+        with_affinity Affinity "affinities",
+        with_capacity Capacity "capacities",
+        with_min_flow MinFlow "minimum flows"
+    );
+
+    /// States the format.
+    #[must_use]
+    pub fn with_format(self, format: FileFormat) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// States the direction, whatever the file says.
+    #[must_use]
+    pub fn with_direction(self, direction: Direction) -> Self {
+        Self { direction: Some(direction), ..self }
+    }
+
+    /// States whether a table has a header row.
+    #[must_use]
+    pub fn with_header(self, has_header: bool) -> Self {
+        Self { header: Some(has_header), ..self }
+    }
+
+    /// States whether rows that start with `#` or `%` are comments rather than labels.
+    #[must_use]
+    pub fn with_comments(self, are_comments: bool) -> Self {
+        Self { comments: Some(are_comments), ..self }
+    }
+
+    /// States the separator: one ASCII character, `"tab"`, or `"space"` for any run of blanks.
+    pub fn with_delimiter(self, delimiter: &str) -> Result<Self> {
+        let byte = match delimiter.as_bytes() {
+            b"tab" | b"\\t" => b'\t',
+            b"space" => b' ',
+            [byte] if !b"\"\n\r".contains(byte) => *byte,
+            _ => {
+                return Err(Error::invalid("the delimiter", format!("\"{delimiter}\""), "one character, tab or space"));
+            }
+        };
+        Ok(Self { delimiter: Some(byte), ..self })
+    }
+
+    /// States the decimal mark, `'.'` or `','`. The other then separates thousands.
+    pub fn with_decimal(self, mark: char) -> Result<Self> {
+        match mark {
+            '.' | ',' => Ok(Self { decimal: Some(mark), ..self }),
+            _ => Err(Error::invalid("the decimal mark", mark, "a point or a comma")),
+        }
+    }
+
+    /// States the text encoding by a label such as `"windows-1250"` or `"shift_jis"`.
+    pub fn with_encoding(self, label: &str) -> Result<Self> {
+        let encoding = encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
+        let unknown = || {
+            Error::invalid(
+                "the encoding",
+                format!("\"{label}\""),
+                "a label such as utf-8, utf-16, windows-1250 or shift_jis",
+            )
+        };
+        Ok(Self { encoding: Some(encoding.ok_or_else(unknown)?), ..self })
+    }
+
+    /// Chooses what the walk follows.
+    #[must_use]
+    pub fn with_walk(self, walk: Walk) -> Self {
+        Self { walk, ..self }
+    }
+
+    /// Takes the walk W from a square table or a Matrix Market file.
+    #[must_use]
+    pub fn with_walk_matrix(self, path: impl Into<PathBuf>) -> Self {
+        Self { walk_matrix: Some(path.into()), ..self }
+    }
+
+    /// Chooses what a raster's cells stand for.
+    #[must_use]
+    pub fn with_cells(self, cells: CellMeaning) -> Self {
+        Self { cells, ..self }
+    }
+
+    /// Chooses which cells of a raster are adjacent.
+    #[must_use]
+    pub fn with_neighbours(self, neighbours: Neighbours) -> Self {
+        Self { neighbours, ..self }
+    }
+
+    pub(super) fn names_columns(&self) -> bool {
+        self.columns.iter().any(Option::is_some)
+    }
+
+    /// The choices that also hold for the files that accompany a network.
+    pub(super) fn for_other_files(&self) -> Self {
+        Self { decimal: self.decimal, encoding: self.encoding, comments: self.comments, ..Self::default() }
+    }
+}

@@ -1,0 +1,167 @@
+//! From a file's bytes to text with plain line ends.
+
+use std::fmt::Display;
+use std::io::Read;
+use std::path::Path;
+use std::sync::Mutex;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::ReadOptions;
+use crate::error::{Error, Result};
+
+/// The most bytes that a file may hold, after decompression.
+const SIZE_LIMIT: u64 = 1 << 33;
+
+pub(super) struct Source {
+    pub name: String,
+    pub text: String,
+    /// Lines at the top of `text` that are not in the file.
+    added_lines: usize,
+    notes: Mutex<Vec<String>>,
+}
+
+impl Source {
+    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+        let failed = |cause| Error::Io { path: path.to_owned(), cause };
+        if path == Path::new("-") {
+            return Self::new("standard input", read_limited(std::io::stdin().lock(), 0).map_err(failed)?, options);
+        }
+        let file = std::fs::File::open(path).map_err(failed)?;
+        let size = file.metadata().map_or(0, |metadata| metadata.len());
+        Self::new(&path.display().to_string(), read_limited(file, size).map_err(failed)?, options)
+    }
+
+    pub fn new(name: &str, mut bytes: Vec<u8>, options: &ReadOptions) -> Result<Self> {
+        let mut source = Self::from_text(name, String::new());
+        if bytes.starts_with(b"\x1f\x8b") {
+            let unpacked = read_limited(flate2::read::MultiGzDecoder::new(bytes.as_slice()), 0);
+            bytes = unpacked
+                .map_err(|error| source.fault(None, format!("cannot unpack it ({error}); get the file again")))?;
+        }
+        let mut text = source.decode(bytes, options.encoding)?;
+        if memchr::memchr(b'\r', text.as_bytes()).is_some() {
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+        }
+        text.truncate(text.trim_end_matches(['\x1a', '\0']).len());
+        text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+        if memchr::memchr(0, text.as_bytes()).is_some() {
+            return Err(source.fault(None, "this is not a text file; export it as CSV, GraphML or an ESRI ASCII grid, and unpack any archive but gzip"));
+        }
+        if text.trim().is_empty() {
+            return Err(source.fault(None, "it is empty"));
+        }
+        source.text = text;
+        Ok(source)
+    }
+
+    pub fn from_text(name: &str, text: String) -> Self {
+        Self { name: name.to_owned(), text, added_lines: 0, notes: Mutex::default() }
+    }
+
+    pub fn with_added_header(name: &str, text: String) -> Self {
+        Self { added_lines: 1, ..Self::from_text(name, text) }
+    }
+
+    pub fn fault(&self, line: impl Into<Option<usize>>, message: impl Display) -> Error {
+        Error::Parse {
+            file: self.name.clone(),
+            line: line.into().map(|line| line.saturating_sub(self.added_lines)),
+            message: message.to_string(),
+        }
+    }
+
+    pub fn note(&self, message: impl Display) {
+        let note = format!("{}: {message}", self.name);
+        if let Some(mut notes) = self.notes.lock().ok().filter(|notes| !notes.contains(&note)) {
+            notes.push(note);
+        }
+    }
+
+    pub fn take_notes(&self) -> Vec<String> {
+        self.notes.lock().map(|mut notes| std::mem::take(&mut *notes)).unwrap_or_default()
+    }
+
+    /// Each line with its number from 1.
+    pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
+        (1..).zip(self.text.lines())
+    }
+
+    fn decode(&self, bytes: Vec<u8>, stated: Option<&'static Encoding>) -> Result<String> {
+        if let Some(text) = utf_32(&bytes) {
+            return text.ok_or_else(|| self.fault(None, "it is not valid UTF-32; save it as UTF-8"));
+        }
+        let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding);
+        let known = marked.or(stated).or_else(|| unmarked_utf_16(&bytes));
+        let (bytes, encoding) = match known.filter(|&encoding| encoding != UTF_8) {
+            Some(encoding) => (bytes, encoding),
+            None => {
+                match String::from_utf8(bytes) {
+                    Ok(text) => return Ok(text),
+                    Err(error) => {
+                        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+                        let line = 1 + memchr::memchr_iter(b'\n', valid).count();
+                        let declared =
+                            declared_in_xml(valid).filter(|encoding| ![UTF_8, UTF_16LE, UTF_16BE].contains(encoding));
+                        if known.is_some()
+                            || (declared.is_none()
+                                && valid.len() > 3
+                                && !valid.is_ascii()
+                                && !error.as_bytes().contains(&0)
+                                && has_accents(valid))
+                        {
+                            return Err(self.fault(line, "the text is UTF-8 up to here but not beyond; save it again as UTF-8, or name its --encoding"));
+                        }
+                        if declared.is_none() {
+                            self.note(format!("line {line} is not UTF-8, so the file is read as Windows-1252; --encoding names another"));
+                        }
+                        (error.into_bytes(), declared.unwrap_or(WINDOWS_1252))
+                    }
+                }
+            }
+        };
+        match encoding.decode_with_bom_removal(&bytes) {
+            (text, false) => Ok(text.into_owned()),
+            _ => Err(self.fault(None, format!("it is not valid {}; name its --encoding", encoding.name()))),
+        }
+    }
+}
+
+/// Whether valid UTF-8 has too many multi-byte characters to be a code page by chance.
+fn has_accents(valid: &[u8]) -> bool {
+    valid.iter().filter(|&&byte| byte >= 0xc0).count() >= 2
+}
+
+fn read_limited(reader: impl Read, expected: u64) -> std::io::Result<Vec<u8>> {
+    let too_large = || std::io::Error::other(format!("it is larger than the limit of {} GiB", SIZE_LIMIT >> 30));
+    if expected > SIZE_LIMIT {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::with_capacity(expected as usize + 1);
+    if reader.take(SIZE_LIMIT + 1).read_to_end(&mut bytes)? as u64 > SIZE_LIMIT { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// `None` if there is no UTF-32 mark, and `Some(None)` if there is one but the text is broken.
+fn utf_32(bytes: &[u8]) -> Option<Option<String>> {
+    let unit: fn([u8; 4]) -> u32 = match bytes.first_chunk()? {
+        [0xff, 0xfe, 0, 0] => u32::from_le_bytes,
+        [0, 0, 0xfe, 0xff] => u32::from_be_bytes,
+        _ => return None,
+    };
+    Some(bytes.as_chunks().0.iter().map(|&chunk| char::from_u32(unit(chunk))).collect())
+}
+
+/// In UTF-16, every other byte of a digit or separator is zero.
+fn unmarked_utf_16(bytes: &[u8]) -> Option<&'static Encoding> {
+    let pairs = bytes[..bytes.len().min(2_048)].as_chunks::<2>().0;
+    let zeros = |side: usize| pairs.iter().filter(|pair| pair[side] == 0).count();
+    [(1, UTF_16LE), (0, UTF_16BE)]
+        .into_iter()
+        .find(|&(side, _)| 3 * zeros(side) > pairs.len() && 10 * zeros(1 - side) < zeros(side))
+        .map(|found| found.1)
+}
+
+fn declared_in_xml(start: &[u8]) -> Option<&'static Encoding> {
+    let declaration = std::str::from_utf8(start).ok()?.trim_start().strip_prefix("<?xml")?.split("?>").next()?;
+    Encoding::for_label_no_replacement(declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?.as_bytes())
+}

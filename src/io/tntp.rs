@@ -1,0 +1,101 @@
+//! TNTP road networks.
+
+use super::columns::{Columns, Role, key};
+use super::edge_list::EdgeRows;
+use super::source::Source;
+use super::table::Table;
+use super::{FileFormat, Loaded, ReadOptions};
+use crate::error::Result;
+use crate::network::{Direction, SIZE_LIMIT};
+
+const STANDARD_COLUMNS: [&str; 10] =
+    ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"];
+
+pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
+    let (mut links, mut first_through, mut header) = (None, 1, None);
+    let is_preamble = |(_, text): &(usize, &str)| text.trim().is_empty() || text.trim_start().starts_with(['<', '~']);
+    for (line, text) in source.lines().take_while(is_preamble) {
+        let text = text.trim();
+        if let Some(names) = text.strip_prefix('~') {
+            header = Some(names.trim_end_matches(';').trim());
+        }
+        let Some((tag, value)) = text.split_once('>').filter(|_| text.starts_with('<')) else { continue };
+        let count = || match value.trim().parse::<usize>() {
+            Ok(count @ ..=SIZE_LIMIT) => Ok(count),
+            _ => Err(source.fault(
+                line,
+                format!("{tag}> is \"{}\", but must be a whole number within the limit of {SIZE_LIMIT}", value.trim()),
+            )),
+        };
+        match key(tag).as_str() {
+            "numberoflinks" => links = Some((line, count()?)),
+            "firstthrunode" => first_through = if value.trim() == "-1" { 1 } else { count()? },
+            "numberofnodes" => drop(count()?),
+            _ => {}
+        }
+    }
+    // Blanking the preamble and the rows' closing semicolons leaves a plain table on the same lines.
+    let plain = |text: &'_ str| {
+        if text.trim_start().starts_with(['<', '~']) { 0 } else { text.split(';').next().unwrap_or_default().len() }
+    };
+    let rows =
+        Source::from_text(&source.name, source.text.lines().flat_map(|text| [&text[..plain(text)], "\n"]).collect());
+    let body = Table::with_delimiter(&rows, b' ');
+    let width = body.sample().iter().map(|row| row.cells.len()).max().unwrap_or(0);
+    let split = |names: &str| -> Vec<String> {
+        names
+            .split(if names.contains('\t') { '\t' } else { ' ' })
+            .map(str::trim)
+            .filter(|name| !name.is_empty())
+            .map(str::to_owned)
+            .collect()
+    };
+    let standard =
+        || (0..width).map(|column| STANDARD_COLUMNS.get(column).copied().unwrap_or_default().to_owned()).collect();
+    let names = header
+        .map(split)
+        .filter(|names| names.len() >= width && super::edge_list::names_both_ends(names) && names.len() < width + 2)
+        .unwrap_or_else(standard);
+    let time = names
+        .iter()
+        .position(|name| ["freeflowtime", "fftt", "fft"].contains(&key(name).as_str()))
+        .or((names.len() > 4).then_some(4));
+    if time.is_none() && options.columns[Role::Resistance as usize].is_none() && width > 0 {
+        return Err(source.fault(None, "there is no free-flow time in column 5; choose a column with --resistance"));
+    }
+    let columns = Columns::choose(source, &names, options, |role| match role {
+        Role::Source | Role::Target => Some(Some(role as usize).filter(|&column| column < names.len())),
+        Role::Resistance => Some(time),
+        _ => Some(None),
+    })?;
+    let direction = options.direction.unwrap_or(Direction::Directed);
+    let edges = EdgeRows {
+        body,
+        columns: &columns,
+        width: names.len(),
+        direction,
+        direction_column: None,
+        is_bipartite: false,
+        absent: None,
+        options,
+    };
+    let (mut builder, count) = edges.read()?;
+    match links {
+        Some((line, links)) if links > count => {
+            return Err(source.fault(
+                line,
+                format!("it declares {links} links but holds {count}; get the whole file, or correct that number"),
+            ));
+        }
+        Some((_, links)) if links < count => {
+            source.note(format!("it declares {links} links but holds {count}, which are all used"))
+        }
+        _ => {}
+    }
+    let is_zone = |label: &str| label.parse::<usize>().is_ok_and(|number| number < first_through && first_through > 1);
+    builder.mark_zones(is_zone);
+    if first_through > 1 {
+        source.note(format!("nodes below {first_through} are zones that the file closes to through traffic; they stay open unless you pass --no-through-zones"));
+    }
+    Ok(Loaded { columns: columns.describe(&names), ..Loaded::new(builder.build()?, FileFormat::Tntp) })
+}

@@ -1,0 +1,150 @@
+//! Reports on one problem.
+
+use super::{Column, Report, Table, Value};
+use crate::analysis::{Comparison, Paths, Score, SweepPoint, Verdict};
+use crate::network::Network;
+use crate::number::Short;
+use crate::solution::{Solution, Status};
+
+impl Report {
+    /// A solution's totals, arcs and nodes.
+    pub fn of_solution(solution: &Solution) -> Self {
+        let network = solution.network();
+        let arcs = Table::of_all_arcs(network)
+            .with_optional("flow", Some(solution.flows()))
+            .with_numbers("net_flow", solution.net_flows())
+            .with_optional("shadow_price", solution.shadow_prices());
+        let nodes = Table::of_all_nodes(network)
+            .with_numbers("visits", solution.visits())
+            .with_optional("potential", Some(solution.potentials()));
+        Self::of_totals(solution).with("arcs", arcs).with("nodes", nodes)
+    }
+
+    /// A solution without its arcs and nodes.
+    pub fn of_totals(solution: &Solution) -> Self {
+        let (history, minima) = (solution.history(), solution.local_minima());
+        let failure = (!solution.is_converged()).then(|| {
+            let gap = solution.certificate().relative_gap();
+            format!(
+                "not converged ({}) after {} iterations, with a relative gap of {:.2} and a violation of {:.2}; the figures are those of the last iterate",
+                solution.status(), solution.iterations(), Short(gap), Short(solution.violation())
+            )
+        });
+        let steps = Table::default()
+            .with("iteration", Column::Counts((1..=history.len() as u64).collect()))
+            .with_numbers("beta", history.iter().map(|step| step.beta))
+            .with_numbers("free_energy", history.iter().map(|step| step.free_energy))
+            .with_numbers("residual", history.iter().map(|step| step.residual));
+        let report = Self::new(solution.network())
+            .with("status", solution.status().name())
+            .with("solver", solution.route().name())
+            .with("iterations", solution.iterations())
+            .with("source", Value::Node(solution.source()))
+            .with("target", Value::Node(solution.target()))
+            .with("beta", solution.beta())
+            .with("value", solution.value())
+            .with("free_energy", solution.free_energy())
+            .with("energy", solution.energy())
+            .with("entropy", solution.entropy())
+            .with("expected_steps", solution.expected_steps())
+            .with("gap", solution.gap())
+            .with("residual", solution.residual())
+            .with("violation", solution.violation())
+            .with("history", steps)
+            .with_notes(solution.notes().iter().cloned().chain(failure))
+            .failing_if(!solution.is_converged());
+        if minima.is_empty() {
+            return report;
+        }
+        let starts = Column::Counts(minima.iter().map(|minimum| minimum.starts as u64).collect());
+        report.with(
+            "local_minima",
+            Table::default()
+                .with_numbers("free_energy", minima.iter().map(|minimum| minimum.free_energy))
+                .with("starts", starts),
+        )
+    }
+
+    /// The verdict, each solver's solution, and the ten arcs on which they differ most.
+    pub fn of_comparison(network: &Network, comparison: &Comparison) -> Self {
+        let Comparison { solutions, flow_differences, verdict, .. } = comparison;
+        let mut arcs: Vec<usize> = (0..flow_differences.len().min(network.arc_count())).collect();
+        arcs.sort_by(|&a, &b| flow_differences[b].total_cmp(&flow_differences[a]));
+        arcs.truncate(10);
+        let mut differences = Table::of_arcs(network, arcs.iter().copied())
+            .with_numbers("difference", arcs.iter().map(|&arc| flow_differences[arc]));
+        let (mut records, mut notes) = (Vec::new(), Vec::new());
+        for solution in solutions.iter().filter(|solution| solution.network().is_same_as(network)) {
+            differences = differences.with_numbers(
+                &solution.route().name().replace('-', "_"),
+                arcs.iter().map(|&arc| solution.flows()[arc]),
+            );
+            let body = Self::of_solution(solution).with("seconds", solution.elapsed().as_secs_f64()).body;
+            notes.extend(body.notes.iter().map(|note| format!("{}: {note}", solution.route())));
+            records.push(body.fields);
+        }
+        notes.extend(match verdict {
+            Verdict::NotUnique => Some("the flows differ but are equally good: the minimiser is not unique".to_owned()),
+            Verdict::LocalMinima => Some("the solvers found different local minima, as they may: the cost is not convex, so the minimiser is not unique".to_owned()),
+            Verdict::Disagree => Some("the solvers disagree; when very cold, flows on nearly tied paths can differ without changing F".to_owned()),
+            _ => None,
+        });
+        Self::new(network)
+            .with("agree", verdict.is_agreement())
+            .with("verdict", verdict.name())
+            .with("max_flow_difference", comparison.max_flow_difference)
+            .with("free_energy_difference", comparison.free_energy_difference)
+            .with("solutions", Value::Records(records))
+            .with("largest_differences", differences)
+            .with_notes(notes)
+            .failing_if(!verdict.is_agreement())
+    }
+
+    /// The score of a given flow.
+    pub fn of_score(network: &Network, score: &Score) -> Self {
+        Self::new(network)
+            .with("feasible", score.is_feasible)
+            .with("violation", score.violation)
+            .with("free_energy", score.free_energy)
+            .with("energy", score.energy)
+            .with("entropy", score.entropy)
+            .with("gap", score.gap)
+            .with_notes(score.fault.clone())
+    }
+
+    /// One row for each point of a sweep.
+    pub fn of_sweep(network: &Network, points: &[SweepPoint]) -> Self {
+        let numbers = |value: fn(&SweepPoint) -> f64| points.iter().map(value);
+        let words = |word: fn(&SweepPoint) -> &'static str| {
+            Column::Texts(points.iter().map(|point| word(point).to_owned()).collect())
+        };
+        let results = Table::default()
+            .with_numbers("beta", numbers(|point| point.beta))
+            .with_numbers("p", numbers(|point| point.p.unwrap_or(f64::NAN)))
+            .with_numbers("free_energy", numbers(|point| point.free_energy))
+            .with_numbers("energy", numbers(|point| point.energy))
+            .with_numbers("entropy", numbers(|point| point.entropy))
+            .with_numbers("expected_steps", numbers(|point| point.expected_steps))
+            .with_numbers("spread", numbers(|point| point.spread))
+            .with_numbers("gap", numbers(|point| point.gap.unwrap_or(f64::NAN)))
+            .with("status", words(|point| point.status.name()))
+            .with("solver", words(|point| point.route.name()))
+            .with("iterations", Column::Counts(points.iter().map(|point| point.iterations as u64).collect()));
+        let failed = points.iter().filter(|point| point.status != Status::Converged).count();
+        let is_local = points
+            .iter()
+            .any(|point| point.gap.is_none())
+            .then(|| "where the cost is not convex, the figures are those of the best local minimum found".to_owned());
+        let failure = (failed > 0)
+            .then(|| format!("{failed} of {} solves did not converge; see the column status", points.len()));
+        Self::new(network)
+            .with("results", results)
+            .with_notes(is_local.into_iter().chain(failure))
+            .failing_if(failed > 0)
+    }
+
+    /// Paths. As CSV or as a table they are one path a line, which is what the reader of paths takes.
+    pub fn of_paths(paths: &Paths) -> Self {
+        Self::new(paths.network()).with("paths", Value::Paths(paths.as_slice().to_vec()))
+    }
+}

@@ -1,0 +1,160 @@
+//! The picture that suits each kind of report.
+
+use std::collections::BTreeMap;
+
+use super::value::field;
+use super::{Report, Table, Value};
+use crate::error::{Error, Result};
+use crate::number::Short;
+use crate::plot::{Curves, Figure, Map, matrix_figure};
+
+impl Report {
+    /// Draws the report: a map of a flow, a centrality or paths; curves for a sweep or for
+    /// p-resistances; each solver's convergence for a comparison; a heat map for distances.
+    /// `seed` decides the layout of a network that has no positions.
+    pub fn plot(&self, seed: u64) -> Result<Figure> {
+        let wants_map = self.body.column.is_some() || matches!(self.body.table.as_deref(), Some("arcs" | "nodes"));
+        let names = self.body.table.as_deref().into_iter().chain(["solutions", "results", "matrix", "paths"]);
+        match names.filter_map(|name| self.get(name)).next().filter(|_| !wants_map) {
+            Some(Value::Records(records)) => Ok(convergence(records.iter().map(Vec::as_slice))),
+            Some(Value::Table(_)) if self.body.table.as_deref() == Some("history") => {
+                Ok(convergence([self.fields()].into_iter()))
+            }
+            Some(Value::Table(results)) if results.numbers("beta").is_some() => Ok(sweep_curves(results)),
+            Some(Value::Table(results))
+                if results.numbers("resistance").is_some() && (results.rows() > 1 || self.get("arcs").is_none()) =>
+            {
+                Ok(resistance_curves(results))
+            }
+            Some(Value::Matrix(size, entries)) => {
+                let labels = if let Some(Value::Nodes(nodes)) = self.get("nodes") {
+                    nodes.iter().map(|&node| self.network.name(node)).collect()
+                } else {
+                    Vec::new()
+                };
+                let kind =
+                    if let Some(Value::Text(kind)) = self.get("kind") { kind.replace('-', " ") } else { String::new() };
+                Ok(matrix_figure(*size, entries, &labels, &kind, &self.title()))
+            }
+            Some(Value::Paths(paths)) => self.path_map(paths).with_seed(seed).draw(),
+            _ => self.map()?.with_seed(seed).draw(),
+        }
+    }
+
+    fn title(&self) -> String {
+        let beta = if let Some(&Value::Number(beta)) = self.get("beta") {
+            format!("β = {:.4}", Short(beta)).replace("inf", "∞")
+        } else {
+            String::new()
+        };
+        if self.is_success() { beta } else { format!("{beta} (not converged)") }
+    }
+
+    fn map(&self) -> Result<Map> {
+        let mut map = Map::new(&self.network).with_title(self.title());
+        if let (Some(&Value::Node(source)), Some(&Value::Node(target))) = (self.get("source"), self.get("target")) {
+            map = map.with_ends(source, target);
+        }
+        let label = |name: &str| name.replace('_', " ");
+        if self.network.raster().is_some() {
+            let (name, values) = self.shown_by_node()?;
+            let is_own = self.shown("nodes").is_some();
+            return Ok(map.with_nodes(
+                if is_own { label(name) } else { format!("{}, summed over a cell's arcs", label(name)) },
+                values,
+            ));
+        }
+        let (arcs, nodes) =
+            (self.shown("arcs").filter(|_| self.body.table.as_deref() != Some("nodes")), self.shown("nodes"));
+        match (arcs, nodes) {
+            (Some((name, values)), _) => Ok(map.with_arcs(label(name), values.to_vec())),
+            (_, Some((name, values))) => Ok(map.with_nodes(label(name), values.to_vec())),
+            _ => Err(Error::unsupported("this result has nothing to draw; drop --plot")),
+        }
+    }
+
+    fn path_map(&self, paths: &[Vec<usize>]) -> Map {
+        let (network, mut uses) = (&self.network, vec![0.0; self.network.arc_count()]);
+        let steps = paths.iter().flat_map(|path| path.windows(2));
+        steps.filter_map(|step| network.joining(step[0], step[1]).next()).for_each(|arc| uses[arc] += 1.0);
+        let mut map = Map::new(network).with_title(format!("{} paths", paths.len()));
+        if let Some([source, .., target]) = paths.first().map(Vec::as_slice) {
+            map = map.with_ends(*source, *target);
+        }
+        if network.raster().is_some() {
+            map.with_nodes("visits", network.sum_by_tail(&uses))
+        } else {
+            map.with_arcs("times used", uses)
+        }
+    }
+}
+
+fn convergence<'a>(records: impl Iterator<Item = &'a [(String, Value)]>) -> Figure {
+    let mut curves = Curves::new("iteration", "relative residual").with_log_y().with_title("Convergence");
+    for record in records {
+        if let (Some(Value::Text(solver)), Some(residuals)) = (
+            field(record, "solver"),
+            field(record, "history").and_then(Value::as_table).and_then(|history| history.numbers("residual")),
+        ) {
+            curves = curves
+                .with_series(solver, (1..).map(f64::from).zip(residuals.iter().map(|residual| residual.max(1e-16))));
+        }
+    }
+    curves.draw()
+}
+
+fn sweep_curves(results: &Table) -> Figure {
+    let column = |name: &str| results.numbers(name).unwrap_or_default();
+    let is_over_beta =
+        column("beta").iter().any(|&beta| beta != column("beta")[0]) || column("p").iter().all(|p| p.is_nan());
+    let ((x_name, xs), (series_name, keys)) = if is_over_beta {
+        (("β", column("beta")), ("p", column("p")))
+    } else {
+        (("p", column("p")), ("β", column("beta")))
+    };
+    let panel = |(name, label): (&str, &str)| {
+        let mut series = BTreeMap::<u64, Vec<(f64, f64)>>::new();
+        keys.iter()
+            .zip(xs)
+            .zip(column(name))
+            .for_each(|((key, &x), &y)| series.entry(key.to_bits()).or_default().push((x, y)));
+        let legend = |key: f64| if key.is_nan() { String::new() } else { format!("{series_name} = {:.4}", Short(key)) };
+        let curves = series.into_iter().fold(Curves::new(x_name, label), |curves, (key, points)| {
+            curves.with_series(legend(f64::from_bits(key)), points)
+        });
+        curves.with_fitting_scales().draw()
+    };
+    let panels = [
+        ("free_energy", "free energy F"),
+        ("energy", "energy U"),
+        ("expected_steps", "expected steps"),
+        ("spread", "effective number of edges"),
+    ];
+    Figure::grid(panels.map(panel), 2)
+}
+
+/// For all pairs, the curves are the smallest, median and largest value.
+fn resistance_curves(results: &Table) -> Figure {
+    let panel = |(name, label): (&str, &str)| {
+        let mut by_exponent = BTreeMap::<u64, Vec<f64>>::new();
+        let pairs = results.numbers("p").unwrap_or_default().iter().zip(results.numbers(name).unwrap_or_default());
+        pairs
+            .filter(|(_, value)| value.is_finite())
+            .for_each(|(p, &value)| by_exponent.entry(p.to_bits()).or_default().push(value));
+        by_exponent.values_mut().for_each(|values| values.sort_by(f64::total_cmp));
+        let has_many = by_exponent.values().any(|values| values.len() > 1);
+        let quantiles: &[(&str, f64)] =
+            if has_many { &[("largest", 1.0), ("median", 0.5), ("smallest", 0.0)] } else { &[("", 0.0)] };
+        let points = |share: f64| {
+            by_exponent
+                .iter()
+                .map(move |(&p, values)| (f64::from_bits(p), values[((values.len() - 1) as f64 * share) as usize]))
+        };
+        quantiles
+            .iter()
+            .fold(Curves::new("p", label), |curves, &(name, share)| curves.with_series(name, points(share)))
+            .with_fitting_scales()
+            .draw()
+    };
+    Figure::grid([("resistance", "p-resistance Rₚ"), ("root", "(p − 1)th root of Rₚ")].map(panel), 2)
+}
