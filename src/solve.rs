@@ -164,7 +164,12 @@ fn note_minimum(minima: &mut Vec<LocalMinimum>, found: &Solution, flow_scale: f6
         largest(known.flows.iter().zip(found.flows()).map(|(a, b)| (a - b).abs() / a.max(flow_scale)))
     };
     match minima.iter_mut().find(|known| distance(known) < 1e-3) {
-        Some(known) => known.starts += 1,
+        Some(known) => {
+            known.starts += 1;
+            if found.free_energy() < known.free_energy {
+                (known.free_energy, known.flows) = (found.free_energy(), found.flows().to_vec());
+            }
+        }
         None => {
             minima.push(LocalMinimum { free_energy: found.free_energy(), flows: found.flows().to_vec(), starts: 1 })
         }

@@ -88,6 +88,13 @@ impl<'a> Chain<'a> {
         })
     }
 
+    /// ln z, for finite β.
+    pub fn log_z(&self) -> Vec<f64> {
+        tabulate(self.scales.len(), |node| {
+            self.log_survival[node] - self.distances.get(node).map_or(0.0, |distance| self.beta * distance)
+        })
+    }
+
     /// Turns the walkers that start at each node into the expected visits to each node.
     pub fn visits<X: Unknown<f64>>(&self, mut walkers: Vec<X>) -> Vec<X> {
         self.rescale(&mut walkers, |scale| scale.recip());

@@ -16,7 +16,7 @@ type Outcome<T> = Result<T, argmin::core::Error>;
 
 /// The barrier falls to this share of F. Flows near a bound err by its square root.
 const LAST_GAP: f64 = 1e-15;
-/// Iterations without a better certificate after which the method gives up.
+/// Iterations without progress after which the method gives up.
 const PATIENCE: usize = 40;
 
 pub(super) fn minimise(support: &Support<'_>, start: Option<Vec<f64>>, run: &mut Run) -> Result<Point> {
@@ -32,6 +32,8 @@ pub(super) fn minimise(support: &Support<'_>, start: Option<Vec<f64>>, run: &mut
         potentials: vec![0.0; support.graph.node_count()],
         is_warm,
         last_length: 1.0,
+        last_fall: 0.0,
+        least: (f64::INFINITY, f64::INFINITY),
         idle: 0,
         is_finished: false,
         best: &mut best,
@@ -82,6 +84,9 @@ struct InteriorPoint<'a, 'b> {
     potentials: Vec<f64>,
     is_warm: bool,
     last_length: f64,
+    last_fall: f64,
+    /// The smallest barrier gap and imbalance so far, and the iterations since anything improved.
+    least: (f64, f64),
     idle: usize,
     is_finished: bool,
     /// The smallest certified error so far, and its point.
@@ -118,6 +123,10 @@ impl<'a> Solver<FreeEnergy<'a>, State> for InteriorPoint<'a, '_> {
         let (cost, gradient) = (problem.cost(&flows)?, problem.gradient(&flows)?);
         let mut hessian = problem.hessian(&flows)?;
         self.barriers.iter().for_each(|side| hessian.bends[side.arc] += side.multiplier / side.slack);
+        if hessian.temperature == 0.0 {
+            // Free cycles have no curvature but the barrier's, and rounding would send flow round them.
+            hessian.bends.iter_mut().for_each(|bend| *bend += 1e-10 * cost / support.flow_scale.powi(2));
+        }
         self.system.factor(&flows, &hessian);
         let imbalance = tabulate(self.potentials.len(), |node| support.imbalance(&flows, node));
         let direction = self.predict_and_correct(&gradient, &imbalance, self.gap_floor(cost));
@@ -150,6 +159,7 @@ impl<'a> Solver<FreeEnergy<'a>, State> for InteriorPoint<'a, '_> {
             .zip(&direction.step.potentials)
             .for_each(|(potential, more)| *potential += length * more);
         self.last_length = length;
+        self.last_fall = cost - problem.cost(&next)?;
         let cost = problem.cost(&next)?;
         self.judge(&next, cost, &problem.gradient(&next)?)?;
         Ok((state.param(next).cost(cost), None))
@@ -169,10 +179,8 @@ impl InteriorPoint<'_, '_> {
     }
 
     fn gap_floor(&self, cost: f64) -> f64 {
-        let weights = self.support.problem.weights();
-        // When hot, G may tend to zero, but its slope is never more precise than T times rounding.
-        let heat = weights.entropy * self.support.flow_scale * if weights.energy == 0.0 { 1.0 } else { 1e-9 };
-        LAST_GAP * (cost.abs() + heat)
+        // When hot, a barrier below T times rounding no longer moves any flow.
+        LAST_GAP * (cost.abs() + self.support.problem.weights().entropy * self.support.flow_scale)
     }
 
     /// Mehrotra's rule: see how far a step without barrier gets, and aim accordingly.
@@ -189,7 +197,8 @@ impl InteriorPoint<'_, '_> {
         let reached: f64 =
             changes().map(|(side, slack, more)| (side.slack + reach * slack) * (side.multiplier + reach * more)).sum();
         let centring = (reached / gap).powi(3).max((1.0 - self.last_length).powi(2) * 0.5).clamp(1e-3, 1.0);
-        let barrier = (centring * gap).max(0.3 * floor) / count;
+        // While F still falls fast, as for high powers, the barrier must not run ahead of it.
+        let barrier = (centring * gap).max(0.3 * floor).max(gap.min(0.01 * self.last_fall)) / count;
         let targets: Vec<f64> = changes().map(|(_, slack, more)| barrier - reach * slack * more).collect();
         self.direction(gradient, imbalance, &targets, barrier)
     }
@@ -256,12 +265,18 @@ impl InteriorPoint<'_, '_> {
             .transpose()?;
         let error = certificate.map_or(f64::INFINITY, |certificate| certificate.error());
         let is_at_floor = gap <= floor || certificate.is_some_and(|certificate| certificate.objective == 0.0);
-        self.idle = if error < 0.9 * self.best.0 || (!is_close && self.last_length > 1e-3) { 0 } else { self.idle + 1 };
+        let has_progressed = self.last_fall > 0.01 * cost.abs() + floor
+            || error < 0.9 * self.best.0
+            || (gap < 0.9 * self.least.0 && !is_at_floor)
+            || (imbalance < 0.9 * self.least.1 && imbalance > 1e-12);
+        self.least = (self.least.0.min(gap), self.least.1.min(imbalance));
+        self.idle = if has_progressed { 0 } else { self.idle + 1 };
         let is_accurate = error <= 1e-3 * self.run.tolerance;
         if error <= self.best.0 || is_accurate || self.best.0 > 1e3 * self.run.tolerance {
             *self.best = (error, point);
         }
-        let patience = if self.best.0 <= self.run.tolerance { 6 } else { PATIENCE };
+        let patience =
+            if self.best.0 <= self.run.tolerance || (is_at_floor && imbalance < 1e-12) { 6 } else { PATIENCE };
         self.is_finished = (is_at_floor && is_accurate) || self.idle >= patience;
         Ok(())
     }

@@ -7,6 +7,7 @@ use super::state::{Goal, Iterate};
 use crate::chain::Chain;
 use crate::energy::{Costs, Curvature, SMALLEST_FLOW};
 use crate::error::Result;
+use crate::parallel::{largest, tabulate};
 use crate::settings::Run;
 use crate::support::{Point, Support, TwinMatrix, TwinPattern};
 
@@ -126,37 +127,43 @@ impl Path<'_, '_> {
         }
     }
 
-    /// Solves a warm problem without bounds: from even visits if that works, which is quicker,
-    /// and otherwise from the random walk, at a β so small that this is nearly the answer.
+    /// Solves a warm problem without bounds. For linear costs the chain is the answer. Others start
+    /// from the random walk: scaled down to the size of the flow, which is quick; then as it is; and
+    /// at last with β so small that the walk is nearly the answer.
     fn first_stage(&mut self) -> Result<(Iterate, bool)> {
+        const ATTEMPTS: usize = 6;
         let (support, nodes) = (self.support, self.support.graph.node_count());
         let nominal = self.costs.marginal(&vec![support.flow_scale; support.arcs.len()])?;
         let typical = nominal.iter().filter(|cost| cost.is_finite()).sum::<f64>() / nominal.len() as f64;
-        let references = if self.costs.curvature() == Curvature::Linear { nominal } else { vec![0.0; nominal.len()] };
         let mut beta = support.problem.beta.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
-        let (mut log_visits, mut log_survival) = (vec![support.flow_scale.ln() - 1.0; nodes], vec![0.0; nodes]);
+        let is_linear = self.costs.curvature() == Curvature::Linear;
+        let references = if is_linear { nominal } else { vec![0.0; nominal.len()] };
+        let chain = Chain::new(support, support.target, &references, if is_linear { beta } else { 0.0 })?;
+        let flows = match support.problem.value {
+            0.0 => vec![0.0; references.len()],
+            value => chain.flows(support.source, value)?,
+        };
+        let even = support.flow_scale.ln() - 1.0;
+        let log_walkers =
+            |node: usize| chain.reaches(node).then(|| support.outflow(&flows, node).max(f64::MIN_POSITIVE).ln());
+        let log_survival: Vec<f64> =
+            chain.log_z().into_iter().map(|log| if log.is_finite() { log } else { 0.0 }).collect();
+        let mut excess =
+            if is_linear { 0.0 } else { largest((0..nodes).filter_map(log_walkers).map(|log| log - even)) };
         let mut attempt = 0;
         loop {
-            let start =
-                Iterate::new(support, (beta, UNBOUNDED), log_visits.clone(), log_survival.clone(), references.clone());
+            let log_visits = tabulate(nodes, |node| log_walkers(node).map_or(even, |log| log - excess));
+            let start = Iterate::new(support, (beta, UNBOUNDED), log_visits, log_survival.clone(), references.clone());
             let (at, steps) = self.equations.converge(self.equations.evaluate(start, None, FIRST)?, FIRST, self.run)?;
             attempt += 1;
-            if steps.is_some() || !self.run.may_continue() || attempt > 5 {
+            if steps.is_some() || !self.run.may_continue() || attempt == ATTEMPTS {
                 return Ok((at, steps.is_some()));
             }
-            if attempt > 1 || support.problem.value == 0.0 {
-                beta /= 30.0;
-                continue;
+            if std::mem::take(&mut excess) == 0.0 {
+                let cost: f64 =
+                    self.costs.marginal(&flows)?.iter().zip(&flows).map(|(marginal, flow)| marginal * flow).sum();
+                beta = (beta / 30.0).min((0.3 * support.flow_scale / cost).max(1e-200));
             }
-            let walk = Chain::new(support, support.target, &vec![0.0; references.len()], 0.0)?;
-            let flows = walk.flows(support.source, support.problem.value)?;
-            for node in (0..nodes).filter(|&node| walk.reaches(node)) {
-                (log_visits[node], log_survival[node]) =
-                    (support.outflow(&flows, node).max(f64::MIN_POSITIVE).ln(), walk.log_survival[node]);
-            }
-            let cost: f64 =
-                self.costs.marginal(&flows)?.iter().zip(&flows).map(|(marginal, flow)| marginal * flow).sum();
-            beta = beta.min((0.3 * support.problem.value / cost).max(1e-200));
         }
     }
 
@@ -168,7 +175,7 @@ impl Path<'_, '_> {
             return Ok(None);
         }
         let Ok(chain) = Chain::new(support, support.target, &marginal, beta) else { return Ok(None) };
-        let log_survival: Vec<f64> = chain.potentials().iter().map(|potential| beta * potential).collect();
+        let log_survival = chain.log_z();
         if !log_survival.iter().all(|log| log.is_finite()) {
             return Ok(None);
         }

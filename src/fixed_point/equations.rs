@@ -95,12 +95,10 @@ impl<'a, 'b> Equations<'a, 'b> {
 
     pub fn clamp(&self, at: &Iterate) -> Vec<Clamped> {
         tabulate(self.support.bounds.len(), |arc| {
-            let give = if self.is_attached[self.support.graph.tail(arc)] {
-                at.softness.give
-            } else {
-                at.softness.give.min(0.5)
-            };
-            Softness { give, ..at.softness }.clamp(at.drives[arc], self.drive_limits(at, arc), at.multipliers[arc])
+            // A wide corner would push a circulation that costs nothing far beyond its minimum.
+            let detached = Softness { give: at.softness.give.min(0.5), width: at.softness.width.min(0.02) };
+            let softness = if self.is_attached[self.support.graph.tail(arc)] { at.softness } else { detached };
+            softness.clamp(at.drives[arc], self.drive_limits(at, arc), at.multipliers[arc])
         })
     }
 
@@ -145,7 +143,7 @@ impl<'a, 'b> Equations<'a, 'b> {
         });
         // A circulation that a minimum flow forces may trade almost no flow with the rest. Its potential
         // is then nearly free, and second-order errors or rounding would move it wildly.
-        let damping = match support.bounds.is_empty() {
+        let damping = match support.bounds.iter().all(|bounds| bounds.0 == 0.0) {
             true => damping,
             false => damping + 1e-17 + 0.1 * self.error(at).min(1.0) / (1.0 + at.beta * at.mean_marginal()),
         };

@@ -175,7 +175,9 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Matrix> {
                     names
                 }
                 None => {
-                    return Err(source.fault(None, "the rows and the columns have different labels; make them the same"));
+                    return Err(
+                        source.fault(None, "the rows and the columns have different labels; make them the same")
+                    );
                 }
             }
         }

@@ -115,6 +115,14 @@ impl Network {
                 for (from, to) in [(cell, row * columns + column), (row * columns + column, cell)] {
                     let edge = Edge::new(node_at[from], node_at[to]);
                     let (mean, affinity) = (values[from].midpoint(values[to]) * length, values[to] / length);
+                    if meaning == CellMeaning::Resistance && !mean.recip().is_finite() {
+                        let expected = "above 0, as its inverse is the affinity; use NoData for barriers, or --cells affinity, where 0 is one";
+                        return Err(Error::invalid(
+                            format!("the resistance between r{row}c{column} and a neighbour"),
+                            Short(mean),
+                            expected,
+                        ));
+                    }
                     builder.connect(match meaning {
                         CellMeaning::Resistance => edge.resistance(mean).affinity(mean.recip()),
                         CellMeaning::Affinity => edge.resistance(-affinity.ln()).affinity(affinity),
@@ -158,9 +166,7 @@ impl Network {
 
 fn check_cell(label: &str, value: f64, meaning: CellMeaning) -> Result<()> {
     let expected = match meaning {
-        CellMeaning::Resistance if value <= 0.0 => {
-            "a positive resistance, or NoData for a barrier (with --cells affinity, 0 is a barrier)"
-        }
+        CellMeaning::Resistance if value < 0.0 => "a resistance of zero or more, or NoData for a barrier",
         CellMeaning::Affinity if !(0.0..=1.0).contains(&value) => {
             "an affinity from 0 to 1; rescale it, or use --cells resistance"
         }

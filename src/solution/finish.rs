@@ -7,6 +7,7 @@ use crate::chain::Chain;
 use crate::error::{Error, Result};
 use crate::parallel::largest;
 use crate::settings::Run;
+use crate::sparse::{Diagonal, Lu};
 use crate::support::{Point, Support};
 
 /// Where and how a solver ended.
@@ -46,7 +47,8 @@ impl Response {
 
 impl Ending<'_> {
     /// Evaluates V and M once more at the answer, for the residual and the gap.
-    pub fn finish(self) -> Result<Solution> {
+    pub fn finish(mut self) -> Result<Solution> {
+        self.restore_balance()?;
         let priced = Priced::new(self.support, &self.point.flows, &self.point.anchor)?;
         let own = priced.certify(&self.point.potentials, &self.point.prices);
         let is_needed = self.point.prices.is_empty() || own.error() > self.run.tolerance;
@@ -57,6 +59,31 @@ impl Ending<'_> {
         let certificate = checked.filter(|checked| checked.gap <= own.gap).unwrap_or(own);
         drop(priced);
         self.assemble(certificate, response)
+    }
+
+    /// When walkers take billions of steps, rounding at each node adds up to a visible loss at the
+    /// target. The flow with the same branching, found without subtraction, has none.
+    fn restore_balance(&mut self) -> Result<()> {
+        let (support, flows) = (self.support, &mut self.point.flows);
+        let loss_at =
+            |node: usize| support.imbalance(flows, node).abs() / support.outflow(flows, node).max(support.flow_scale);
+        if support.problem.is_bounded()
+            || !(1e-11..1e-5).contains(&largest((0..support.graph.node_count()).map(loss_at)))
+            || !self.run.may_continue()
+        {
+            return Ok(());
+        }
+        let mut visits: Vec<f64> = (0..support.graph.node_count()).map(|node| support.outflow(flows, node)).collect();
+        let exits: Vec<f64> = visits.iter().map(|&visits| f64::from(visits == 0.0)).collect();
+        flows
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, flow)| **flow > 0.0)
+            .for_each(|(arc, flow)| *flow /= visits[support.graph.tail(arc)]);
+        visits.iter_mut().enumerate().for_each(|(node, visits)| *visits = support.supply(node));
+        Lu::new(support.pattern()?, flows, Diagonal::Leaks(&exits)).solve_transposed(&mut visits);
+        flows.iter_mut().enumerate().for_each(|(arc, share)| *share *= visits[support.graph.tail(arc)]);
+        Ok(())
     }
 
     /// For a flow that is `chain`'s own, as with linear energy.

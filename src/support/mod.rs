@@ -50,7 +50,7 @@ impl<'a> Support<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Result<Self> {
         problem.validate()?;
         let network = &problem.network;
-        let upstream = reaching_target(problem)?;
+        let upstream = upstream_nodes(problem)?;
         if problem.is_bounded() {
             let bounds = feasibility::tightened_bounds(problem)?;
             let mut used = vec![false; network.node_count()];
@@ -60,24 +60,28 @@ impl<'a> Support<'a> {
             support.bounds = support.arcs.iter().map(|&arc| bounds[arc]).collect();
             return Ok(support);
         }
+        // At T = 0 a route without resistance is optimal, but methods would only approach its cost of zero.
+        let is_free = |arc: usize| problem.is_open(arc) && network.resistances()[arc] == 0.0;
+        let freely = (problem.beta == f64::INFINITY)
+            .then(|| reaching_target(problem, is_free))
+            .filter(|freely| freely[problem.source]);
+        let is_usable = |arc: usize| if freely.is_some() { is_free(arc) } else { problem.is_open(arc) };
+        let ahead = freely.as_ref().unwrap_or(&upstream);
         let onward = |node: usize| {
             network
                 .leaving(node)
-                .filter(|&arc| problem.is_open(arc))
+                .filter(|&arc| is_usable(arc))
                 .map(|arc| network.ends(arc).1)
-                .filter(|&head| upstream[head])
+                .filter(|&head| ahead[head])
         };
         let used = reachable(network.node_count(), problem.source, onward);
-        Ok(Self {
-            omits_upstream: used != upstream,
-            ..Self::on(problem, Subnetwork::new(network, &used, |arc| problem.is_open(arc)))?
-        })
+        Ok(Self { omits_upstream: used != upstream, ..Self::on(problem, Subnetwork::new(network, &used, is_usable))? })
     }
 
     /// All nodes that reach the target, and so have a potential. For problems without bounds.
     pub fn upstream(problem: &'a Problem<'a>) -> Result<Self> {
         problem.validate()?;
-        Self::on(problem, Subnetwork::new(&problem.network, &reaching_target(problem)?, |arc| problem.is_open(arc)))
+        Self::on(problem, Subnetwork::new(&problem.network, &upstream_nodes(problem)?, |arc| problem.is_open(arc)))
     }
 
     fn on(problem: &'a Problem<'a>, part: Subnetwork) -> Result<Self> {
@@ -149,18 +153,17 @@ impl Deref for Support<'_> {
     }
 }
 
-fn reaching_target(problem: &Problem<'_>) -> Result<Vec<bool>> {
+fn reaching_target(problem: &Problem<'_>, is_usable: impl Fn(usize) -> bool) -> Vec<bool> {
     let network = &problem.network;
     let entering = Grouping::new(network.node_count(), network.arc_count(), |arc| network.ends(arc).1);
     let backward = |node: usize| {
-        entering
-            .of(node)
-            .iter()
-            .map(|&arc| arc as usize)
-            .filter(|&arc| problem.is_open(arc))
-            .map(|arc| network.ends(arc).0)
+        entering.of(node).iter().map(|&arc| arc as usize).filter(|&arc| is_usable(arc)).map(|arc| network.ends(arc).0)
     };
-    let upstream = reachable(network.node_count(), problem.target, backward);
+    reachable(network.node_count(), problem.target, backward)
+}
+
+fn upstream_nodes(problem: &Problem<'_>) -> Result<Vec<bool>> {
+    let upstream = reaching_target(problem, |arc| problem.is_open(arc));
     if upstream[problem.source] || problem.value == 0.0 { Ok(upstream) } else { Err(unreachable_error(problem)) }
 }
 

@@ -3,7 +3,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use thermopath::{Direction, Edge, Network, NetworkBuilder, Problem, parse_energy};
+use thermopath::{Direction, Edge, Error, FixedPoint, Network, NetworkBuilder, Problem, Solution, parse_energy};
 
 pub fn random(seed: u64) -> ChaCha8Rng {
     ChaCha8Rng::seed_from_u64(seed)
@@ -70,6 +70,38 @@ pub fn random_problem(seed: u64, energies: &[&str]) -> (Problem<'static>, String
     (problem, format!("seed {seed}: {network:?}, {energy}, β = {beta:e}, bounded: {is_bounded}"))
 }
 
-pub fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b).abs() / a.abs().max(1.0)).fold(0.0, f64::max)
+/// A grid with capacities, whose flow value is near or at the most that fits.
+pub fn congested_grid(seed: u64, energies: &[&str]) -> (Problem<'static>, String) {
+    let random = &mut random(seed);
+    let (rows, columns) = (random.random_range(3..=22), random.random_range(3..=22));
+    let grid = thermopath::generators::grid(rows, columns).unwrap();
+    let mut by_arc =
+        |low: f64, high: f64| (0..grid.arc_count()).map(|_| random.random_range(low..high)).collect::<Vec<f64>>();
+    let (network, capacities) = (grid.with_resistances(by_arc(0.1, 3.0)).unwrap(), by_arc(0.1, 1.0));
+    let (source, energy) =
+        (random.random_range(0..rows * columns / 2), energies[random.random_range(0..energies.len())]);
+    let (beta, load) = (10f64.powf(random.random_range(-3.0..3.0)), [0.5, 0.9, 0.999, 1.0][random.random_range(0..4)]);
+    let problem =
+        Problem::between(&network, source, rows * columns - 1 - source).unwrap().capacities(capacities).unwrap();
+    let Err(Error::Infeasible { feasible_values: Some((_, most)), .. }) =
+        FixedPoint::default().solve(&problem.clone().value(9.0))
+    else {
+        panic!("9 cannot fit")
+    };
+    let problem = problem.value(load * most).energy(parse_energy(energy).unwrap()).beta(beta);
+    (problem, format!("seed {seed}: {network:?}, {energy}, β = {beta:e}, load {load}"))
+}
+
+/// The fixed point's solution, which must have converged.
+pub fn solved(problem: &Problem<'_>) -> Solution {
+    let solution = FixedPoint::default().solve(problem).unwrap();
+    assert!(solution.is_converged(), "{problem:?}: {solution:?}");
+    solution
+}
+
+/// All ordered pairs of distinct nodes.
+pub fn pairs_of(nodes: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..nodes)
+        .flat_map(move |source| (0..nodes).map(move |target| (source, target)))
+        .filter(|(source, target)| source != target)
 }
