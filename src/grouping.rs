@@ -27,7 +27,8 @@ impl Grouping {
         &self.items[self.starts[group] as usize..self.starts[group + 1] as usize]
     }
 
-    pub fn into_starts(self) -> Vec<u32> {
-        self.starts
+    /// Where each group starts, and the items.
+    pub fn into_parts(self) -> (Vec<u32>, Vec<u32>) {
+        (self.starts, self.items)
     }
 }

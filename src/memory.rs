@@ -25,6 +25,14 @@ fn container() -> Option<f64> {
     std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok()?.trim().parse().ok()
 }
 
+/// Iterations free and allocate the same large vectors over and over, and glibc hands each back
+/// to the system, to be faulted in again. It raises its thresholds for that to the size of the
+/// largest block it has seen freed, up to 32 MB, so one untouched block ends the churn.
+pub(crate) fn keep_freed_pages() {
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    ONCE.call_once(|| drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20))));
+}
+
 pub(crate) fn require(what: &str, bytes: f64, remedy: &'static str) -> Result<()> {
     if bytes < 1e7 || bytes <= *LIMIT {
         return Ok(());

@@ -81,11 +81,16 @@ impl<'a> Chain<'a> {
     }
 
     /// λ = T ln z, for β > 0.
+    pub fn potential(&self, node: usize) -> f64 {
+        if self.reaches(node) {
+            self.log_survival[node] / self.beta - self.distances.get(node).unwrap_or(&0.0)
+        } else {
+            f64::NEG_INFINITY
+        }
+    }
+
     pub fn potentials(&self) -> Vec<f64> {
-        tabulate(self.scales.len(), |node| match self.reaches(node) {
-            true => self.log_survival[node] / self.beta - self.distances.get(node).unwrap_or(&0.0),
-            false => f64::NEG_INFINITY,
-        })
+        tabulate(self.scales.len(), |node| self.potential(node))
     }
 
     /// ln z, for finite β.

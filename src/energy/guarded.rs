@@ -1,5 +1,7 @@
 //! The solvers' only way to the user's cost: checked, and multiplied by the resistances.
 
+use rayon::prelude::*;
+
 use super::check::{check_origin, contract_fault, curvature_fault};
 use super::{Curvature, EnergyFunctional, Terms};
 use crate::error::{Error, Result};
@@ -60,13 +62,25 @@ impl Costs<'_> {
     /// The marginal costs at the same flow on every arc, after a first look at the contract.
     pub fn vetted_marginal(&self, flow: f64) -> Result<Vec<f64>> {
         // Blocks keep the temporary terms small on large networks.
-        let mut marginal = Vec::with_capacity(self.arcs.len());
-        for arcs in self.arcs.chunks(1 << 16) {
+        const BLOCK: usize = 1 << 16;
+        let vet = |(marginal, arcs): (&mut [f64], &[usize])| {
             let (block, flows) = (Costs { arcs, ..*self }, vec![flow; arcs.len()]);
             let terms = block.at(&flows)?;
             block.require_curvature(&flows, &terms)?;
-            check_origin(self.energy, arcs, &terms)?;
-            marginal.extend(terms.iter().map(|terms| terms.derivative));
+            marginal.iter_mut().zip(&terms).for_each(|(marginal, terms)| *marginal = terms.derivative);
+            check_origin(self.energy, arcs, &terms)
+        };
+        let mut marginal = vec![0.0; self.arcs.len()];
+        if self.arcs.len() > BLOCK {
+            marginal
+                .par_chunks_mut(BLOCK)
+                .zip(self.arcs.par_chunks(BLOCK))
+                .map(vet)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .collect::<Result<()>>()?;
+        } else {
+            vet((&mut marginal, self.arcs))?;
         }
         Ok(marginal)
     }

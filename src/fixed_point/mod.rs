@@ -96,7 +96,7 @@ fn one_step(problem: &Problem<'_>, mut run: Run) -> Result<Solution> {
     let chain = Chain::new(&support, support.target, &support.nominal_costs, problem.beta)?;
     let flows = chain.flows(support.source, problem.value)?;
     let potential =
-        if problem.beta == 0.0 { chain.log_survival[support.source] } else { chain.potentials()[support.source] };
+        if problem.beta == 0.0 { chain.log_survival[support.source] } else { chain.potential(support.source) };
     if !potential.is_finite() {
         return Err(Error::accuracy_lost(
             "the cost of a path exceeds the range of a double; choose a larger unit of cost",

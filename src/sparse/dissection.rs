@@ -10,7 +10,11 @@ use super::order::minimum_degree;
 /// Pieces of at most this size are not cut again.
 const LEAF: usize = 8;
 /// Pieces above this size are copied out, for locality and to run on their own thread.
-const OWN_COPY: usize = 4_096;
+const OWN_COPY: usize = 8_192;
+/// Pieces above this size must have a small separator.
+const MUST_CUT_WELL: usize = 256;
+/// Pieces above this size are also searched from their far end, for a better cut.
+const SECOND_SEARCH: usize = 40;
 const MAX_DEPTH: usize = 200;
 
 /// An elimination order, or `None` if the graph has no small separator.
@@ -71,16 +75,19 @@ impl<'a> Cutter<'a> {
         if self.first.nodes.len() < piece.len() {
             return self.order_components(piece, depth);
         }
-        let farthest = self.first.nodes[piece.len() - 1];
-        std::mem::swap(&mut self.first, &mut self.second);
-        self.search(farthest, self.stamp + 1);
-        self.stamp += 1;
+        self.second.starts.clear();
+        if piece.len() > SECOND_SEARCH {
+            let farthest = self.first.nodes[piece.len() - 1];
+            std::mem::swap(&mut self.first, &mut self.second);
+            self.search(farthest, self.stamp + 1);
+            self.stamp += 1;
+        }
         let cuts = [&self.first, &self.second].into_iter().filter_map(|levels| Some((levels.best_cut()?, levels)));
         let Some(((cost, start, end), levels)) = cuts.min_by(|a, b| a.0.0.total_cmp(&b.0.0)) else {
-            return piece.len() <= OWN_COPY / 16;
+            return piece.len() <= MUST_CUT_WELL;
         };
         // A square mesh cut through its middle costs 4 / size^1.5.
-        if piece.len() > OWN_COPY / 16 && cost * (piece.len() as f64).powf(1.5) > 16.0 {
+        if piece.len() > MUST_CUT_WELL && cost * (piece.len() as f64).powf(1.5) > 16.0 {
             return false;
         }
         let (near, rest) = piece.split_at_mut(start);

@@ -2,58 +2,19 @@
 //!
 //! A front is row-major, with one more column than rows: the last holds each row's leak.
 
-use std::ops::{Div, Range};
+use std::ops::Range;
 
-use faer::linalg::matmul::matmul;
-use faer::reborrow::Reborrow;
-use faer::{Accum, MatMut, MatRef, Par};
-use num_traits::{One, Zero};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{MatMut, MatRef};
 use rayon::prelude::*;
 
 use super::lanes::vectorised;
+use super::scalar::Scalar;
 
-/// A number in which the factorisation can run.
-pub(crate) trait Scalar: Copy + Send + Sync + Zero + One + Div<Output = Self> + From<f64> {
-    /// Pivots up to this many are applied row by row, without [`Self::add_product`].
-    const UNBLOCKED: usize;
-
-    fn to_f64(self) -> f64;
-
-    fn ln(self) -> f64;
-
-    fn exp(power: f64) -> Self;
-
-    /// `sum += left · right`
-    fn add_product(mut sum: MatMut<'_, Self>, left: MatRef<'_, Self>, right: MatRef<'_, Self>) {
-        for row in 0..sum.nrows() {
-            for inner in 0..left.ncols() {
-                for column in 0..sum.ncols() {
-                    sum[(row, column)] = sum[(row, column)] + left[(row, inner)] * right[(inner, column)];
-                }
-            }
-        }
-    }
-}
-
-impl Scalar for f64 {
-    const UNBLOCKED: usize = 8;
-
-    fn to_f64(self) -> f64 {
-        self
-    }
-
-    fn ln(self) -> f64 {
-        f64::ln(self)
-    }
-
-    fn exp(power: f64) -> f64 {
-        power.exp()
-    }
-
-    fn add_product(sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-        matmul(sum.transpose_mut(), Accum::Add, right.transpose(), left.transpose(), 1.0, Par::Seq);
-    }
-}
+/// Products of more multiplications than this are shared among threads.
+const PARALLEL_WORK: usize = 1 << 21;
+/// Up to this many multiplications, a loop over rows beats a call to the matrix product.
+const SMALL_WORK: usize = 512;
 
 /// The shape of a front and its rule for pivots.
 #[derive(Clone, Copy)]
@@ -64,21 +25,30 @@ pub(super) struct Elimination {
 }
 
 impl Elimination {
-    /// Eliminates the first `width` unknowns. Pivot rows end divided by their pivot, whose
-    /// inverse takes the diagonal. A zero pivot grounds its unknown: the inverse is left zero.
+    /// Eliminates the first `width` unknowns.
+    ///
+    /// The pivot block ends as its own LU factors, with each pivot's inverse on the diagonal and U's
+    /// rows divided by it. The rest of the pivot rows is multiplied by that block's inverse, so the
+    /// border rows need one product and keep their first columns. A zero pivot grounds its unknown.
     pub fn run<T: Scalar>(self, front: &mut [T], width: usize) {
         let (pivot_rows, border_rows) = front.split_at_mut(width * self.stride);
         self.factor(pivot_rows, 0..width);
-        self.apply(pivot_rows, 0..width, border_rows);
+        if !border_rows.is_empty() {
+            self.solve_upper(pivot_rows, 0..width, width);
+            self.in_chunks(border_rows, width, |rows| self.add_product(rows, 0..width, pivot_rows, width..self.stride));
+        }
     }
 
     fn factor<T: Scalar>(self, rows: &mut [T], pivots: Range<usize>) {
         if pivots.len() > T::UNBLOCKED {
-            let middle = pivots.start + pivots.len() / 2;
-            let (upper, lower) = rows.split_at_mut((middle - pivots.start) * self.stride);
-            self.factor(upper, pivots.start..middle);
-            self.apply(upper, pivots.start..middle, lower);
-            return self.factor(lower, middle..pivots.end);
+            let (first, second) = halves(&pivots);
+            let (upper, lower) = rows.split_at_mut(first.len() * self.stride);
+            self.factor(upper, first.clone());
+            self.in_chunks(lower, first.len(), |rows| {
+                self.solve_right(rows, upper, first.clone());
+                self.add_product(rows, first.clone(), upper, first.end..self.stride);
+            });
+            return self.factor(lower, second);
         }
         vectorised(
             #[inline(always)]
@@ -86,82 +56,144 @@ impl Elimination {
                 for pivot in pivots.clone() {
                     let (done, rest) = rows.split_at_mut((pivot - pivots.start) * self.stride);
                     let row = &mut rest[..self.stride];
-                    self.eliminate(done, pivots.start..pivot, row);
-                    let (left, right) = row.split_at_mut(pivot + 1);
-                    let value = if self.row_sums { sum(right) } else { T::from(-left[pivot].to_f64()) };
+                    self.substitute(&mut row[pivots.start..pivot], done, pivots.start);
+                    let (weights, later) = row.split_at_mut(pivot);
+                    add_combination(later, &weights[pivots.start..], &done[pivot.min(done.len())..], self.stride);
+                    let value = if self.row_sums { sum(&later[1..]) } else { T::from(-later[0].to_f64()) };
                     let inverse = if value.is_zero() { value } else { T::one() / value };
-                    left[pivot] = inverse;
-                    right.iter_mut().for_each(|entry| *entry = *entry * inverse);
+                    later.iter_mut().for_each(|entry| *entry = *entry * inverse);
+                    later[0] = inverse;
                 }
             },
         );
     }
 
-    /// Eliminates finished pivots from `rows`, which are independent of each other.
-    fn apply<T: Scalar>(self, pivot_rows: &[T], pivots: Range<usize>, rows: &mut [T]) {
-        // Fixed chunks keep the result independent of the number of threads.
-        const CHUNK_ROWS: usize = 192;
-        if rows.len() > CHUNK_ROWS * self.stride && rows.len() * pivots.len() > 1 << 21 {
-            let chunks = (rows.len() / self.stride).div_ceil(2 * CHUNK_ROWS) * 2;
-            let chunk_len = (rows.len() / self.stride).div_ceil(chunks) * self.stride;
-            rows.par_chunks_mut(chunk_len)
-                .for_each(|chunk| self.apply_up_to(pivot_rows, pivots.clone(), chunk, self.stride));
-        } else if !rows.is_empty() {
-            self.apply_up_to(pivot_rows, pivots, rows, self.stride);
+    /// Multiplies the `pivots` columns of `rows` by the inverse of the pivots' upper factor.
+    fn solve_right<T: Scalar>(self, rows: &mut [T], pivot_rows: &[T], pivots: Range<usize>) {
+        if pivots.len() <= T::UNBLOCKED {
+            return rows
+                .chunks_exact_mut(self.stride)
+                .for_each(|row| self.substitute(&mut row[pivots.clone()], pivot_rows, pivots.start));
         }
-    }
-
-    /// As [`Self::apply`], for the columns before `end` only.
-    fn apply_up_to<T: Scalar>(self, pivot_rows: &[T], pivots: Range<usize>, rows: &mut [T], end: usize) {
-        let by_rows = pivots.len() <= T::UNBLOCKED && (end == pivots.end || pivots.len() * rows.len() <= 2_048);
-        if by_rows || T::UNBLOCKED == usize::MAX || pivots.len() == 1 {
-            return vectorised(
-                #[inline(always)]
-                || {
-                    for (pivot, pivot_row) in pivots.clone().zip(pivot_rows.chunks_exact(self.stride)) {
-                        for row in rows.chunks_exact_mut(self.stride) {
-                            let weight = row[pivot];
-                            add_multiple(&mut row[pivot + 1..end], weight, &pivot_row[pivot + 1..end]);
-                        }
-                    }
-                },
-            );
-        }
-        let (block, rest) = if end > pivots.end {
-            (pivots.clone(), pivots.end..pivots.end)
-        } else {
-            let middle = pivots.start + pivots.len() / 2;
-            (pivots.start..middle, middle..pivots.end)
-        };
-        self.apply_up_to(pivot_rows, block.clone(), rows, block.end);
-        let (block_rows, rest_rows) = pivot_rows.split_at(block.len() * self.stride);
-        let right = MatRef::from_row_major_slice(block_rows, block.len(), self.stride);
-        let count = rows.len() / self.stride;
-        let (left, sum) = MatMut::from_row_major_slice_mut(rows, count, self.stride).split_at_col_mut(block.end);
-        T::add_product(
-            sum.subcols_mut(0, end - block.end),
-            left.rb().subcols(block.start, block.len()),
-            right.subcols(block.end, end - block.end),
-        );
-        if !rest.is_empty() {
-            self.apply_up_to(rest_rows, rest, rows, end);
-        }
+        let (first, second) = halves(&pivots);
+        let (upper, lower) = pivot_rows.split_at(first.len() * self.stride);
+        self.solve_right(rows, upper, first.clone());
+        self.add_product(rows, first, upper, second.clone());
+        self.solve_right(rows, lower, second);
     }
 
     #[inline(always)]
-    fn eliminate<T: Scalar>(self, pivot_rows: &[T], pivots: Range<usize>, row: &mut [T]) {
-        for (pivot, pivot_row) in pivots.zip(pivot_rows.chunks_exact(self.stride)) {
-            let weight = row[pivot];
-            add_multiple(&mut row[pivot + 1..], weight, &pivot_row[pivot + 1..]);
+    fn substitute<T: Scalar>(self, weights: &mut [T], pivot_rows: &[T], first: usize) {
+        for column in 1..weights.len() {
+            let mut sum = weights[column];
+            for (pivot, &weight) in weights[..column].iter().enumerate() {
+                sum = sum + weight * pivot_rows[pivot * self.stride + first + column];
+            }
+            weights[column] = sum;
         }
+    }
+
+    /// Multiplies the columns from `border` on by the inverse of the pivots' upper factor.
+    fn solve_upper<T: Scalar>(self, rows: &mut [T], pivots: Range<usize>, border: usize) {
+        if pivots.len() > T::UNBLOCKED {
+            let (first, second) = halves(&pivots);
+            let (upper, lower) = rows.split_at_mut(first.len() * self.stride);
+            self.solve_upper(lower, second.clone(), border);
+            self.in_chunks(upper, second.len(), |rows| {
+                self.add_product(rows, second.clone(), lower, border..self.stride)
+            });
+            return self.solve_upper(upper, first, border);
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for pivot in (pivots.start..pivots.end - 1).rev() {
+                    let (row, below) = rows[(pivot - pivots.start) * self.stride..].split_at_mut(self.stride);
+                    let (weights, later) = row.split_at_mut(border);
+                    add_combination(later, &weights[pivot + 1..pivots.end], &below[border..], self.stride);
+                }
+            },
+        );
+    }
+
+    /// `rows[.., columns] += rows[.., pivots] · pivot_rows[.., columns]`
+    fn add_product<T: Scalar>(self, rows: &mut [T], pivots: Range<usize>, pivot_rows: &[T], columns: Range<usize>) {
+        let count = rows.len() / self.stride;
+        if let Some(multiply) =
+            T::MULTIPLY.filter(|_| count * pivots.len() * columns.len() > SMALL_WORK && pivots.len() > 1)
+        {
+            let right = MatRef::from_row_major_slice(pivot_rows, pivots.len(), self.stride);
+            let (left, mut sum) =
+                MatMut::from_row_major_slice_mut(rows, count, self.stride).split_at_col_mut(columns.start);
+            return multiply(
+                sum.rb_mut().subcols_mut(0, columns.len()),
+                left.rb().subcols(pivots.start, pivots.len()),
+                right.subcols(columns.start, columns.len()),
+            );
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for row in rows.chunks_exact_mut(self.stride) {
+                    let (weights, later) = row[..columns.end].split_at_mut(columns.start);
+                    add_combination(later, &weights[pivots.clone()], &pivot_rows[columns.start..], self.stride);
+                }
+            },
+        );
+    }
+
+    /// Runs `work` on independent rows, in chunks that do not depend on the number of threads.
+    fn in_chunks<T: Scalar>(self, rows: &mut [T], pivots: usize, work: impl Fn(&mut [T]) + Sync + Send) {
+        const CHUNK_ROWS: usize = 256;
+        if rows.len() * pivots <= PARALLEL_WORK {
+            return work(rows);
+        }
+        let count = rows.len() / self.stride;
+        rows.par_chunks_mut(count.div_ceil(2 * count.div_ceil(2 * CHUNK_ROWS)) * self.stride).for_each(work);
     }
 }
 
+fn halves(range: &Range<usize>) -> (Range<usize>, Range<usize>) {
+    let middle = range.start + range.len() / 2;
+    (range.start..middle, middle..range.end)
+}
+
+/// Adds `Σ weights[k] · others[k·stride..]` to a row.
 #[inline(always)]
-fn add_multiple<T: Scalar>(row: &mut [T], weight: T, other: &[T]) {
-    if !weight.is_zero() {
-        row.iter_mut().zip(other).for_each(|(entry, &other)| *entry = *entry + weight * other);
+fn add_combination<T: Scalar>(row: &mut [T], weights: &[T], others: &[T], stride: usize) {
+    match row.len() {
+        _ if weights.is_empty() => {}
+        32.. => add_in_groups::<T, 32>(row, weights, others, stride),
+        16.. => add_in_groups::<T, 16>(row, weights, others, stride),
+        8.. => add_in_groups::<T, 8>(row, weights, others, stride),
+        4.. => add_in_groups::<T, 4>(row, weights, others, stride),
+        1.. => add_in_groups::<T, 1>(row, weights, others, stride),
+        0 => {}
     }
+}
+
+/// The last group overlaps the one before, so that a short row needs no scalar remainder.
+#[inline(always)]
+fn add_in_groups<T: Scalar, const K: usize>(row: &mut [T], weights: &[T], others: &[T], stride: usize) {
+    #[inline(always)]
+    fn group<T: Scalar, const K: usize>(row: &[T], start: usize, weights: &[T], others: &[T], stride: usize) -> [T; K] {
+        let mut sums = [T::zero(); K];
+        sums.copy_from_slice(&row[start..start + K]);
+        for (index, &weight) in weights.iter().enumerate() {
+            let other = &others[index * stride + start..][..K];
+            for lane in 0..K {
+                sums[lane] = sums[lane] + weight * other[lane];
+            }
+        }
+        sums
+    }
+    let last = row.len() - K;
+    let last_sums = group::<T, K>(row, last, weights, others, stride);
+    for start in (0..last).step_by(K) {
+        let sums = group::<T, K>(row, start, weights, others, stride);
+        row[start..start + K].copy_from_slice(&sums);
+    }
+    row[last..].copy_from_slice(&last_sums);
 }
 
 #[inline(always)]

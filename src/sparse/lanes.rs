@@ -12,7 +12,7 @@ pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
 }
 
 #[derive(Clone, Copy, Debug)]
-#[repr(transparent)]
+#[repr(align(64))]
 pub(crate) struct Lanes<const N: usize>(pub [f64; N]);
 
 impl<const N: usize> Lanes<N> {
@@ -24,6 +24,8 @@ impl<const N: usize> Lanes<N> {
         for index in 0..N {
             lanes.0[index] = lane(index);
         }
+        // This keeps the compiler from vectorising the loop around it instead, with gathers.
+        std::hint::black_box(());
         lanes
     }
 
@@ -34,14 +36,13 @@ impl<const N: usize> Lanes<N> {
 
     /// Adds halves, which vectorises where a running sum would not.
     #[inline(always)]
-    pub fn sum(mut self) -> f64 {
-        const { assert!(N.is_power_of_two()) };
-        for halving in 1..=N.ilog2() {
-            for lane in 0..N >> halving {
-                self.0[lane] += self.0[lane + (N >> halving)];
-            }
-        }
-        self.0[0]
+    pub fn sum(self) -> f64 {
+        let (groups, rest) = self.0.as_chunks::<8>();
+        let Some((first, others)) = groups.split_first() else { return rest.iter().sum() };
+        const { assert!(N < 8 || N.is_multiple_of(8)) };
+        let eight = others.iter().fold(Lanes(*first), |sum, group| sum + Lanes(*group)).0;
+        let four: [f64; 4] = std::array::from_fn(|lane| eight[lane] + eight[lane + 4]);
+        (four[0] + four[2]) + (four[1] + four[3])
     }
 }
 
@@ -84,5 +85,10 @@ impl<const N: usize> Unknown<f64> for Lanes<N> {
     #[inline(always)]
     fn plus(self, other: Self) -> Self {
         self + other
+    }
+
+    #[inline(always)]
+    fn is_nothing(&self) -> bool {
+        self.0.iter().fold(0, |bits, value| bits | value.to_bits()) == 0
     }
 }

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::NONE;
-use super::front::{Elimination, Scalar};
+use super::front::Elimination;
 use super::pattern::Pattern;
+use super::scalar::Scalar;
 
 /// How the diagonal of `D − W` is given.
 #[derive(Clone, Copy)]
@@ -23,8 +24,8 @@ pub(crate) enum Diagonal<'a> {
 /// The factors of `D − W`.
 pub(crate) struct Lu<T = f64> {
     pub(super) pattern: Arc<Pattern>,
-    /// Per task, for each of its fronts: the pivot block, then the lower and the transposed
-    /// upper border, each with one row per border unknown.
+    /// Per task, for each of its fronts: the pivot block's factors, the block below it, and the
+    /// transposed block to its right, as [`Elimination::run`] leaves them.
     pub(super) parts: Vec<Vec<T>>,
 }
 
@@ -89,7 +90,7 @@ impl<T: Scalar> Matrix<'_, T> {
         part.clear();
         part.reserve_exact(pattern.tree.fronts[fronts.clone()].iter().map(|front| front.stored()).sum());
         let mut outgoing = Updates::new();
-        let (mut work, mut stack) = (Vec::new(), Vec::new());
+        let (mut work, mut stack, mut runs) = (Vec::new(), Vec::new(), Vec::new());
         for index in fronts.clone() {
             let front = &pattern.tree.fronts[index];
             let (width, size) = (front.width as usize, front.size());
@@ -101,10 +102,10 @@ impl<T: Scalar> Matrix<'_, T> {
                 let places = &pattern.in_parent[pattern.tree.fronts[child as usize].border.clone()];
                 if fronts.contains(&(child as usize)) {
                     let top = stack.len() - places.len() * (places.len() + 1);
-                    extend_add(&mut work, stride, places, &stack[top..]);
+                    extend_add(&mut work, stride, places, &stack[top..], &mut runs);
                     stack.truncate(top);
                 } else {
-                    extend_add(&mut work, stride, places, &waiting[&(child as usize)]);
+                    extend_add(&mut work, stride, places, &waiting[&(child as usize)], &mut runs);
                 }
             }
             Elimination { stride, row_sums: matches!(self.diagonal, Diagonal::Leaks(_)) }.run(&mut work, width);
@@ -151,12 +152,26 @@ impl<T: Scalar> Matrix<'_, T> {
 }
 
 /// Adds a child's update, leaks included, at its `places` in the parent's front.
-fn extend_add<T: Scalar>(work: &mut [T], stride: usize, places: &[u32], update: &[T]) {
-    for (&row, values) in places.iter().zip(update.chunks_exact(places.len() + 1)) {
+fn extend_add<T: Scalar>(work: &mut [T], stride: usize, places: &[u32], update: &[T], runs: &mut Vec<(usize, usize)>) {
+    // Places mostly come in long consecutive runs, which add as vectors.
+    runs.clear();
+    runs.extend(
+        places.chunk_by(|a, b| a + 1 == *b).filter(|_| places.len() >= 24).map(|run| (run[0] as usize, run.len())),
+    );
+    let has_long_runs = !runs.is_empty() && 6 * runs.len() <= places.len();
+    for (&row, mut values) in places.iter().zip(update.chunks_exact(places.len() + 1)) {
         let row = &mut work[row as usize * stride..][..stride];
-        for (&column, &value) in places.iter().zip(values) {
-            row[column as usize] = row[column as usize] + value;
-        }
         row[stride - 1] = row[stride - 1] + values[places.len()];
+        if has_long_runs {
+            for &(start, length) in runs.iter() {
+                row[start..start + length]
+                    .iter_mut()
+                    .zip(&values[..length])
+                    .for_each(|(sum, &value)| *sum = *sum + value);
+                values = &values[length..];
+            }
+        } else {
+            places.iter().zip(values).for_each(|(&column, &value)| row[column as usize] = row[column as usize] + value);
+        }
     }
 }

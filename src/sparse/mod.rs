@@ -11,16 +11,17 @@ mod lanes;
 mod lu;
 mod order;
 mod pattern;
+mod scalar;
 mod substitute;
 #[cfg(test)]
 mod tests;
 mod tree;
 mod wide;
 
-pub(crate) use front::Scalar;
 pub(crate) use lanes::{Lanes, vectorised};
 pub(crate) use lu::{Diagonal, Lu};
 pub(crate) use pattern::Pattern;
+pub(crate) use scalar::Scalar;
 pub(crate) use substitute::Unknown;
 pub(crate) use tree::Tree;
 pub(crate) use wide::Wide;

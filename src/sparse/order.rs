@@ -10,7 +10,7 @@ use super::dissection::dissect;
 /// The nodes in the order in which to eliminate them.
 pub(super) fn elimination_order(graph: &Adjacency) -> Vec<u32> {
     // Road networks are nearly trees, where minimum degree leaves almost no fill.
-    let is_mesh = graph.len() >= 2_000 && graph.neighbours.len() >= 3 * graph.len();
+    let is_mesh = graph.len() >= 1_000 && graph.neighbours.len() >= 3 * graph.len();
     is_mesh.then(|| dissect(graph)).flatten().unwrap_or_else(|| minimum_degree(graph))
 }
 

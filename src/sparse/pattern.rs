@@ -8,6 +8,7 @@ use super::tree::Tree;
 use crate::error::Result;
 use crate::grouping::Grouping;
 use crate::memory;
+use crate::parallel::tabulate;
 
 /// An entry's number and its place in the front that assembles it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,53 +34,66 @@ pub(crate) struct Pattern {
 
 impl Pattern {
     /// `entry` gives the row and column of each of `count` entries. Repeats add up.
-    pub fn new(tree: Tree, count: usize, entry: impl Fn(usize) -> (usize, usize)) -> Result<Arc<Self>> {
+    pub fn new(tree: Tree, count: usize, entry: impl Fn(usize) -> (usize, usize) + Sync + Send) -> Result<Arc<Self>> {
         memory::require("the sparse factorisation", 8.0 * tree.stored() as f64, "use a smaller or sparser network")?;
+        memory::keep_freed_pages();
         let size = tree.position.len();
-        let owners = tree.owners();
-        let located = |index: usize| {
-            let (row, column) = entry(index);
-            (tree.position[row], tree.position[column])
-        };
-        let by_front = Grouping::new(tree.fronts.len(), count, |index| {
-            let (row, column) = located(index);
-            owners[row.min(column) as usize] as usize
-        });
-        let roots = tree.fronts.len();
-        let children = Grouping::new(roots + 1, roots, |front| (tree.fronts[front].parent as usize).min(roots));
-        let mut local = vec![0u32; size];
-        let mut in_parent = vec![0; tree.borders.len()];
-        let mut placements = Vec::with_capacity(count);
-        for (index, front) in tree.fronts.iter().enumerate() {
-            let border = tree.border(front).iter().map(|&row| row as usize);
-            (0..).zip(front.pivots().chain(border)).for_each(|(place, row)| local[row] = place);
-            for &child in children.of(index) {
-                for slot in tree.fronts[child as usize].border.clone() {
-                    in_parent[slot] = local[tree.borders[slot] as usize];
-                }
-            }
-            placements.extend(by_front.of(index).iter().map(|&entry| {
-                let (row, column) = located(entry as usize);
-                Placement { entry, row: local[row as usize], column: local[column as usize] }
-            }));
-        }
+        let ((children, in_parent), (placement_starts, placements)) =
+            rayon::join(|| link_fronts(&tree), || place_entries(&tree, count, entry));
         let mut order = vec![0; size];
         (0..).zip(&tree.position).for_each(|(unknown, &at)| order[at as usize] = unknown);
         let tasks = schedule(&tree);
-        Ok(Arc::new(Self {
-            tree,
-            order,
-            children,
-            in_parent,
-            placement_starts: by_front.into_starts(),
-            placements,
-            tasks,
-        }))
+        Ok(Arc::new(Self { tree, order, children, in_parent, placement_starts, placements, tasks }))
     }
 
     pub fn tree(&self) -> &Tree {
         &self.tree
     }
+}
+
+/// Each front's children, and where their border rows lie in it.
+fn link_fronts(tree: &Tree) -> (Grouping, Vec<u32>) {
+    let count = tree.fronts.len();
+    let children = Grouping::new(count + 1, count, |front| (tree.fronts[front].parent as usize).min(count));
+    let (mut local, mut in_parent) = (vec![0u32; tree.position.len()], vec![0; tree.borders.len()]);
+    for (index, front) in tree.fronts.iter().enumerate().filter(|(index, _)| !children.of(*index).is_empty()) {
+        let border = tree.border(front).iter().map(|&row| row as usize);
+        (0..).zip(front.pivots().chain(border)).for_each(|(place, row)| local[row] = place);
+        for &child in children.of(index) {
+            tree.fronts[child as usize]
+                .border
+                .clone()
+                .for_each(|slot| in_parent[slot] = local[tree.borders[slot] as usize]);
+        }
+    }
+    (children, in_parent)
+}
+
+/// The entries by the front that eliminates their row or column first.
+fn place_entries(
+    tree: &Tree,
+    count: usize,
+    entry: impl Fn(usize) -> (usize, usize) + Sync + Send,
+) -> (Vec<u32>, Vec<Placement>) {
+    let owners = tree.owners();
+    let located = tabulate(count, |index| {
+        let (row, column) = entry(index);
+        let ends = [tree.position[row], tree.position[column]];
+        let owner = owners[ends[0].min(ends[1]) as usize];
+        let front = &tree.fronts[owner as usize];
+        let place = |at: u32| {
+            if at < front.first + front.width {
+                at - front.first
+            } else {
+                front.width + tree.border(front).partition_point(|&row| row < at) as u32
+            }
+        };
+        (owner, ends.map(place))
+    });
+    let (starts, entries) = Grouping::new(tree.fronts.len(), count, |index| located[index].0 as usize).into_parts();
+    let placement =
+        |entry: u32| Placement { entry, row: located[entry as usize].1[0], column: located[entry as usize].1[1] };
+    (starts, tabulate(count, |index| placement(entries[index])))
 }
 
 /// Small subtrees make up the first wave; each front above them waits for its children.

@@ -1,8 +1,8 @@
 //! Forward and back substitution, for one right-hand side or for many in lanes.
 
-use super::front::Scalar;
 use super::lanes::vectorised;
 use super::lu::Lu;
+use super::scalar::Scalar;
 use super::tree::Front;
 
 /// What a factor with entries `T` can solve for.
@@ -10,6 +10,8 @@ pub(crate) trait Unknown<T>: Copy {
     fn times(self, factor: T) -> Self;
 
     fn plus(self, other: Self) -> Self;
+
+    fn is_nothing(&self) -> bool;
 }
 
 impl<T, X: Scalar + From<T>> Unknown<T> for X {
@@ -21,6 +23,11 @@ impl<T, X: Scalar + From<T>> Unknown<T> for X {
     #[inline(always)]
     fn plus(self, other: X) -> X {
         self + other
+    }
+
+    #[inline(always)]
+    fn is_nothing(&self) -> bool {
+        self.is_zero()
     }
 }
 
@@ -49,12 +56,20 @@ impl<T: Scalar> Lu<T> {
 
     fn substitute<X: Unknown<T>, const TRANSPOSED: bool>(&self, values: &mut [X]) {
         let tree = &self.pattern.tree;
-        let mut work: Vec<X> = self.pattern.order.iter().map(|&unknown| values[unknown as usize]).collect();
         vectorised(
             #[inline(always)]
             || {
-                for (front, panel) in self.panels() {
-                    forward::<T, X, TRANSPOSED>(front, tree.border(front), panel, &mut work);
+                let mut work = Vec::with_capacity(values.len());
+                for &unknown in &self.pattern.order {
+                    work.push(values[unknown as usize]);
+                }
+                for ((fronts, _), part) in self.pattern.tasks.iter().zip(&self.parts) {
+                    let mut rest = part.as_slice();
+                    for front in &tree.fronts[fronts.clone()] {
+                        let panel;
+                        (panel, rest) = rest.split_at(front.stored());
+                        forward::<T, X, TRANSPOSED>(front, tree.border(front), panel, &mut work);
+                    }
                 }
                 for ((fronts, _), part) in self.pattern.tasks.iter().zip(&self.parts).rev() {
                     let mut rest = part.as_slice();
@@ -64,9 +79,11 @@ impl<T: Scalar> Lu<T> {
                         backward::<T, X, TRANSPOSED>(front, tree.border(front), panel, &mut work);
                     }
                 }
+                for (value, &at) in values.iter_mut().zip(&tree.position) {
+                    *value = work[at as usize];
+                }
             },
         );
-        values.iter_mut().zip(&tree.position).for_each(|(value, &at)| *value = work[at as usize]);
     }
 }
 
@@ -89,17 +106,36 @@ fn forward<T: Scalar, X: Unknown<T>, const TRANSPOSED: bool>(
     let (block, lower, _) = blocks::<T, TRANSPOSED>(panel, width);
     let end = front.pivots().end;
     let (own, later) = work[front.first as usize..].split_at_mut(width);
-    for (pivot, row) in block.chunks_exact(width).enumerate() {
-        if TRANSPOSED {
-            let value = own[pivot];
-            spread(&mut own[pivot + 1..], &row[pivot + 1..], value);
-        } else {
+    // A right-hand side with few entries touches only the fronts above them.
+    if own.iter().all(X::is_nothing) {
+        return;
+    }
+    if !TRANSPOSED {
+        for (pivot, row) in block.chunks_exact(width).enumerate() {
             own[pivot] = gather(own[pivot], &row[..pivot], &own[..pivot]).times(row[pivot]);
         }
+        for (pivot, row) in block.chunks_exact(width).enumerate().rev() {
+            own[pivot] = gather(own[pivot], &row[pivot + 1..], &own[pivot + 1..]);
+        }
     }
-    for (&unknown, row) in border.iter().zip(lower.chunks_exact(width)) {
-        let value = &mut later[unknown as usize - end];
-        *value = gather(*value, row, own);
+    if is_long_row_of_scalars::<X>(width) {
+        for (&unknown, row) in border.iter().zip(lower.chunks_exact(width)) {
+            later[unknown as usize - end] = gather(later[unknown as usize - end], row, own);
+        }
+        return;
+    }
+    // Two rows at a time share their loads and overlap their additions.
+    let (pairs, last) = border.as_chunks::<2>();
+    for (pair, rows) in pairs.iter().zip(lower.chunks_exact(2 * width)) {
+        let places = pair.map(|unknown| unknown as usize - end);
+        let mut sums = [later[places[0]], later[places[1]]];
+        for ((value, &first), &second) in own.iter().zip(&rows[..width]).zip(&rows[width..]) {
+            sums = [sums[0].plus(value.times(first)), sums[1].plus(value.times(second))];
+        }
+        (later[places[0]], later[places[1]]) = (sums[0], sums[1]);
+    }
+    if let [unknown] = *last {
+        later[unknown as usize - end] = gather(later[unknown as usize - end], &lower[lower.len() - width..], own);
     }
 }
 
@@ -114,37 +150,75 @@ fn backward<T: Scalar, X: Unknown<T>, const TRANSPOSED: bool>(
     let (block, _, upper) = blocks::<T, TRANSPOSED>(panel, width);
     let end = front.pivots().end;
     let (own, later) = work[front.first as usize..].split_at_mut(width);
-    if size_of::<X>() > 64 {
-        // Wide lanes are cheaper to keep in registers than to store after every product.
-        for (pivot, value) in own.iter_mut().enumerate() {
-            let mut sum = *value;
-            for (&unknown, row) in border.iter().zip(upper.chunks_exact(width)) {
-                sum = sum.plus(later[unknown as usize - end].times(row[pivot]));
-            }
-            *value = sum;
+    let known = |unknown: usize| later[unknown - end];
+    if is_long_row_of_scalars::<X>(width) {
+        for (&unknown, row) in border.iter().zip(upper.chunks_exact(width)) {
+            spread(own, row, known(unknown as usize));
         }
     } else {
-        for (&unknown, row) in border.iter().zip(upper.chunks_exact(width)) {
-            spread(own, row, later[unknown as usize - end]);
+        let (groups, rest) = own.as_chunks_mut::<4>();
+        for (group, values) in groups.iter_mut().enumerate() {
+            gather_columns(values, 4 * group, border, upper, width, known);
+        }
+        for (index, value) in rest.iter_mut().enumerate() {
+            gather_columns(std::array::from_mut(value), 4 * groups.len() + index, border, upper, width, known);
         }
     }
-    for (pivot, row) in block.chunks_exact(width).enumerate().rev() {
-        if TRANSPOSED {
+    if TRANSPOSED {
+        for (pivot, row) in block.chunks_exact(width).enumerate() {
+            let value = own[pivot];
+            spread(&mut own[pivot + 1..], &row[pivot + 1..], value);
+        }
+        for (pivot, row) in block.chunks_exact(width).enumerate().rev() {
             let value = own[pivot].times(row[pivot]);
             own[pivot] = value;
             spread(&mut own[..pivot], &row[..pivot], value);
-        } else {
-            own[pivot] = gather(own[pivot], &row[pivot + 1..], &own[pivot + 1..]);
         }
     }
 }
 
 #[inline(always)]
-fn gather<T: Scalar, X: Unknown<T>>(mut sum: X, weights: &[T], values: &[X]) -> X {
+fn is_long_row_of_scalars<X>(length: usize) -> bool {
+    size_of::<X>() == size_of::<f64>() && length >= 16
+}
+
+#[inline(always)]
+fn gather<T: Scalar, X: Unknown<T>>(mut sum: X, mut weights: &[T], mut values: &[X]) -> X {
+    if is_long_row_of_scalars::<X>(weights.len()) {
+        let (weight_groups, value_groups);
+        ((weight_groups, weights), (value_groups, values)) = (weights.as_chunks::<8>(), values.as_chunks::<8>());
+        let mut sums = [sum.times(T::zero()); 8];
+        for (weights, values) in weight_groups.iter().zip(value_groups) {
+            for lane in 0..8 {
+                sums[lane] = sums[lane].plus(values[lane].times(weights[lane]));
+            }
+        }
+        sum = sums.into_iter().fold(sum, X::plus);
+    }
     for (&weight, value) in weights.iter().zip(values) {
         sum = sum.plus(value.times(weight));
     }
     sum
+}
+
+/// Adds the border's part to `K` pivots from `first` on, loading each border unknown once.
+#[inline(always)]
+fn gather_columns<T: Scalar, X: Unknown<T>, const K: usize>(
+    values: &mut [X; K],
+    first: usize,
+    border: &[u32],
+    upper: &[T],
+    width: usize,
+    known: impl Fn(usize) -> X,
+) {
+    let mut sums = *values;
+    for (&unknown, row) in border.iter().zip(upper.chunks_exact(width)) {
+        let (value, weights) = (known(unknown as usize), &row[first..first + K]);
+        for pivot in 0..K {
+            sums[pivot] = sums[pivot].plus(value.times(weights[pivot]));
+        }
+    }
+    *values = sums;
 }
 
 #[inline(always)]

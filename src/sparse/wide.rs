@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul};
 
 use num_traits::{One, Zero};
 
-use super::front::Scalar;
+use super::scalar::Scalar;
 
 /// `mantissa · 2^exponent`, with the mantissa zero or in `[1, 2)`.
 #[derive(Clone, Copy, Debug)]
@@ -89,8 +89,6 @@ impl One for Wide {
 }
 
 impl Scalar for Wide {
-    const UNBLOCKED: usize = usize::MAX;
-
     fn to_f64(self) -> f64 {
         self.mantissa * power_of_two(self.exponent)
     }

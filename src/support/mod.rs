@@ -81,7 +81,12 @@ impl<'a> Support<'a> {
     /// All nodes that reach the target, and so have a potential. For problems without bounds.
     pub fn upstream(problem: &'a Problem<'a>) -> Result<Self> {
         problem.validate()?;
-        Self::on(problem, Subnetwork::new(&problem.network, &upstream_nodes(problem)?, |arc| problem.is_open(arc)))
+        // Mostly that is every node, so the search and the copy can run side by side.
+        let keeping = |nodes: &[bool]| Subnetwork::new(&problem.network, nodes, |arc| problem.is_open(arc));
+        let (upstream, whole) =
+            rayon::join(|| upstream_nodes(problem), || keeping(&vec![true; problem.network.node_count()]));
+        let upstream = upstream?;
+        Self::on(problem, if upstream.contains(&false) { keeping(&upstream) } else { whole })
     }
 
     fn on(problem: &'a Problem<'a>, part: Subnetwork) -> Result<Self> {

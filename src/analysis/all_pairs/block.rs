@@ -4,13 +4,14 @@
 //! Its terms can cancel, so each result is compared with their size before it is trusted.
 
 use super::conditioned::{Conditioned, Link};
+use super::net_kernel::NetKernel;
 use super::{Engine, Grounded};
 use crate::analysis::progress::Counter;
 use crate::error::Result;
 use crate::sparse::{Lanes, vectorised};
 
 pub(in crate::analysis) const LANES: usize = 16;
-type Row = Lanes<LANES>;
+pub(super) type Row = Lanes<LANES>;
 
 const SMALLEST: f64 = 1e-250;
 /// By how much the terms of a sum may exceed it: five digits of sixteen are given up at worst.
@@ -221,30 +222,15 @@ impl Conditioned<LANES> for Block<'_> {
                     (to_targets * self.inverse[source] - self.at_targets(&from_targets)) * self.per_excursion;
                 [weights[source] * self.inverse[source], weights[source] * -1.0, weights[source] * excursions * -1.0]
             });
-            vectorised(
-                #[inline(always)]
-                || {
-                    for &(number, [i, j], [forth, back]) in &pooled {
-                        let (forth, back) = (self.survival[j] * forth, self.survival[i] * -back);
-                        let through_target = forth * from_targets[i] + back * from_targets[j];
-                        let on_excursions = forth * grounded.excursion[i] + back * grounded.excursion[j];
-                        let mut total = Row::ZERO;
-                        for ((factors, &at_i), &at_j) in factors.iter().zip(&from_sources[i].0).zip(&from_sources[j].0)
-                        {
-                            total += Row::from_fn(|lane| {
-                                let direct = forth.0[lane].mul_add(at_i, back.0[lane] * at_j) * factors[0].0[lane];
-                                on_excursions.0[lane]
-                                    .mul_add(
-                                        factors[2].0[lane],
-                                        through_target.0[lane].mul_add(factors[1].0[lane], direct),
-                                    )
-                                    .abs()
-                            });
-                        }
-                        sums[number] += total.sum();
-                    }
-                },
-            );
+            pulp::Arch::new().dispatch(NetKernel {
+                links: &pooled,
+                survival: &self.survival,
+                excursion: &grounded.excursion,
+                from_targets: &from_targets,
+                from_sources: &from_sources,
+                factors: &factors[..sources.len()],
+                sums,
+            });
         }
         Ok(())
     }

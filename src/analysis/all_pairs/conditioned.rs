@@ -56,6 +56,11 @@ pub(in crate::analysis) struct Single<'a> {
     pub chain: Chain<'a>,
 }
 
+/// A lone lane is padded to a cache line, which a solve would pay for.
+fn as_plain_numbers(lanes: Vec<Lanes<1>>, solve: impl FnOnce(Vec<f64>) -> Vec<f64>) -> Vec<Lanes<1>> {
+    solve(lanes.iter().map(|lane| lane.0[0]).collect()).into_iter().map(|value| Lanes([value])).collect()
+}
+
 impl Conditioned<1> for Single<'_> {
     fn targets(&self) -> [usize; 1] {
         [self.target]
@@ -72,11 +77,11 @@ impl Conditioned<1> for Single<'_> {
     }
 
     fn visits(&self, walkers: Vec<Lanes<1>>) -> Option<Vec<Lanes<1>>> {
-        Some(self.chain.visits(walkers))
+        Some(as_plain_numbers(walkers, |walkers| self.chain.visits(walkers)))
     }
 
     fn expect(&self, rewards: Vec<Lanes<1>>) -> Option<Vec<Lanes<1>>> {
-        Some(self.chain.expect(rewards))
+        Some(as_plain_numbers(rewards, |rewards| self.chain.expect(rewards)))
     }
 
     fn free_energies(&self) -> Option<Vec<Lanes<1>>> {

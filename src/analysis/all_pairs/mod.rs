@@ -3,6 +3,7 @@
 mod block;
 mod conditioned;
 mod grounded;
+mod net_kernel;
 
 use std::sync::{Arc, OnceLock};
 

@@ -19,7 +19,16 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
         true => None,
         false => currents::net_flows(pairs, &links, weights, shard)?,
     };
+    let are_opposites = |(&forth, &back): (&usize, &usize)| {
+        let affinity = |arc: usize| network.affinities()[engine.whole.arcs[arc]];
+        affinity(forth) == affinity(back) && engine.costs[forth] == engine.costs[back]
+    };
+    let is_symmetric = |Link { arcs: [forth, back], .. }: &Link| {
+        forth.len() == back.len() && forth.iter().zip(back).all(are_opposites)
+    };
+    let is_mirrored = !pairs.avoids_zones && weights.sources == weights.targets && links.iter().all(is_symmetric);
     let work = Work {
+        is_mirrored,
         network,
         engine,
         request,
@@ -65,6 +74,8 @@ struct Work<'a> {
     weights: &'a PairWeights,
     sources: u64,
     links: &'a [Link],
+    /// Whether each pair has the same weight and net flow as its reverse.
+    is_mirrored: bool,
 }
 
 /// The results of the solves for some targets. Those that are not wanted are empty.
@@ -154,6 +165,16 @@ impl TargetWork for Work<'_> {
             }
         }
         if !self.links.is_empty() {
+            if self.is_mirrored {
+                // Each target takes the half of the nodes before it, cyclically, so all do equal work.
+                let nodes = walkers.len();
+                let count = |node: usize, target: usize| {
+                    f64::from(1 - (2 * ((target + nodes - node) % nodes)).cmp(&nodes) as i8)
+                };
+                walkers.iter_mut().enumerate().for_each(|(node, walkers)| {
+                    *walkers = *walkers * Lanes::from_fn(|lane| count(node, targets[lane]))
+                });
+            }
             chains.add_net_flows(self.links, &walkers, &mut moments.net_flow.0, counter)?;
         }
         Ok(true)

@@ -1,0 +1,103 @@
+"""The networks of the benchmark, as files for thermopath and as arrays for its peers."""
+
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Input:
+    """A network file, the flags that read it, and the two ends of the flow."""
+
+    name: str
+    path: Path
+    source: str
+    target: str
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Arcs:
+    """A network as a peer gets it."""
+
+    labels: list[str]
+    tails: Integers
+    heads: Integers
+    resistances: Floats
+    walk: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+
+def grid(folder: Path, side: int, *, directed: bool = False) -> Input:
+    """A square grid with resistances scattered over [0.5, 2), solved from corner to corner."""
+    name = f"grid-{side}" + ("-directed" if directed else "")
+    path = folder / f"{name}.csv"
+    if not path.exists():
+        nodes = np.arange(side * side)
+        across, down = nodes[nodes % side != side - 1], nodes[:-side]
+        tails, heads = np.r_[across, down], np.r_[across + 1, down + side]
+        if directed:
+            tails, heads = np.r_[tails, heads], np.r_[heads, tails]
+        edge = np.arange(len(tails))
+        resistances = 0.5 + 1.5 * ((edge * edge * 7919 + edge * 104729) % 1000003) / 1000003
+        rows = zip(tails.tolist(), heads.tolist(), resistances.tolist(), strict=True)
+        path.write_text("source,target,resistance\n" + "".join(f"{i},{j},{r!r}\n" for i, j, r in rows))
+    return Input(name, path, "0", str(side * side - 1), ("--directed",) if directed else ())
+
+
+def public_networks(data: Path) -> list[Input]:
+    """Roads, a graph with hubs, and a raster. See docs/performance.md for their sources."""
+    return [
+        Input("Sydney", data / "Sydney_net.tntp", "1", "3000"),
+        Input("wiki-Vote", data / "wiki-Vote.txt", "30", "1412"),
+        Input("mov_prob_200", data / "mov_prob_200.asc", "r295c345", "r245c520", ("--cells", "affinity")),
+    ]
+
+
+def exported(binary: Path, network: Input, folder: Path) -> Path:
+    """The network's arcs as thermopath reads them, so that both sides solve the same problem."""
+    path = folder / f"{network.name}.arcs.csv"
+    if not path.exists():
+        command = [str(binary), "info", str(network.path), *network.flags, "--quiet", "-o", str(path)]
+        subprocess.run(command, check=True)
+    return path
+
+
+def load(path: Path) -> Arcs:
+    ends = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1), dtype="U12")
+    resistances, affinities = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(2, 3), unpack=True)
+    labels, first, numbers = np.unique(ends.ravel(), return_index=True, return_inverse=True)
+    # Nodes keep the file's order, on which a peer's fill-reducing ordering can depend.
+    is_numeric = all(label.isdigit() for label in labels)
+    order = np.argsort(labels.astype(np.int64) if is_numeric else first)
+    tails, heads = np.argsort(order)[numbers].reshape(-1, 2).T
+    walk = affinities / np.bincount(tails, affinities)[tails]
+    return Arcs(labels[order].tolist(), tails, heads, resistances, walk)
+
+
+def undirected(arcs_file: Path, network: Input, folder: Path, *, unit: bool) -> Input:
+    """The source's component with one edge per adjacent pair, for jobs that need a circuit."""
+    from scipy.sparse import coo_array, csgraph
+
+    name = f"{network.name}-{'unit' if unit else 'undirected'}"
+    path = folder / f"{name}.csv"
+    if not path.exists():
+        arcs = load(arcs_file)
+        _, component = csgraph.connected_components(coo_array((arcs.walk, (arcs.tails, arcs.heads)), (arcs.size,) * 2))
+        inside = (component[arcs.tails] == component[arcs.labels.index(network.source)]) & (arcs.tails != arcs.heads)
+        low, high = np.sort([arcs.tails[inside], arcs.heads[inside]], axis=0)
+        _, kept = np.unique(low * arcs.size + high, return_index=True)
+        resistances = np.ones(len(kept)) if unit else np.maximum(arcs.resistances[inside][kept], 1e-3)
+        rows = zip(low[kept].tolist(), high[kept].tolist(), resistances.tolist(), strict=True)
+        lines = (f"{arcs.labels[i]},{arcs.labels[j]},{r!r}\n" for i, j, r in rows)
+        path.write_text("source,target,resistance\n" + "".join(lines))
+    return Input(name, path, network.source, network.target)

@@ -1,0 +1,146 @@
+"""Each job as it would be done with other tools. Run as a script, it does one and prints JSON.
+
+The time covers the peer's solve alone: not its imports, reading, or building of matrices.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sparse
+from inputs import Arcs, Floats, load
+from scipy.sparse.linalg import SuperLU, splu
+
+Answer = tuple[float, float]
+"""The figure to compare, and the seconds it took."""
+
+
+def killed_walk(arcs: Arcs, beta: float) -> sparse.csc_array:
+    weights = arcs.walk * np.exp(-beta * arcs.resistances)
+    return sparse.csc_array((weights, (arcs.tails, arcs.heads)), shape=(arcs.size, arcs.size))
+
+
+def factor(matrix: sparse.csc_array) -> SuperLU:
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+
+def unit_vector(size: int, node: int) -> Floats:
+    return (np.arange(size) == node).astype(float)
+
+
+def scipy_one_pair(arcs: Arcs, source: int, target: int, beta: float) -> Answer:
+    """The expected steps."""
+    absorbed = sparse.diags_array(1 - unit_vector(arcs.size, target)) @ killed_walk(arcs, beta)
+    matrix = sparse.csc_array(sparse.eye_array(arcs.size) - absorbed)
+    began = time.perf_counter()
+    lu = factor(matrix)
+    survival = lu.solve(unit_vector(arcs.size, target))
+    visits = lu.solve(unit_vector(arcs.size, source), trans="T") * survival / survival[source]
+    return visits.sum() - 1, time.perf_counter() - began
+
+
+def cvxpy_power(arcs: Arcs, source: int, target: int, beta: float) -> Answer:
+    """F for φ = x^1.5. The time is Clarabel's own."""
+    import cvxpy
+
+    kept = arcs.tails != target
+    tails, heads, count = arcs.tails[kept], arcs.heads[kept], int(kept.sum())
+    leaving, entering = (
+        sparse.csr_array((np.ones(count), (ends, np.arange(count))), (arcs.size, count)) for ends in (tails, heads)
+    )
+    flows, visits = cvxpy.Variable(count, nonneg=True), cvxpy.Variable(arcs.size)
+    entropy = cvxpy.sum(cvxpy.rel_entr(flows, visits[tails])) - np.log(arcs.walk[kept]) @ flows
+    supply = unit_vector(arcs.size, source) - unit_vector(arcs.size, target)
+    problem = cvxpy.Problem(
+        cvxpy.Minimize(arcs.resistances[kept] @ cvxpy.power(flows, 1.5) + entropy / beta),
+        [leaving @ flows == visits, visits - entering @ flows == supply],
+    )
+    problem.solve(solver="CLARABEL")
+    return float(problem.value), float(problem.solver_stats.solve_time)
+
+
+def cvxpy_resistance(arcs: Arcs, source: int, target: int, p: float) -> Answer:
+    """R_p on signed flows. The time is Clarabel's own."""
+    import cvxpy
+
+    kept = arcs.tails < arcs.heads
+    edges = np.arange(kept.sum())
+    entries = (np.r_[arcs.tails[kept], arcs.heads[kept]], np.r_[edges, edges])
+    incidence = sparse.csr_array((np.repeat([1.0, -1.0], len(edges)), entries), (arcs.size, len(edges)))
+    currents = cvxpy.Variable(len(edges))
+    problem = cvxpy.Problem(
+        cvxpy.Minimize(arcs.resistances[kept] @ cvxpy.power(cvxpy.abs(currents), p)),
+        [incidence @ currents == unit_vector(arcs.size, source) - unit_vector(arcs.size, target)],
+    )
+    problem.solve(solver="CLARABEL")
+    return float(problem.value), float(problem.solver_stats.solve_time)
+
+
+def numpy_mean_flow(arcs: Arcs, _source: int, _target: int, beta: float) -> Answer:
+    """The mean steps over all pairs with a path, from every arc's mean flow (Kivimäki et al. 2016)."""
+    killed = killed_walk(arcs, beta).tocoo()
+    matrix = np.eye(arcs.size) - killed.toarray()
+    began = time.perf_counter()
+    green = np.linalg.inv(matrix)
+    inverse = np.divide(1, green, out=np.zeros_like(green), where=green > 0)
+    sources = np.count_nonzero(inverse, axis=0)
+    inverse[np.diag_indices(arcs.size)] -= sources * np.diag(inverse)
+    through = green @ inverse.T @ green
+    flows = killed.data * through[killed.col, killed.row]
+    return flows.sum() / (sources.sum() - arcs.size), time.perf_counter() - began
+
+
+def chosen_targets(labels: list[str]) -> list[str]:
+    """The 256 targets for networks whose dense inverse does not fit."""
+    return sorted(labels)[:: len(labels) // 256][:256]
+
+
+def scipy_mean_flow(arcs: Arcs, _source: int, _target: int, beta: float) -> Answer:
+    """The same, to chosen targets, by one sparse factorisation."""
+    killed = killed_walk(arcs, beta)
+    matrix, killed = sparse.csc_array(sparse.eye_array(arcs.size) - killed), killed.tocoo()
+    numbers = {label: node for node, label in enumerate(arcs.labels)}
+    targets = np.array([numbers[label] for label in chosen_targets(arcs.labels)])
+    began = time.perf_counter()
+    lu, flows, pairs = factor(matrix), np.zeros(killed.nnz), 0
+    for block in np.split(targets, 16):
+        places = (block, np.arange(len(block)))
+        columns = np.zeros((arcs.size, len(block)))
+        columns[places] = 1
+        green = lu.solve(columns)
+        inverse = np.divide(1, green, out=np.zeros_like(green), where=green > 0)
+        sources = np.count_nonzero(inverse, axis=0)
+        inverse[places] -= sources * inverse[places]
+        flows += killed.data * np.einsum("ij,ij->i", lu.solve(inverse, trans="T")[killed.row], green[killed.col])
+        pairs += int(sources.sum()) - len(block)
+    return flows.sum() / pairs, time.perf_counter() - began
+
+
+def networkx_net_flow(arcs: Arcs, _source: int, _target: int, _beta: float) -> Answer:
+    """The largest mean net flow of a node, from current-flow betweenness."""
+    import networkx
+
+    graph = networkx.Graph(list(zip(arcs.tails.tolist(), arcs.heads.tolist(), strict=True)))
+    began = time.perf_counter()
+    betweenness = networkx.current_flow_betweenness_centrality(graph)
+    seconds = time.perf_counter() - began
+    return (2 * max(betweenness.values()) * (arcs.size - 2) + 2) / arcs.size, seconds
+
+
+PEERS: dict[str, Callable[[Arcs, int, int, float], Answer]] = {
+    "SciPy splu": scipy_one_pair,
+    "Clarabel": cvxpy_power,
+    "Clarabel, signed": cvxpy_resistance,
+    "NumPy inverse": numpy_mean_flow,
+    "SciPy splu, blocks": scipy_mean_flow,
+    "NetworkX": networkx_net_flow,
+}
+
+if __name__ == "__main__":
+    peer, path, first, last, parameter = sys.argv[1:]
+    network = load(Path(path))
+    answer, duration = PEERS[peer](network, network.labels.index(first), network.labels.index(last), float(parameter))
+    print(json.dumps({"answer": float(answer), "seconds": duration}))
