@@ -56,6 +56,7 @@ mod support;
 pub use direct::{Direct, Method};
 pub use energy::{
     AutoDiff, Curvature, EnergyFunctional, Formula, Linear, Power, Quadratic, Terms, check_energy, parse_energy,
+    sample_curvature,
 };
 pub use error::{Error, Result};
 pub use fixed_point::{FixedPoint, Scheme};
@@ -66,3 +67,8 @@ pub use problem::Problem;
 pub use settings::{Iteration, Settings};
 pub use solution::{KilledChain, LocalMinimum, Route, Solution, Status};
 pub use solve::Solver;
+
+/// Runs the README's Rust code as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

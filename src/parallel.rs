@@ -16,6 +16,14 @@ pub(crate) fn tabulate<T: Send>(count: usize, item: impl Fn(usize) -> T + Sync +
     (0..count).into_par_iter().with_min_len(CHUNK).map(item).collect()
 }
 
+/// Changes each item in place, given its index.
+pub(crate) fn update<T: Send>(items: &mut [T], change: impl Fn(usize, &mut T) + Sync + Send) {
+    if items.len() < 2 * CHUNK {
+        return items.iter_mut().enumerate().for_each(|(index, item)| change(index, item));
+    }
+    items.par_iter_mut().enumerate().with_min_len(CHUNK).for_each(|(index, item)| change(index, item));
+}
+
 /// One result for each fixed chunk of `0..count`, in order.
 pub(crate) fn by_chunks<T: Send>(count: usize, chunk: impl Fn(Range<usize>) -> T + Sync + Send) -> Vec<T> {
     let run = |index: usize| chunk(index * CHUNK..count.min((index + 1) * CHUNK));

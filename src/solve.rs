@@ -187,7 +187,7 @@ fn random_start(support: &Support<'_>, seed: u64, index: usize) -> Result<Vec<f6
     let costs: Vec<f64> = (0..terms.len())
         .map(|arc| cost(arc).clamp(0.0, 1e290) * f64::exp(random.random_range(-spread..spread)))
         .collect();
-    let beta = if index % 2 == 0 { f64::INFINITY } else { 3.0 / (support.cost_scale() + temperature) };
+    let beta = if index.is_multiple_of(2) { f64::INFINITY } else { 3.0 / (support.cost_scale() + temperature) };
     let flows = Chain::new(support, support.target, &costs, beta)?.flows(support.source, problem.value)?;
     Ok(support.scatter(&problem.network, &flows, 0.0))
 }

@@ -84,7 +84,8 @@ fn the_shared_factorisation_matches_pair_by_pair_solves_at_every_temperature() {
             pairs_of(size).filter(|&(s, t)| sources[s] * targets[t] > 0.0).count()
         );
 
-        let kinds: [(_, fn(&Solution) -> f64); 3] = [
+        type Reading = fn(&Solution) -> f64;
+        let kinds: [(_, Reading); 3] = [
             (DistanceKind::FreeEnergy, Solution::free_energy),
             (DistanceKind::ExpectedCost, Solution::energy),
             (DistanceKind::Steps, Solution::expected_steps),

@@ -107,6 +107,7 @@ fn faults_and_doubts_name_their_line_and_remedy() {
         ("1,2,1,1\n2,3,1,1\n3,4,1,1\n4,1,1,1\n", "--input-format"),
         ("a b {'weight': 1}\nb c {'weight': -1}\n", "line 2"),
         ("source,target\n", "no edges"),
+        (",1,2,3\n1,0,#DIV/0!,1\n2,1,0,1\n3,1,1,0\n", "line 2: the entry \"#DIV/0!\" is not a number"),
         ("PK\x03\x04\0\0\x08", "not a text file"),
         ("%%MatrixMarket matrix coordinate real general\n400000000 400000000 1\n1 2 1\n", "limit"),
         ("%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 1\n", "declares 2 entries but holds 1"),
@@ -127,12 +128,21 @@ fn faults_and_doubts_name_their_line_and_remedy() {
 }
 
 #[test]
+fn labels_match_however_their_accents_or_numbers_are_written() {
+    let accented = read("source,target\nZu\u{308}rich,B\u{e2}le\n").unwrap().network;
+    assert_eq!([accented.node("Z\u{fc}rich").unwrap(), accented.node("Ba\u{302}le").unwrap()], [0, 1]);
+    let matrix = |header: &str| arcs(&read(format!("{header}\n1,0,1.5,2\n2,1.5,0,3\n3,2,3,0\n")).unwrap().network);
+    assert_eq!(matrix(",1E+00,2.0,3"), matrix(",1,2,3"));
+}
+
+#[test]
 fn assumptions_are_noted() {
     let cases = [
         ("source,target,weight\na,b,1\n", "--affinity weight"),
         ("source,target,minutes\na,b,3\n", "--resistance \"minutes\""),
         ("source,target\na,b\nb,a\n", "both ways"),
         ("source,target\n1,2.0\n2,3.0\n", "are two nodes"),
+        ("0,1,2\n1,2,1.5\n2,3,1\n3,4,2\n4,1,2\n", "--header yes"),
     ];
     for (text, words) in cases {
         assert!(read(text).unwrap().notes.join("\n").contains(words), "{text}");

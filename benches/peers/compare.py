@@ -166,7 +166,7 @@ def main() -> int:
     parser.add_argument("--only", default="", help="run only the jobs whose row holds this text")
     parser.add_argument("--limit", type=float, default=300, help="the seconds after which a run is given up")
     options = parser.parse_args()
-    sets = {"grids": grid_jobs, "growth": growth_jobs, "public": lambda: public_jobs(options.data)}
+    sets: dict[str, Callable[[], Iterator[Job]]] = {"grids": grid_jobs, "growth": growth_jobs, "public": lambda: public_jobs(options.data)}
     if not set(options.sets) <= set(sets) or ("public" in options.sets and options.data is None):
         parser.error("the sets are grids, growth and public; public needs --data")
 
@@ -184,7 +184,9 @@ def main() -> int:
             arcs_file = str(inputs.exported(BINARY, job.network, FOLDER))
             call = (job.peer, arcs_file, job.network.source, job.network.target, str(job.parameter))
             if call not in peer_runs:
-                peer_runs[call] = measure([sys.executable, str(Path(__file__).with_name("peers.py")), *call], options.limit)
+                peer_runs[call] = measure(
+                    [sys.executable, str(Path(__file__).with_name("peers.py")), *call], options.limit
+                )
             theirs = peer_runs[call]
             if isinstance(theirs, str):
                 cells += [job.peer, theirs]

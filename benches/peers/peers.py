@@ -28,7 +28,7 @@ def factor(matrix: sparse.csc_array) -> SuperLU:
 
 
 def unit_vector(size: int, node: int) -> Floats:
-    return (np.arange(size) == node).astype(float)
+    return np.asarray(np.arange(size) == node, dtype=float)
 
 
 def scipy_one_pair(arcs: Arcs, source: int, target: int, beta: float) -> Answer:
@@ -83,9 +83,11 @@ def numpy_mean_flow(arcs: Arcs, _source: int, _target: int, beta: float) -> Answ
     """The mean steps over all pairs with a path, from every arc's mean flow (Kivimäki et al. 2016)."""
     killed = killed_walk(arcs, beta).tocoo()
     matrix = np.eye(arcs.size) - killed.toarray()
+    # Pivoting leaves rounding noise where there is no path, so the inverse cannot tell.
+    has_path = np.isfinite(sparse.csgraph.shortest_path(killed.tocsr(), method="D", unweighted=True))
     began = time.perf_counter()
     green = np.linalg.inv(matrix)
-    inverse = np.divide(1, green, out=np.zeros_like(green), where=green > 0)
+    inverse = np.divide(1, green, out=np.zeros_like(green), where=has_path)
     sources = np.count_nonzero(inverse, axis=0)
     inverse[np.diag_indices(arcs.size)] -= sources * np.diag(inverse)
     through = green @ inverse.T @ green

@@ -18,7 +18,7 @@ impl Structure {
             return TwinPattern::new(support).map(Self::Heated);
         }
         let both_ways = |entry: usize| match support.graph.ends(entry / 2) {
-            (tail, head) if entry % 2 == 0 => (tail, head),
+            (tail, head) if entry.is_multiple_of(2) => (tail, head),
             (tail, head) => (head, tail),
         };
         Pattern::new(support.pattern()?.tree().clone(), 2 * support.arcs.len(), both_ways).map(Self::Frozen)

@@ -1,15 +1,14 @@
 //! A cost from text.
 
 use super::parser::Expression;
-use super::{Curvature, EnergyFunctional, Terms, methods_from_terms};
+use super::{Curvature, EnergyFunctional, Terms, methods_from_terms, sample_curvature};
 use crate::error::{Error, Result};
 
 /// A cost written as a formula in `x`, with exact derivatives.
 ///
 /// It may use `+ - * / ^` (or `**`), brackets, `e`, `pi`, and `exp`, `expm1`, `ln` (or `log`),
 /// `log1p`, `log2`, `log10`, `sqrt`, `cbrt`, `abs`, `sin`, `cos`, `atan`, `sinh`, `cosh`, `tanh`.
-/// Its curvature is read from the sign of φ″ at twenty flows per decade from 1e-9 to 1e9;
-/// [`with_curvature`](Self::with_curvature) overrides that.
+/// Its curvature comes from [`sample_curvature`]; [`with_curvature`](Self::with_curvature) overrides that.
 ///
 /// ```
 /// use thermopath::{Curvature, EnergyFunctional, Formula};
@@ -38,7 +37,7 @@ impl Formula {
         let expression =
             Expression::parse(text, &names).map_err(|message| Error::Formula { text: text.to_owned(), message })?;
         let formula = Self { expression, data, curvature: Curvature::General };
-        let curvature = formula.sampled_curvature();
+        let curvature = sample_curvature(&formula, formula.data.iter().map(Vec::len).min().unwrap_or(1))?;
         Ok(formula.with_curvature(curvature))
     }
 
@@ -46,28 +45,6 @@ impl Formula {
     #[must_use]
     pub fn with_curvature(self, curvature: Curvature) -> Self {
         Self { curvature, ..self }
-    }
-
-    fn sampled_curvature(&self) -> Curvature {
-        let arcs = self.data.iter().map(Vec::len).min().unwrap_or(1);
-        // With data, each arc takes a different part of the samples, so the work stays linear.
-        let stride = arcs.div_ceil(1_000).clamp(1, 60);
-        let (mut bends_up, mut bends_down) = (false, false);
-        for arc in 0..arcs {
-            for sample in (arc % stride..=360).step_by(stride) {
-                let x = 10f64.powf(sample as f64 / 20.0 - 9.0);
-                let terms = self.terms(arc, x);
-                let noise = 1e-13 * terms.derivative.abs() / x;
-                bends_up |= terms.second_derivative > noise;
-                bends_down |= terms.second_derivative < -noise;
-            }
-        }
-        match (bends_up, bends_down) {
-            (false, false) => Curvature::Linear,
-            (true, false) => Curvature::Convex,
-            (false, true) => Curvature::Concave,
-            (true, true) => Curvature::General,
-        }
     }
 }
 

@@ -6,6 +6,7 @@ mod check;
 mod formula;
 mod guarded;
 mod parser;
+mod sample;
 
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ pub use check::check_energy;
 pub use formula::Formula;
 pub(crate) use guarded::{Costs, SMALLEST_FLOW};
 use rayon::prelude::*;
+pub use sample::sample_curvature;
 
 use crate::error::{Error, Result};
 use crate::names::named;

@@ -4,7 +4,7 @@
 
 use crate::energy::{Costs, Curvature, Terms};
 use crate::error::Result;
-use crate::parallel::tabulate;
+use crate::parallel::{tabulate, update};
 
 /// The logarithm of the largest flow that is ever tried.
 const CEILING: f64 = 200.0;
@@ -65,8 +65,8 @@ impl ArcEquations<'_> {
         for round in 0..MAX_STEPS {
             let trial = tabulate(searches.len(), |index| searches[index].flow.log_flow.exp());
             let terms = Costs { arcs: if round == 0 { self.costs.arcs } else { &subset }, ..self.costs }.at(&trial)?;
-            searches = tabulate(searches.len(), |index| {
-                self.step(searches[index], drives[searches[index].arc], trial[index], terms[index])
+            update(&mut searches, |index, search| {
+                *search = self.step(*search, drives[search.arc], trial[index], terms[index])
             });
             searches.retain(|search| {
                 flows[search.arc] = search.flow;

@@ -23,6 +23,8 @@ pub(super) struct Equations<'a, 'b> {
     bound_costs: Vec<(f64, f64)>,
     /// Circulations away from the target exist only by their bounds, which must never give fully.
     is_attached: Vec<bool>,
+    /// Whether the factors of the last step, undamped, are close enough to its result to predict from.
+    pub has_nearby_factors: bool,
 }
 
 impl<'a, 'b> Equations<'a, 'b> {
@@ -37,7 +39,7 @@ impl<'a, 'b> Equations<'a, 'b> {
             bound_costs = costs.marginal(&lower)?.into_iter().zip(costs.marginal(&upper)?).collect();
         }
         let is_attached = reachable(support.graph.node_count(), support.target, |node| support.graph.neighbours(node));
-        Ok(Self { support, matrix, costs, bound_costs, is_attached })
+        Ok(Self { support, matrix, costs, bound_costs, is_attached, has_nearby_factors: false })
     }
 
     /// Computes flows and residuals from the drives. `near` has flows to start each arc's search from.

@@ -16,8 +16,12 @@ impl Equations<'_, '_> {
         const LOST_FLOW: f64 = 0.3;
         let is_met = |at: &Iterate, error: f64| error <= goal.residual && at.arrival.abs() < LOST_FLOW;
         let (mut error, mut damping) = (self.error(&at), 0.0);
+        // The residual at which the matrix was factored, if that was one full, undamped step ago.
+        let mut factored_at = None;
+        self.has_nearby_factors = false;
         for steps in 0..goal.steps {
             if is_met(&at, error) && at.last_arc_step <= goal.last_arc_step() {
+                self.has_nearby_factors = factored_at.is_some_and(|earlier| earlier < 0.3);
                 return Ok((at, Some(steps)));
             }
             if !run.may_continue() || !error.is_finite() {
@@ -28,13 +32,19 @@ impl Equations<'_, '_> {
             if at.last_arc_step.powi(2) > 0.1 * error {
                 at = self.evaluate(at.clone(), Some(&at), precision)?;
             }
-            self.factor(&at, damping);
+            // The last factors leave about the product of both residuals, which may be enough.
+            let reuses_factors = factored_at.is_some_and(|earlier| earlier < 1e-3 && earlier * error < goal.residual);
+            if !reuses_factors {
+                self.factor(&at, damping);
+            }
             let step = self.direction(&at, &[], |_| [0.0; 2]);
             let next =
                 self.search_line(&at, &step, precision, 0.5 * (1.0 - steps as f64 / goal.steps as f64).powi(4))?;
             let earlier = (error < NEAR_ROUNDING).then(|| at.clone());
             let (before, length) = (error, next.as_ref().map_or(0.0, |next| next.1));
             let moved = length > 0.0 || damping < 1.0;
+            let is_plain_step = length == 1.0 && damping == 0.0 && !reuses_factors && self.support.bounds.is_empty();
+            factored_at = is_plain_step.then_some(before);
             at = next.map_or(at, |next| next.0);
             error = self.error(&at);
             damping = if length > 0.0 { 0.0 } else { (100.0 * damping).max(1e-2 * error.min(1.0)) };
@@ -76,7 +86,10 @@ impl Equations<'_, '_> {
         });
         // What damping holds back should grow with β, as ln z does when cold, rather than stand still.
         let growth = if beta > from.beta { beta / from.beta - 1.0 } else { 0.0 };
-        let leaks = self.factor(from, 0.0);
+        let leaks = match std::mem::take(&mut self.has_nearby_factors) {
+            true => vec![[0.0; 2]; from.log_survival.len()],
+            false => self.factor(from, 0.0),
+        };
         let held = |node: usize| leaks[node].map(|leak| leak * growth * from.log_survival[node]);
         let mut next = self.moved(&rebased, &self.direction(from, &push, held), 1.0);
         next.drives

@@ -1,8 +1,8 @@
 //! Which column holds what.
 
-use super::ReadOptions;
 use super::numbers::Numbers;
 use super::source::Source;
+use super::{Noted, ReadOptions};
 use crate::error::Result;
 use crate::network::Edge;
 
@@ -194,6 +194,20 @@ impl Columns {
             }
         }
         Ok(edge)
+    }
+}
+
+impl ReadOptions {
+    /// Applies the rules for a file's header to a table that is held in memory and called `name`.
+    /// Gives the columns of source, target, resistance, affinity, capacity and minimum flow, in that order.
+    pub fn match_columns(&self, name: &str, header: &[String]) -> Result<Noted<Vec<Option<usize>>>> {
+        let source = Source::from_text(name, String::new());
+        let mut columns = Columns::choose(&source, header, self, |_| None)?;
+        if columns.0[..2] == [None, None] && header.len() >= 2 && !columns.uses(0) && !columns.uses(1) {
+            columns.0[..2].copy_from_slice(&[Some(0), Some(1)]);
+            source.note(format!("\"{}\" and \"{}\" are read as the ends of the edges", header[0], header[1]));
+        }
+        Ok(Noted { value: columns.0.to_vec(), notes: source.take_notes() })
     }
 }
 

@@ -22,6 +22,11 @@ fn is_value(cell: &str) -> bool {
     is_missing(cell) || looks_numeric(cell)
 }
 
+/// A spreadsheet may give a column's label another number format than its row's.
+fn is_same_label(one: &str, other: &str) -> bool {
+    one == other || one.parse::<f64>().is_ok_and(|number| other.parse() == Ok(number))
+}
+
 impl<'a> Layout<'a> {
     fn find(source: &'a Source, options: &ReadOptions) -> Option<Self> {
         let table = Table::detect(source, options, score_row);
@@ -32,7 +37,7 @@ impl<'a> Layout<'a> {
         let first = rows.first()?.clone();
         let has_text_rows = rows[1..].iter().any(|row| !is_value(&row.cells[0]));
         let repeats_down = rows.len() > 2
-            && rows[1..].iter().zip(&first.cells[1..]).all(|(row, name)| row.cells[0] == *name)
+            && rows[1..].iter().zip(&first.cells[1..]).all(|(row, name)| is_same_label(&row.cells[0], name))
             && first.filled() + 1 == widest;
         let counts_columns =
             first.cells.iter().zip(0..).all(|(cell, number)| *cell == number.to_string()) && rows.len() == widest + 1;
@@ -84,6 +89,15 @@ pub(super) fn is_matrix(source: &Source, options: &ReadOptions) -> Result<bool> 
         .is_some_and(|names| names_both_ends(names) && !layout.rows.iter().all(|row| names.contains(&row.cells[0])));
     let is_konect = source.text.starts_with('%')
         || source.text.lines().take(5).any(|line| line.starts_with('#') && line.contains("Edges:"));
+    // Such a table is a matrix whatever its cells hold, so that a faulty one is named.
+    let mirrors_labels = layout.has_row_labels
+        && layout
+            .header
+            .as_ref()
+            .is_some_and(|names| names.iter().zip(&layout.rows).all(|(name, row)| is_same_label(name, &row.cells[0])));
+    if size > 2 && is_square && mirrors_labels {
+        return Ok(true);
+    }
     if size < 2
         || !is_square
         || names_ends
@@ -163,7 +177,9 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Matrix> {
             // R puts an X before a column name that is a number.
             let locate =
                 |name: &String| place.get(name).or_else(|| place.get(&name.strip_prefix('X')?.to_owned())).copied();
-            match names.iter().map(locate).collect::<Option<Vec<usize>>>() {
+            let in_order = || names.iter().zip(&row_labels).all(|(name, label)| is_same_label(name, label));
+            let places = names.iter().map(locate).collect::<Option<Vec<usize>>>();
+            match places.or_else(|| in_order().then(|| (0..size).collect())) {
                 Some(places) => {
                     entries.iter_mut().for_each(|entry| entry.column = places[entry.column]);
                     row_labels

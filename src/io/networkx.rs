@@ -8,7 +8,6 @@ pub(super) const ABSENT: &str = "{}";
 const MAX_ATTRIBUTES: usize = 64;
 
 /// The same edges as a table with tabs, line for line, or `None` for another kind of file.
-
 pub(super) fn tabulate(source: &Source) -> Result<Option<Source>> {
     let is_edge = |line: &str| !line.trim().is_empty() && !line.trim_start().starts_with('#');
     let first = source.text.lines().find(|line| is_edge(line)).unwrap_or_default().trim_end();

@@ -129,11 +129,13 @@ impl NetworkBuilder {
         Ok(Network::assemble(self.parts))
     }
 
-    pub(crate) fn reserve_arcs(&mut self, arcs: usize) {
-        self.parts.tails.reserve(arcs);
-        self.parts.heads.reserve(arcs);
-        self.parts.resistances.reserve(arcs);
-        self.parts.affinities.reserve(arcs);
+    /// Makes room for so many more arcs. An undirected edge is two arcs.
+    pub fn reserve_arcs(&mut self, arcs: usize) {
+        // Only a hint: a request that cannot be met is dropped.
+        let _ = self.parts.tails.try_reserve(arcs);
+        let _ = self.parts.heads.try_reserve(arcs);
+        let _ = self.parts.resistances.try_reserve(arcs);
+        let _ = self.parts.affinities.try_reserve(arcs);
     }
 
     pub(crate) fn node_count(&self) -> usize {

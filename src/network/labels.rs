@@ -3,6 +3,7 @@
 use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
+use unicode_normalization::UnicodeNormalization;
 
 /// Labels that are plain numbers below this are found by index, not by hashing.
 const SMALL_NUMBERS: usize = 1 << 22;
@@ -33,6 +34,12 @@ impl Labels {
             None => self.by_hash.find(self.hasher.hash_one(label), |&node| self.get(node as usize) == label),
         };
         node.map(|&node| node as usize)
+    }
+
+    /// Also finds a label whose accents are composed the other way, as macOS and some editors save them.
+    pub fn find_equivalent(&self, label: &str) -> Option<usize> {
+        let composed = || self.find(&label.nfc().collect::<String>());
+        self.find(label).or_else(composed).or_else(|| self.find(&label.nfd().collect::<String>()))
     }
 
     #[inline]

@@ -90,7 +90,7 @@ impl Network {
     /// On a raster, `"x,y"` names the cell at these map coordinates.
     pub fn node(&self, label: &str) -> Result<usize> {
         let labels = &self.0.parts.labels;
-        if let Some(node) = labels.find(label) {
+        if let Some(node) = self.find(label) {
             return Ok(node);
         }
         let located = self.raster().and_then(|raster| raster.locate(label));
@@ -203,7 +203,7 @@ impl Network {
     }
 
     pub(crate) fn find(&self, label: &str) -> Option<usize> {
-        self.0.parts.labels.find(label)
+        self.0.parts.labels.find_equivalent(label)
     }
 
     pub(crate) fn name(&self, node: usize) -> &str {

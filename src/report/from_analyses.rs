@@ -37,7 +37,9 @@ impl Report {
         let sampled = errors.map(|_| {
             format!("these are estimates from {all} random pairs, with their standard errors; --pairs draws more")
         });
-        let report = Self::new(network).with("beta", found.beta).with("mean_steps", found.mean_steps);
+        let mut report = Self::new(network).with("beta", found.beta).with("mean_steps", found.mean_steps);
+        // Mean flow is always there, so net flow is what was asked for.
+        report.body.column = found.arc_mean_net_flow.as_ref().map(|_| "mean_net_flow".to_owned());
         errors
             .into_iter()
             .fold(report, |report, errors| report.with("mean_steps_error", errors.mean_steps))

@@ -43,14 +43,20 @@ impl From<f64> for Wide {
     }
 }
 
+impl Wide {
+    #[inline(always)]
+    fn mantissa_at(self, exponent: i64) -> f64 {
+        self.mantissa * power_of_two(self.exponent - exponent)
+    }
+}
+
 impl Add for Wide {
     type Output = Self;
 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
         let exponent = self.exponent.max(other.exponent);
-        let aligned = |number: Self| number.mantissa * power_of_two(number.exponent - exponent);
-        Self::normalised(aligned(self) + aligned(other), exponent)
+        Self::normalised(self.mantissa_at(exponent) + other.mantissa_at(exponent), exponent)
     }
 }
 

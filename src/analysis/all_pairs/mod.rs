@@ -113,6 +113,14 @@ impl<'a> AllPairs<'a> {
         Self { progress, ..self }
     }
 
+    /// Factorises now instead of on first use, so that threads which share this value do not race to do it.
+    pub fn factorise(&self) -> Result<()> {
+        if self.is_linear() {
+            self.engine()?.grounded(&self.network)?;
+        }
+        Ok(())
+    }
+
     pub(super) fn is_linear(&self) -> bool {
         self.energy.curvature() == Curvature::Linear
     }

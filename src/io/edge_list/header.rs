@@ -102,11 +102,9 @@ pub(super) fn find(table: &Table<'_>, options: &ReadOptions) -> Result<Header> {
         }
         return Ok(header);
     }
-    if options.header.is_none()
-        && is_isolated
-        && others.len() > 1
-        && !first.cells.iter().any(|cell| looks_numeric(cell))
-    {
+    let could_be_names = (is_isolated && !first.cells.iter().any(|cell| looks_numeric(cell)))
+        || (first.cells.len() > 2 && is_positional(&first.cells));
+    if options.header.is_none() && others.len() > 1 && could_be_names {
         source.note(format!("line {} is read as an edge; if it holds column names, use --header yes", first.line));
     }
     let counts_rows = |start: usize| rows.iter().zip(start..).all(|(row, number)| row.cells[0] == number.to_string());

@@ -1,0 +1,62 @@
+"""An all-pairs job, run here or on a Dask cluster."""
+
+import threading
+import uuid
+from collections.abc import Mapping
+from typing import Any
+
+from . import _native
+from .energy import native_energy
+from .network import Network
+
+_SHARDS_PER_THREAD = 4
+"""More shards than threads even out the load, and a lost worker loses little."""
+
+_preparing = threading.Lock()
+
+
+class Job:
+    """All that a worker needs. Each copy factorises on first use, and keeps the factors for its further shards."""
+
+    def __init__(
+        self, network: Network, beta: float | None, request: Mapping[str, Any], options: Mapping[str, Any]
+    ) -> None:
+        self.network, self.beta, self.request = network, beta, request
+        self.energy, self.threads = options.get("energy"), options.get("threads")
+        self.no_through_zones = bool(options.get("no_through_zones"))
+        self.pairs: _native.AllPairs | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "pairs": None}
+
+    def prepare(self, threads: int | None) -> _native.AllPairs:
+        energy = native_energy(self.energy, self.network)
+        return _native.AllPairs(self.network._native, energy, self.beta, self.no_through_zones, threads)
+
+    def run(self, client: Any) -> _native.Report:
+        if client is None:
+            return self.prepare(self.threads).whole(self.request, self.threads)
+        count = _SHARDS_PER_THREAD * max(1, sum(client.nthreads().values()))
+        name = uuid.uuid4().hex
+        # A task, unlike scattered data, can be run again if every worker that holds its result is lost.
+        shared = client.submit(_hold, self, key=f"thermopath-network-{name}")
+        parts = [
+            client.submit(_part, shared, number, count, key=(f"thermopath-part-{name}", number))
+            for number in range(count)
+        ]
+        try:
+            return _native.merge(client.gather(parts))
+        finally:
+            client.cancel([shared, *parts])
+
+
+def _hold(job: Job) -> Job:
+    return job
+
+
+def _part(job: Job, number: int, count: int) -> bytes:
+    # Dask already runs one task per thread.
+    threads = job.threads or 1
+    with _preparing:
+        job.pairs = job.pairs or job.prepare(threads)
+    return job.pairs.part(job.request, number, count, threads)

@@ -1,0 +1,104 @@
+"""The keyword options that several functions share. One that is left out has the library's default."""
+
+import math
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .energy import EnergyLike
+
+Floats: TypeAlias = NDArray[np.float64]
+FilePath: TypeAlias = str | os.PathLike[str]
+ByArc: TypeAlias = Mapping[tuple[Any, Any], float] | ArrayLike
+
+
+class Reading(TypedDict, total=False):
+    """How to turn data into a network. See `Network`."""
+
+    resistance: Hashable
+    affinity: Hashable
+    capacity: Hashable
+    min_flow: Hashable
+    source_column: Hashable
+    target_column: Hashable
+    directed: bool
+    walk: Literal["affinity", "inverse-resistance"]
+    walk_matrix: Any
+    cells: Literal["resistance", "affinity"]
+    neighbours: Literal[4, 8]
+    positions: Mapping[Any, Any] | ArrayLike
+    input_format: str
+    header: bool
+    comments: bool
+    delimiter: str
+    decimal: str
+    encoding: str
+
+
+class Running(Reading, total=False):
+    threads: int
+
+
+class Model(Running, total=False):
+    energy: "EnergyLike"
+    no_through_zones: bool
+    seed: int
+
+
+class Solving(Model, total=False):
+    """The constraints and the solver's settings. See `solve`."""
+
+    value: float
+    forbid_nodes: Iterable[Hashable]
+    forbid_arcs: Iterable[tuple[Hashable, Hashable]]
+    capacities: ByArc
+    min_flows: ByArc
+    solver: Literal["auto", "fixed-point", "direct", "lbfgs"]
+    scheme: Literal["plain", "line-search", "newton"]
+    tolerance: float
+    max_iterations: int
+    start: ByArc
+    starts: int
+
+
+def require_known(options: Mapping[str, Any], known: Iterable[str]) -> None:
+    for name in options.keys() - set(known):
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    for name in ("threads", "seed", "max_iterations", "starts"):
+        require_count(name, options.get(name))
+
+
+def require_count(name: str, count: Any) -> None:
+    if count is not None and not (isinstance(count, int | np.integer) and 0 <= count < 2**63):
+        raise InputError(f"{name} is {count!r}, but must be a whole number, zero or more")
+
+
+def to_beta(beta: float | None, temperature: float | None) -> float | None:
+    if temperature is None:
+        return beta
+    if beta is not None:
+        raise InputError("give beta or temperature, not both")
+    return math.inf if temperature == 0 else 1 / temperature
+
+
+def floats(values: Any, what: str) -> Floats:
+    """A contiguous array of real numbers."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        return np.ascontiguousarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be real numbers: {error}") from None
+
+
+def vector(values: Any, what: str) -> Floats:
+    array = floats(values, what)
+    if array.ndim != 1:
+        raise InputError(f"{what} have the shape {array.shape}, but must be a list")
+    return array

@@ -1,0 +1,75 @@
+"""Exceptions and warnings. Their messages are the Rust library's."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .results import Solution
+
+
+class ThermopathError(Exception):
+    """The base of this package's exceptions."""
+
+
+class InputError(ThermopathError, ValueError):
+    """A value or a combination of options is not allowed."""
+
+
+class ParseError(InputError):
+    """A file, table or path is malformed or ambiguous."""
+
+
+class UnknownNodeError(InputError, LookupError):
+    """The network has no such node."""
+
+
+class UnknownArcError(InputError, LookupError):
+    """The network has no such arc."""
+
+
+class EnergyError(InputError):
+    """A cost function cannot be read, decreases, or gives NaN."""
+
+
+class InfeasibleError(InputError):
+    """No flow meets the constraints.
+
+    `arcs` are the numbers of the arcs at fault; `feasible_values` is the range of flow values that would fit, if any.
+    """
+
+    def __init__(
+        self, message: str, arcs: Sequence[int] = (), feasible_values: tuple[float, float] | None = None
+    ) -> None:
+        super().__init__(message)
+        self.arcs = list(arcs)
+        self.feasible_values = feasible_values
+
+
+class UnreachableError(InfeasibleError):
+    """No admissible path leads from the source to the target."""
+
+
+class AccuracyError(ThermopathError, ArithmeticError):
+    """The answer is beyond double precision."""
+
+
+class ConvergenceError(ThermopathError, RuntimeError):
+    """A solver did not converge. `solution` is its last iterate, unless it ran inside a larger analysis."""
+
+    def __init__(self, message: str, solution: "Solution | None" = None) -> None:
+        super().__init__(message)
+        self.solution = solution
+
+
+class TooLargeError(ThermopathError, MemoryError):
+    """The job would not fit in memory."""
+
+
+class ThermopathWarning(UserWarning):
+    """Something was assumed about the input."""
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, ThermopathWarning, stacklevel=2)

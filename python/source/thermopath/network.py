@@ -1,0 +1,168 @@
+"""Networks from the objects and files that researchers have."""
+
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _adapters, _native
+from ._options import ByArc, Floats, Reading, floats, require_known, vector
+from .errors import InputError, UnknownArcError, UnknownNodeError, warn_of
+
+_MAY_BE_NONE = ("resistance", "affinity", "capacity", "min_flow")
+
+
+class Network:
+    """A network. Every function also takes its data and options directly; build one to reuse it.
+
+    `data` is one of:
+
+    - a NetworkX graph of any kind, or a pandas table of edges. `resistance`, `affinity`, `capacity` and `min_flow`
+      name attributes or columns, or are None to ignore one; by default they are found as in a file. A table is
+      undirected unless `directed`, and `source_column` and `target_column` name its ends.
+    - a square SciPy or NumPy matrix of resistances, with nodes from 0. `walk_matrix` gives W.
+    - a NumPy array with `cells="resistance"` or `"affinity"`: a raster, whose nodes are `(row, column)`.
+    - the path of any file that the command reads. Its flags are options here, and its nodes are strings.
+
+    `walk="inverse-resistance"` makes the walk follow 1/r. `positions` gives each node's place in pictures.
+    """
+
+    def __init__(self, data: Any, **options: Unpack[Reading]) -> None:
+        require_known(options, Reading.__annotations__)
+        rest: dict[str, Any] = {
+            name: value for name, value in options.items() if value is not None or name in _MAY_BE_NONE
+        }
+        walk, positions = rest.pop("walk", "affinity"), rest.pop("positions", None)
+        self._native: _native.Network
+        self._nodes: Sequence[Hashable] | None
+        self._native, self._nodes = _adapt(data, rest)
+        if walk == "inverse-resistance":
+            self._native = self._native.with_inverse_resistance_walk()
+        elif walk != "affinity":
+            raise InputError(f"walk is {walk!r}, but must be affinity or inverse-resistance")
+        if positions is not None:
+            if isinstance(positions, Mapping):
+                by_number = {self.index(node): point for node, point in positions.items()}
+                positions = [by_number.get(number, (np.nan, np.nan)) for number in range(len(self.nodes))]
+            points = floats(positions, "the positions")
+            if points.shape[1:] != (2,):
+                raise InputError(f"the positions have the shape {points.shape}, but must be pairs of x and y")
+            self._native = self._native.with_positions(points.tolist())
+
+    @cached_property
+    def nodes(self) -> Sequence[Hashable]:
+        """The nodes, in the order of every array by node."""
+        return self._native.labels() if self._nodes is None else self._nodes
+
+    @cached_property
+    def ends(self) -> NDArray[np.int64]:
+        """A row for each arc, with the positions of its tail and head in `nodes`."""
+        return self._native.ends().reshape(-1, 2)
+
+    @property
+    def arcs(self) -> list[tuple[Hashable, Hashable]]:
+        """The arcs, in the order of every array by arc. An undirected edge is two consecutive arcs."""
+        return [(self.nodes[tail], self.nodes[head]) for tail, head in self.ends.tolist()]
+
+    @property
+    def resistances(self) -> Floats:
+        """Each arc's resistance r."""
+        return self._native.resistances()
+
+    @property
+    def walk(self) -> Floats:
+        """Each arc's walk probability w."""
+        return self._native.walk()
+
+    def index(self, node: Hashable) -> int:
+        """A node's position in `nodes`. For a file, 7 finds "7" and `(row, column)` a raster's cell."""
+        if self._nodes is None:
+            return self._native.node(
+                f"r{node[0]}c{node[1]}" if isinstance(node, tuple) and len(node) == 2 else str(node)
+            )
+        if isinstance(self._nodes, range) and isinstance(node, int | np.integer) and int(node) in self._nodes:
+            return int(node)
+        if node not in self._numbers:
+            near = self.nodes[self._native.node(str(node))]
+            raise UnknownNodeError(f"there is no node {node!r}; did you mean {near!r}?")
+        return self._numbers[node]
+
+    def to_sparse(self, by_arc: ArrayLike) -> Any:
+        """One value per arc as a SciPy sparse array. Parallel arcs add up."""
+        from scipy.sparse import csr_array
+
+        return csr_array((self._by_arc(by_arc, "the values"), tuple(self.ends.T)), shape=(len(self.nodes),) * 2)
+
+    def to_raster(self, by_node: ArrayLike) -> Floats:
+        """One value per node on the raster that this network came from, with NaN at barriers."""
+        shape, values = self._native.to_raster(vector(by_node, "the values"))
+        return values.reshape(shape)
+
+    @cached_property
+    def _numbers(self) -> dict[Hashable, int]:
+        return {node: number for number, node in enumerate(self.nodes)}
+
+    def _by_arc(self, values: ByArc, what: str) -> Floats:
+        """An array with one value per arc, from such an array or from a mapping of arcs."""
+        if not isinstance(values, Mapping):
+            array = vector(values, what)
+            if len(array) != self._native.size()[1]:
+                raise InputError(f"{what} have {len(array)} entries, but the network has {len(self.ends)} arcs")
+            return array
+        first = {(tail, head): arc for arc, (tail, head) in reversed(list(enumerate(self.ends.tolist())))}
+        array = np.zeros(len(self.ends))
+        for (tail, head), value in values.items():
+            if (self.index(tail), self.index(head)) not in first:
+                raise UnknownArcError(f"there is no arc from {tail!r} to {head!r}")
+            array[first[self.index(tail), self.index(head)]] = value
+        return array
+
+    def _weights(self, weights: Any) -> list[float] | None:
+        """One weight per node, from a mapping, a pandas series, an array, a raster or a file."""
+        if weights is None:
+            return None
+        if isinstance(weights, str | os.PathLike):
+            read, notes = self._native.read_weights(weights)
+            warn_of(notes)
+            return read
+        if hasattr(weights, "items"):
+            by_number = {self.index(node): weight for node, weight in weights.items()}
+            weights = [by_number.get(number, 0) for number in range(len(self.nodes))]
+        if np.ndim(weights) == 2:
+            return self._native.sample_raster(floats(np.ma.filled(weights, 0), "the weights"))
+        return list(vector(weights, "the weights").tolist())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"network": self._native.to_bytes(), "nodes": self._nodes}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._native, self._nodes = _native.Network.from_bytes(state["network"]), state["nodes"]
+
+    def __repr__(self) -> str:
+        return "Network({} nodes, {} arcs)".format(*self._native.size())
+
+
+def _adapt(data: Any, options: Mapping[str, Any]) -> _adapters.Adapted:
+    if isinstance(data, Network):
+        _adapters.allow_only(options, (), "a Network that is already built")
+        return data._native, data._nodes
+    if isinstance(data, str | os.PathLike):
+        return _adapters.from_file(data, options)
+    if _adapters.is_a(data, "networkx", "Graph"):
+        return _adapters.from_networkx(data, options)
+    if _adapters.is_a(data, "pandas", "DataFrame"):
+        return _adapters.from_pandas(data, options)
+    if isinstance(data, np.ndarray) and "cells" in options:
+        return _adapters.from_raster(data, options)
+    if isinstance(data, np.ndarray) or _adapters.is_sparse(data):
+        return _adapters.from_matrix(data, options)
+    raise TypeError(f"a {type(data).__name__} is no network; pass a NetworkX graph, a table, a matrix or a file's path")
+
+
+def network_of(data: Any, options: Mapping[str, Any]) -> Network:
+    """The network that a function's first argument and its reading options describe."""
+    reading: Any = {name: value for name, value in options.items() if name in Reading.__annotations__}
+    return data if isinstance(data, Network) and not reading else Network(data, **reading)

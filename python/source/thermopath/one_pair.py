@@ -1,0 +1,177 @@
+"""Flows from one source to one target."""
+
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, Unpack
+
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._options import ByArc, FilePath, Running, Solving, require_count, require_known, to_beta, vector
+from .energy import native_energy
+from .errors import ConvergenceError, InputError, warn_of
+from .network import Network, network_of
+from .results import Comparison, Fit, Score, Solution, Sweep
+
+_SETTINGS = ("solver", "scheme", "tolerance", "max_iterations", "starts", "seed", "threads")
+
+
+def _problem(
+    data: Any, source: Hashable, target: Hashable, beta: float | None, options: Mapping[str, Any]
+) -> tuple[Network, _native.Problem]:
+    require_known(options, Solving.__annotations__)
+    network = network_of(data, options)
+    given = {name: value for name, value in options.items() if value is not None}
+
+    def bounds(name: str) -> Any:
+        values = given.get(name, {})
+        if isinstance(values, Mapping):
+            return [(network.index(tail), network.index(head), float(bound)) for (tail, head), bound in values.items()]
+        return network._by_arc(values, name).tolist()
+
+    statement = {
+        "source": network.index(source),
+        "target": network.index(target),
+        "beta": beta,
+        "value": given.get("value"),
+        "forbid_nodes": [network.index(node) for node in given.get("forbid_nodes", ())],
+        "forbid_arcs": [(network.index(tail), network.index(head)) for tail, head in given.get("forbid_arcs", ())],
+        "capacities": bounds("capacities"),
+        "min_flows": bounds("min_flows"),
+        "no_through_zones": bool(given.get("no_through_zones")),
+    }
+    method = {name: given.get(name) for name in _SETTINGS}
+    method["start"] = network._by_arc(given["start"], "the starting flows").tolist() if "start" in given else None
+    return network, _native.Problem(network._native, native_energy(given.get("energy"), network), statement, method)
+
+
+def _converged(network: Network, report: _native.Report) -> Solution:
+    solution = Solution(network, report)
+    if not report.is_success():
+        raise ConvergenceError("; ".join(solution.notes), solution)
+    return solution
+
+
+def solve(
+    network: Any,
+    source: Hashable,
+    target: Hashable,
+    *,
+    beta: float | None = None,
+    temperature: float | None = None,
+    **options: Unpack[Solving],
+) -> Solution:
+    """The flow of least free energy from `source` to `target`. `network` is anything that `Network` takes.
+
+    `beta` (default 1) or `temperature` may be 0 or infinite. `energy` is "linear" (the default), "quadratic",
+    "power:P", a formula in x, a callable on arrays, or an `Energy`. `value` is the amount of flow (1).
+
+    The constraints are `forbid_nodes`, `forbid_arcs`, `capacities` and `min_flows`; the last two map `(tail, head)`
+    to a bound, or hold one per arc. `solver`, `scheme`, `tolerance`, `max_iterations`, `start`, `starts`, `seed` and
+    `threads` steer the solver.
+
+    Raises `ConvergenceError`, with the last iterate as its `solution`, unless the answer is proved.
+    """
+    network, problem = _problem(network, source, target, to_beta(beta, temperature), options)
+    return _converged(network, problem.solve())
+
+
+def compare(
+    network: Any,
+    source: Hashable,
+    target: Hashable,
+    *,
+    beta: float | None = None,
+    temperature: float | None = None,
+    **options: Unpack[Solving],
+) -> Comparison:
+    """Solves as `solve` does, by the fixed point and by direct minimisation. `solver="lbfgs"` adds L-BFGS."""
+    network, problem = _problem(network, source, target, to_beta(beta, temperature), options)
+    return Comparison(network, problem.compare())
+
+
+def score_flow(
+    network: Any,
+    source: Hashable,
+    target: Hashable,
+    flow: ByArc,
+    *,
+    beta: float | None = None,
+    temperature: float | None = None,
+    **options: Unpack[Solving],
+) -> Score:
+    """The free energy, feasibility and gap of your own flow, given by arc or as a mapping of `(tail, head)`."""
+    network, problem = _problem(network, source, target, to_beta(beta, temperature), options)
+    return Score(network, problem.score(network._by_arc(flow, "the flows")))
+
+
+def sweep(
+    network: Any,
+    source: Hashable,
+    target: Hashable,
+    *,
+    beta: ArrayLike = (),
+    p: ArrayLike = (),
+    **options: Unpack[Solving],
+) -> Sweep:
+    """Solves for each `beta`, each exponent `p` of the energy x^p, or each pair, with warm starts.
+
+    A solve that does not converge is marked in the column `status`.
+    """
+    powers = vector(p, "the exponents")
+    if len(powers) and options.get("energy") is not None:
+        raise InputError("give p or energy, not both")
+    network, problem = _problem(network, source, target, None, options)
+    return Sweep(network, problem.sweep(vector(beta, "the values of beta"), powers))
+
+
+def sample_paths(
+    network: Any,
+    source: Hashable,
+    target: Hashable,
+    count: int = 100,
+    *,
+    beta: float | None = None,
+    temperature: float | None = None,
+    **options: Unpack[Solving],
+) -> list[list[Hashable]]:
+    """Random paths from the flow that `solve` finds. The same `seed` gives the same paths."""
+    require_count("count", count)
+    network, problem = _problem(network, source, target, to_beta(beta, temperature), options)
+    report, paths = problem.sample(count, options.get("seed") or 0)
+    _converged(network, report)
+    return [[network.nodes[node] for node in path] for path in paths]
+
+
+def fit_temperature(
+    network: Any,
+    paths: Iterable[Iterable[Hashable]] | FilePath | None = None,
+    *,
+    source: Hashable = None,
+    target: Hashable = None,
+    observed_energy: float | None = None,
+    observed_steps: float | None = None,
+    **options: Unpack[Solving],
+) -> Fit:
+    """Estimates β from one kind of observation.
+
+    `paths`, as lists of nodes or a file, give the maximum likelihood for linear energy. With `source` and `target`,
+    `observed_energy` gives the β at which U equals it, and `observed_steps` every β with that many steps.
+    """
+    if [paths is None, observed_energy is None, observed_steps is None].count(False) != 1:
+        raise InputError("give one of paths, observed_energy and observed_steps")
+    if paths is None:
+        if source is None or target is None:
+            raise InputError("an observed energy or number of steps needs its source and target")
+        network, problem = _problem(network, source, target, None, options)
+        if observed_energy is not None:
+            return Fit(network, problem.fit_energy(observed_energy))
+        return Fit(network, problem.fit_steps(observed_steps or 0))
+    require_known(options, Running.__annotations__)
+    network = network_of(network, options)
+    if isinstance(paths, str | os.PathLike):
+        numbered, notes = network._native.read_paths(paths)
+        warn_of(notes)
+    else:
+        numbered = [[network.index(node) for node in path] for path in paths]
+    return Fit(network, _native.fit_paths(network._native, numbered, options.get("threads")))

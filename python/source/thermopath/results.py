@@ -1,0 +1,186 @@
+"""The results. Arrays by arc follow `network.arcs`, and arrays by node `network.nodes`. NaN is undefined."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ._options import Floats
+from ._result import Field, Result
+from .errors import InputError
+
+__all__ = ["Centralities", "Comparison", "Distances", "Fit", "Resistances", "Result", "Score", "Solution", "Sweep"]
+
+
+class Solution(Result):
+    """A flow, its free energy, and the `gap` that proves it. Its tables are arcs, nodes, history and local_minima."""
+
+    _MAIN_TABLE = "arcs"
+    _SUMMARY = ("status", "free_energy", "expected_steps")
+
+    status = Field[str]()
+    solver = Field[str]()
+    iterations = Field[int]()
+    beta = Field[float]()
+    value = Field[float]()
+    free_energy = Field[float]()
+    energy = Field[float]()
+    entropy = Field[float]()
+    expected_steps = Field[float]()
+    gap = Field[float]()
+    residual = Field[float]()
+    violation = Field[float]()
+    net_flows = Field[Floats]("arcs", "net_flow")
+    shadow_prices = Field[Floats | None]("arcs", "shadow_price")
+    visits = Field[Floats]("nodes")
+    potentials = Field[Floats]("nodes", "potential")
+    local_minima = Field[Floats | None]("local_minima", "free_energy")
+
+    @cached_property
+    def flows(self) -> Floats:
+        """The flow on each arc."""
+        flows = self._report.flows()
+        return self._table("arcs")["flow"] if flows is None else flows
+
+    def flow(self, tail: Hashable, head: Hashable) -> float:
+        """The flow from one node straight to another, summed over parallel arcs."""
+        is_between = (self.network.ends == [self.network.index(tail), self.network.index(head)]).all(axis=1)
+        return float(self.flows[is_between].sum())
+
+    def flow_matrix(self) -> Any:
+        """The flow X as a SciPy sparse array."""
+        return self.network.to_sparse(self.flows)
+
+
+class Comparison(Result):
+    """Solutions of one problem by independent routes. Its other table is largest_differences."""
+
+    _SUMMARY = ("verdict", "max_flow_difference", "free_energy_difference")
+
+    agree = Field[bool]()
+    verdict = Field[str]()
+    max_flow_difference = Field[float]()
+    free_energy_difference = Field[float]()
+    solutions = Field[list[dict[str, Any]]]()
+    """Each solver's fields, as in the command's JSON, with tables as dictionaries of arrays."""
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """By default, a row for each solver."""
+        import pandas
+
+        if table is not None:
+            return super().to_pandas(table)
+        frame = pandas.DataFrame([{k: v for k, v in one.items() if not isinstance(v, dict)} for one in self.solutions])
+        return frame.drop(columns=["source", "target"]).set_index("solver")
+
+
+class Score(Result):
+    """How good a given flow is."""
+
+    _SUMMARY = ("feasible", "free_energy", "gap")
+
+    feasible = Field[bool]()
+    violation = Field[float]()
+    free_energy = Field[float]()
+    energy = Field[float]()
+    entropy = Field[float]()
+    gap = Field[float]()
+
+
+class Sweep(Result):
+    """One entry for each solve, with β varying fastest. `spread` is the effective number of edges in use."""
+
+    _MAIN_TABLE = "results"
+    _SUMMARY = ("beta", "free_energy")
+
+    beta = Field[Floats]("results")
+    p = Field[Floats]("results")
+    free_energy = Field[Floats]("results")
+    energy = Field[Floats]("results")
+    entropy = Field[Floats]("results")
+    expected_steps = Field[Floats]("results")
+    spread = Field[Floats]("results")
+    gap = Field[Floats]("results")
+    status = Field[list[str]]("results")
+
+
+class Resistances(Result):
+    """One entry for each p, or for each p and pair. `root` is R_p^(1/(p−1)). One pair's flows are the table arcs."""
+
+    _MAIN_TABLE = "results"
+    _SUMMARY = ("p", "resistance")
+
+    p = Field[Floats]("results")
+    resistance = Field[Floats]("results")
+    root = Field[Floats]("results")
+    flows = Field[Floats | None]("arcs", "flow")
+
+    def matrix(self, p: float | None = None) -> Floats:
+        """For all pairs, the resistances at one `p` (by default the first), with a row for each source."""
+        table = self._table("results")
+        if "source" not in table or (p is not None and p not in self.p):
+            raise InputError("these results do not hold all pairs at that p")
+        rows = self.p == (self.p[:1] if p is None else p)
+        sources, targets, matrix = (
+            table["source"][rows],
+            table["target"][rows],
+            np.zeros((len(self.network.nodes),) * 2),
+        )
+        # An undirected network lists each pair once; a directed one overwrites the mirror image.
+        matrix[targets, sources] = self.resistance[rows]
+        matrix[sources, targets] = self.resistance[rows]
+        return matrix
+
+
+class Centralities(Result):
+    """Centralities by arc and by node. The tables arcs and nodes also hold relative forms and standard errors."""
+
+    _MAIN_TABLE = "nodes"
+    _SUMMARY = ("beta", "mean_steps", "pairs")
+
+    beta = Field[float]()
+    mean_steps = Field[float]()
+    mean_steps_error = Field[float | None]()
+    pairs = Field[int]()
+    unreachable_pairs = Field[int]()
+    arc_mean_flow = Field[Floats]("arcs", "mean_flow")
+    node_mean_flow = Field[Floats]("nodes", "mean_flow")
+    arc_mean_net_flow = Field[Floats | None]("arcs", "mean_net_flow")
+    node_mean_net_flow = Field[Floats | None]("nodes", "mean_net_flow")
+    sensitivity = Field[Floats | None]("arcs")
+    time_out = Field[Floats | None]("nodes")
+    time_in = Field[Floats | None]("nodes")
+
+
+class Distances(Result):
+    """A `matrix` with a row for each source and a column for each target in `nodes`; ∞ where there is no path."""
+
+    _SUMMARY = ("kind", "beta", "matrix")
+
+    kind = Field[str]()
+    beta = Field[float]()
+    matrix = Field[Floats]()
+
+    @property
+    def nodes(self) -> list[Hashable]:
+        return self._nodes_at(self._field("nodes"))
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """The matrix, labelled by node."""
+        import pandas
+
+        labels = pandas.Index(self.nodes, tupleize_cols=False)
+        return pandas.DataFrame(self.matrix, labels, labels) if table is None else super().to_pandas(table)
+
+
+class Fit(Result):
+    """An estimate of β. `limit` is "hot" or "cold" at an end of its range; `roots` holds every β that fits."""
+
+    _SUMMARY = ("beta", "standard_error", "limit")
+
+    beta = Field[float]()
+    temperature = Field[float]()
+    standard_error = Field[float]()
+    limit = Field[str | None]()
+    roots = Field[Floats]()

@@ -1,0 +1,173 @@
+//! One source and target, and all that can be asked about them.
+
+use pyo3::prelude::*;
+use thermopath::analysis::{self, Paths, Sweep};
+use thermopath::report::Report as Native;
+use thermopath::{Result, Settings, Solver};
+
+use crate::energy::Energy;
+use crate::errors::exception;
+use crate::network::Network;
+use crate::report::Report;
+use crate::running::{Cancel, run};
+
+#[derive(FromPyObject)]
+enum Bounds {
+    ByEnds(Vec<(usize, usize, f64)>),
+    ByArc(Vec<f64>),
+}
+
+/// `None` leaves the library's default.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Statement {
+    source: usize,
+    target: usize,
+    beta: Option<f64>,
+    value: Option<f64>,
+    forbid_nodes: Vec<usize>,
+    forbid_arcs: Vec<(usize, usize)>,
+    capacities: Bounds,
+    min_flows: Bounds,
+    no_through_zones: bool,
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Method {
+    solver: Option<String>,
+    scheme: Option<String>,
+    tolerance: Option<f64>,
+    max_iterations: Option<usize>,
+    start: Option<Vec<f64>>,
+    starts: Option<usize>,
+    seed: Option<u64>,
+    threads: Option<usize>,
+}
+
+#[pyclass(frozen, module = "thermopath._native")]
+pub struct Problem {
+    problem: thermopath::Problem<'static>,
+    solver: Solver,
+    settings: Settings,
+    threads: Option<usize>,
+}
+
+impl Statement {
+    fn problem(self, network: &thermopath::Network, energy: &Energy) -> Result<thermopath::Problem<'static>> {
+        type Own = thermopath::Problem<'static>;
+        let label = |node: usize| network.label(node).unwrap_or_default();
+        let mut problem = Own::between(network, self.source, self.target)?.energy(energy.0.clone());
+        problem = self.beta.into_iter().fold(problem, Own::beta);
+        problem = self.value.into_iter().fold(problem, Own::value);
+        problem = self.forbid_nodes.into_iter().try_fold(problem, |problem, node| problem.forbid_node(label(node)))?;
+        problem =
+            self.forbid_arcs.into_iter().try_fold(problem, |problem, (a, b)| problem.forbid_arc(label(a), label(b)))?;
+        let bounded = |problem: Own,
+                       bounds: Bounds,
+                       one: fn(Own, &str, &str, f64) -> Result<Own>,
+                       all: fn(Own, Vec<f64>) -> Result<Own>| match bounds {
+            Bounds::ByEnds(bounds) => {
+                bounds.into_iter().try_fold(problem, |problem, (a, b, bound)| one(problem, label(a), label(b), bound))
+            }
+            Bounds::ByArc(bounds) => all(problem, bounds),
+        };
+        problem = bounded(problem, self.capacities, Own::capacity, Own::capacities)?;
+        problem = bounded(problem, self.min_flows, Own::min_flow, Own::min_flows)?;
+        Ok(if self.no_through_zones { problem.no_through_zones() } else { problem })
+    }
+}
+
+impl Method {
+    fn solver(self) -> Result<(Solver, Settings)> {
+        let mut settings = self.tolerance.into_iter().try_fold(Settings::default(), Settings::with_tolerance)?;
+        settings = self.max_iterations.into_iter().try_fold(settings, Settings::with_max_iterations)?;
+        let mut solver = self.starts.into_iter().try_fold(Solver::default(), Solver::with_starts)?;
+        solver = self.solver.map(|name| name.parse()).transpose()?.into_iter().fold(solver, Solver::with_route);
+        solver = self.scheme.map(|name| name.parse()).transpose()?.into_iter().fold(solver, Solver::with_scheme);
+        Ok((
+            self.seed.into_iter().fold(solver, Solver::with_seed),
+            self.start.into_iter().fold(settings, Settings::with_start),
+        ))
+    }
+}
+
+impl Problem {
+    fn run<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&thermopath::Problem<'static>, Solver) -> Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let (problem, solver, settings) = (self.problem.clone(), self.solver.clone(), self.settings.clone());
+        run(py, self.threads, move |cancel: Cancel| {
+            work(&problem, solver.with_settings(settings.with_observer(move |_| cancel.check())))
+        })
+    }
+}
+
+#[pymethods]
+impl Problem {
+    #[new]
+    fn new(network: &Network, energy: &Energy, statement: Statement, method: Method) -> PyResult<Self> {
+        let threads = method.threads;
+        let (solver, settings) = method.solver().map_err(exception)?;
+        Ok(Self { problem: statement.problem(&network.0, energy).map_err(exception)?, solver, settings, threads })
+    }
+
+    fn solve(&self, py: Python<'_>) -> PyResult<Report> {
+        self.run(py, |problem, solver| solver.solve(problem).map(Report::of_solution))
+    }
+
+    fn compare(&self, py: Python<'_>) -> PyResult<Report> {
+        self.run(py, |problem, solver| {
+            Ok(Native::of_comparison(problem.network(), &analysis::compare(problem, &solver)?).into())
+        })
+    }
+
+    fn score(&self, py: Python<'_>, flows: Vec<f64>) -> PyResult<Report> {
+        self.run(py, move |problem, _| {
+            Ok(Native::of_score(problem.network(), &analysis::score_flow(problem, &flows)?).into())
+        })
+    }
+
+    fn sweep(&self, py: Python<'_>, betas: Vec<f64>, powers: Vec<f64>) -> PyResult<Report> {
+        let sweep = Sweep::default().with_betas(betas).with_powers(powers);
+        self.run(py, |problem, solver| {
+            Ok(Native::of_sweep(problem.network(), &sweep.with_solver(solver).run(problem)?).into())
+        })
+    }
+
+    /// The solution, and paths from it if it converged.
+    fn sample(&self, py: Python<'_>, count: usize, seed: u64) -> PyResult<(Report, Vec<Vec<usize>>)> {
+        self.run(py, move |problem, solver| {
+            let solution = solver.solve(problem)?;
+            let paths = solution.sample_paths(if solution.is_converged() { count } else { 0 }, seed)?;
+            Ok((Report::of_solution(solution), paths.as_slice().to_vec()))
+        })
+    }
+
+    fn fit_energy(&self, py: Python<'_>, observed: f64) -> PyResult<Report> {
+        self.run(py, move |problem, solver| {
+            Ok(Native::of_fit(problem.network(), &analysis::fit_energy(problem, observed, &solver)?).into())
+        })
+    }
+
+    fn fit_steps(&self, py: Python<'_>, observed: f64) -> PyResult<Report> {
+        self.run(py, move |problem, solver| {
+            Ok(Native::of_fit(problem.network(), &analysis::fit_steps(problem, observed, &solver)?).into())
+        })
+    }
+}
+
+#[pyfunction]
+pub fn fit_paths(
+    py: Python<'_>,
+    network: &Network,
+    paths: Vec<Vec<usize>>,
+    threads: Option<usize>,
+) -> PyResult<Report> {
+    let network = network.0.clone();
+    run(py, threads, move |cancel| {
+        Ok(Native::of_fit(&network, &analysis::fit_paths(&Paths::new(&network, paths)?, &cancel.progress())?).into())
+    })
+}
