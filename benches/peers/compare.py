@@ -166,7 +166,11 @@ def main() -> int:
     parser.add_argument("--only", default="", help="run only the jobs whose row holds this text")
     parser.add_argument("--limit", type=float, default=300, help="the seconds after which a run is given up")
     options = parser.parse_args()
-    sets: dict[str, Callable[[], Iterator[Job]]] = {"grids": grid_jobs, "growth": growth_jobs, "public": lambda: public_jobs(options.data)}
+    sets: dict[str, Callable[[], Iterator[Job]]] = {
+        "grids": grid_jobs,
+        "growth": growth_jobs,
+        "public": lambda: public_jobs(options.data),
+    }
     if not set(options.sets) <= set(sets) or ("public" in options.sets and options.data is None):
         parser.error("the sets are grids, growth and public; public needs --data")
 

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::check::{check_origin, contract_fault, curvature_fault};
 use super::{Curvature, EnergyFunctional, Terms};
 use crate::error::{Error, Result};
+use crate::parallel::{CHUNK, tabulate};
 
 /// Below this flow φ′ is held constant. That changes U by nothing a double can see, and keeps φ′
 /// meaningful on arcs whose flow underflows.
@@ -26,32 +27,39 @@ impl Costs<'_> {
 
     /// rφ, rφ′ and rφ″ at one flow per arc.
     pub fn at(&self, flows: &[f64]) -> Result<Vec<Terms>> {
-        let floored = crate::parallel::tabulate(flows.len(), |index| flows[index].max(SMALLEST_FLOW));
-        let mut all = vec![Terms::default(); flows.len()];
+        let floored = tabulate(flows.len(), |index| flows[index].max(SMALLEST_FLOW));
+        let mut all = tabulate(flows.len(), |_| Terms::default());
         self.energy.evaluate(self.arcs, &floored, &mut all)?;
-        for ((terms, &arc), &flow) in all.iter_mut().zip(self.arcs).zip(flows) {
-            if let Some(fault) = contract_fault(*terms) {
-                *terms = self.forgive_rounding(arc, flow.max(SMALLEST_FLOW), *terms, fault)?;
-            }
-            if terms.value == f64::INFINITY {
-                terms.derivative = f64::INFINITY;
-            }
-            if flow < SMALLEST_FLOW {
-                *terms = Terms::new(terms.value * (flow / SMALLEST_FLOW), terms.derivative, 0.0);
-            } else if terms.second_derivative.is_nan() {
-                terms.second_derivative = 0.0;
-            }
-            let resistance = self.resistances[arc];
-            *terms = match resistance {
-                0.0 => Terms::default(),
-                _ => Terms::new(
-                    resistance * terms.value,
-                    resistance * terms.derivative,
-                    resistance * terms.second_derivative,
-                ),
-            };
+        let guard = |(index, terms): (usize, &mut Terms)| self.guard(self.arcs[index], flows[index], terms);
+        let faults = match all.len() < 2 * CHUNK {
+            true => all.iter_mut().enumerate().find_map(|item| guard(item).err()),
+            false => all.par_iter_mut().enumerate().with_min_len(CHUNK).find_map_first(|item| guard(item).err()),
+        };
+        faults.map_or(Ok(all), Err)
+    }
+
+    #[inline]
+    fn guard(&self, arc: usize, flow: f64, terms: &mut Terms) -> Result<()> {
+        if let Some(fault) = contract_fault(*terms) {
+            *terms = self.forgive_rounding(arc, flow.max(SMALLEST_FLOW), *terms, fault)?;
         }
-        Ok(all)
+        if terms.value == f64::INFINITY {
+            terms.derivative = f64::INFINITY;
+        }
+        if flow < SMALLEST_FLOW {
+            *terms = Terms::new(terms.value * (flow / SMALLEST_FLOW), terms.derivative, 0.0);
+        } else if terms.second_derivative.is_nan() {
+            terms.second_derivative = 0.0;
+        }
+        *terms = match self.resistances[arc] {
+            0.0 => Terms::default(),
+            resistance => Terms::new(
+                resistance * terms.value,
+                resistance * terms.derivative,
+                resistance * terms.second_derivative,
+            ),
+        };
+        Ok(())
     }
 
     /// The marginal costs κ = rφ′.

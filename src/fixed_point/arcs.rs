@@ -60,18 +60,18 @@ impl ArcEquations<'_> {
             let flow = ArcFlow { log_flow: guess(arc).min(above), ..ArcFlow::default() };
             Search { arc, flow, below: f64::NEG_INFINITY, above, is_done: false }
         });
-        let mut flows = vec![ArcFlow::default(); drives.len()];
-        let mut subset = Vec::new();
+        let (mut flows, mut subset) = (Vec::new(), Vec::new());
         for round in 0..MAX_STEPS {
             let trial = tabulate(searches.len(), |index| searches[index].flow.log_flow.exp());
             let terms = Costs { arcs: if round == 0 { self.costs.arcs } else { &subset }, ..self.costs }.at(&trial)?;
             update(&mut searches, |index, search| {
                 *search = self.step(*search, drives[search.arc], trial[index], terms[index])
             });
-            searches.retain(|search| {
-                flows[search.arc] = search.flow;
-                !search.is_done
-            });
+            match round {
+                0 => flows = tabulate(searches.len(), |arc| searches[arc].flow),
+                _ => searches.iter().for_each(|search| flows[search.arc] = search.flow),
+            }
+            searches.retain(|search| !search.is_done);
             if searches.is_empty() {
                 break;
             }

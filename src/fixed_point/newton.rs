@@ -1,5 +1,7 @@
 //! Newton's steps on the fixed-point equations: to a solution, and on to the next stage.
 
+use std::cell::LazyCell;
+
 use super::equations::Equations;
 use super::soft_bounds::Softness;
 use super::state::{Goal, Iterate};
@@ -127,16 +129,16 @@ impl Equations<'_, '_> {
                 .sqrt()
         };
         let (before, mut length) = (norm(at), 1.0);
-        let trusted = self.trusted_length(at, step);
+        let trusted = LazyCell::new(|| self.trusted_length(at, step));
         for attempt in 0..7 {
             let trial = self.evaluate(self.moved(at, step, length), Some(at), goal)?;
             let is_better = norm(&trial) < (1.0 - 1e-4 * length) * before;
-            if (is_better || (length <= trusted && self.error(&trial) < harmless))
+            if (is_better || (length <= *trusted && self.error(&trial) < harmless))
                 && trial.arrival.abs() <= at.arrival.abs() + 2.0
             {
                 return Ok(Some((trial, length)));
             }
-            length = if attempt == 0 { if trusted < 1.0 { trusted } else { 0.5 } } else { 0.4 * length };
+            length = if attempt == 0 { if *trusted < 1.0 { *trusted } else { 0.5 } } else { 0.4 * length };
         }
         Ok(None)
     }

@@ -77,6 +77,10 @@ impl<const N: usize> AddAssign for Lanes<N> {
 }
 
 impl<const N: usize> Unknown<f64> for Lanes<N> {
+    fn nothing() -> Self {
+        Self([0.0; N])
+    }
+
     #[inline(always)]
     fn times(self, factor: f64) -> Self {
         self * factor

@@ -1,12 +1,19 @@
 //! Forward and back substitution, for one right-hand side or for many in lanes.
 
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
 use super::lanes::vectorised;
 use super::lu::Lu;
 use super::scalar::Scalar;
 use super::tree::Front;
 
 /// What a factor with entries `T` can solve for.
-pub(crate) trait Unknown<T>: Copy {
+pub(crate) trait Unknown<T>: Copy + Send + Sync {
+    fn nothing() -> Self;
+
     fn times(self, factor: T) -> Self;
 
     fn plus(self, other: Self) -> Self;
@@ -15,6 +22,10 @@ pub(crate) trait Unknown<T>: Copy {
 }
 
 impl<T, X: Scalar + From<T>> Unknown<T> for X {
+    fn nothing() -> X {
+        X::zero()
+    }
+
     #[inline(always)]
     fn times(self, factor: T) -> X {
         self * <X as From<T>>::from(factor)
@@ -55,32 +66,88 @@ impl<T: Scalar> Lu<T> {
     }
 
     fn substitute<X: Unknown<T>, const TRANSPOSED: bool>(&self, values: &mut [X]) {
-        let tree = &self.pattern.tree;
+        /// Smaller factors stay in one core's cache.
+        const WORTH_SHARING: usize = 1 << 19;
+        let (pattern, stored) = (&self.pattern, self.parts.iter().map(Vec::len).sum::<usize>());
+        let mut work: Vec<X> = pattern.order.iter().map(|&unknown| values[unknown as usize]).collect();
+        // Right-hand sides in lanes come in many blocks, which are parallel already.
+        if size_of::<X>() <= 16 && stored >= WORTH_SHARING.max(16 * work.len()) {
+            self.sweep_in_shares::<X, TRANSPOSED>(&mut work);
+        } else {
+            (0..self.parts.len()).for_each(|task| self.forward_task::<X, TRANSPOSED>(task, &mut work));
+            (0..self.parts.len()).rev().for_each(|task| self.backward_task::<X, TRANSPOSED>(task, &mut work));
+        }
+        for (value, &at) in values.iter_mut().zip(&pattern.tree.position) {
+            *value = work[at as usize];
+        }
+    }
+
+    /// The bottom subtrees meet only in the fronts above them, so each share of them works on its own
+    /// copy of the unknowns. The number of shares is fixed, so that rounding does not depend on threads.
+    fn sweep_in_shares<X: Unknown<T>, const TRANSPOSED: bool>(&self, work: &mut [X]) {
+        const SHARES: usize = 4;
+        let (mut bottom, top): (Vec<usize>, Vec<usize>) =
+            (0..self.parts.len()).partition(|&task| self.pattern.tasks[task].1 == 0);
+        bottom.sort_by_key(|&task| Reverse(self.parts[task].len()));
+        let mut shares: [Vec<usize>; SHARES] = Default::default();
+        for task in bottom {
+            let load = |share: &&mut Vec<usize>| share.iter().map(|&task| self.parts[task].len()).sum::<usize>();
+            shares.iter_mut().min_by_key(load).into_iter().for_each(|share| share.push(task));
+        }
+        let copy = |tasks: &[usize], from: &[X], to: &mut [X]| {
+            tasks.iter().map(|&task| self.pivots_of(task)).for_each(|own| to[own.clone()].copy_from_slice(&from[own]));
+        };
+        let sweep_forward = |share: &Vec<usize>| {
+            let mut own = vec![X::nothing(); work.len()];
+            copy(share, work, &mut own);
+            share.iter().for_each(|&task| self.forward_task::<X, TRANSPOSED>(task, &mut own));
+            own
+        };
+        let mut copies: Vec<Vec<X>> = shares.par_iter().map(sweep_forward).collect();
+        for at in top.iter().flat_map(|&task| self.pivots_of(task)) {
+            work[at] = copies.iter().fold(work[at], |sum, own| sum.plus(own[at]));
+        }
+        top.iter().for_each(|&task| self.forward_task::<X, TRANSPOSED>(task, work));
+        top.iter().rev().for_each(|&task| self.backward_task::<X, TRANSPOSED>(task, work));
+        shares.par_iter().zip(&mut copies).for_each(|(share, own)| {
+            copy(&top, work, own);
+            share.iter().for_each(|&task| self.backward_task::<X, TRANSPOSED>(task, own));
+        });
+        shares.iter().zip(&copies).for_each(|(share, own)| copy(share, own, work));
+    }
+
+    fn fronts_of(&self, task: usize) -> &[Front] {
+        &self.pattern.tree.fronts[self.pattern.tasks[task].0.clone()]
+    }
+
+    fn pivots_of(&self, task: usize) -> Range<usize> {
+        let fronts = self.fronts_of(task);
+        fronts.first().zip(fronts.last()).map_or(0..0, |(first, last)| first.pivots().start..last.pivots().end)
+    }
+
+    fn forward_task<X: Unknown<T>, const TRANSPOSED: bool>(&self, task: usize, work: &mut [X]) {
         vectorised(
             #[inline(always)]
             || {
-                let mut work = Vec::with_capacity(values.len());
-                for &unknown in &self.pattern.order {
-                    work.push(values[unknown as usize]);
+                let mut rest = self.parts[task].as_slice();
+                for front in self.fronts_of(task) {
+                    let panel;
+                    (panel, rest) = rest.split_at(front.stored());
+                    forward::<T, X, TRANSPOSED>(front, self.pattern.tree.border(front), panel, work);
                 }
-                for ((fronts, _), part) in self.pattern.tasks.iter().zip(&self.parts) {
-                    let mut rest = part.as_slice();
-                    for front in &tree.fronts[fronts.clone()] {
-                        let panel;
-                        (panel, rest) = rest.split_at(front.stored());
-                        forward::<T, X, TRANSPOSED>(front, tree.border(front), panel, &mut work);
-                    }
-                }
-                for ((fronts, _), part) in self.pattern.tasks.iter().zip(&self.parts).rev() {
-                    let mut rest = part.as_slice();
-                    for front in tree.fronts[fronts.clone()].iter().rev() {
-                        let panel;
-                        (rest, panel) = rest.split_at(rest.len() - front.stored());
-                        backward::<T, X, TRANSPOSED>(front, tree.border(front), panel, &mut work);
-                    }
-                }
-                for (value, &at) in values.iter_mut().zip(&tree.position) {
-                    *value = work[at as usize];
+            },
+        );
+    }
+
+    fn backward_task<X: Unknown<T>, const TRANSPOSED: bool>(&self, task: usize, work: &mut [X]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut rest = self.parts[task].as_slice();
+                for front in self.fronts_of(task).iter().rev() {
+                    let panel;
+                    (rest, panel) = rest.split_at(rest.len() - front.stored());
+                    backward::<T, X, TRANSPOSED>(front, self.pattern.tree.border(front), panel, work);
                 }
             },
         );

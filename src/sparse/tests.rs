@@ -78,6 +78,22 @@ fn dissected_meshes_with_holes_are_solved() {
 }
 
 #[test]
+fn a_solve_shared_among_threads_equals_one_in_lanes() {
+    let side = 170;
+    let steps = (0..side * (side - 1)).flat_map(|node| [(node, node + 1), (node, node + side)]);
+    let system = system((side * side) as usize, steps.flat_map(|(a, b)| [(a, b), (b, a)]).collect());
+    assert!(system.pattern.tree.stored() > 1 << 20);
+    let lu = Lu::new(&system.pattern, &system.weights, Diagonal::Leaks(&system.leaks));
+    let mut shared: Vec<f64> = (0..side * side).map(|node| f64::from(node % 7)).collect();
+    let mut plain: Vec<_> = shared.iter().map(|&value| super::lanes::Lanes([value; 4])).collect();
+    lu.solve(&mut shared);
+    lu.solve_transposed(&mut shared);
+    lu.solve(&mut plain);
+    lu.solve_transposed(&mut plain);
+    assert!(shared.iter().zip(plain).all(|(one, other)| (one / other.0[0] - 1.0).abs() < 1e-12));
+}
+
+#[test]
 fn wide_numbers_keep_their_digits_far_below_a_double() {
     let tiny = Wide::exp(-1e6);
     assert_relative_eq!(((tiny + tiny) / Wide::exp(-1e6 - 1.0)).to_f64(), 2.0 * 1f64.exp(), max_relative = 1e-15);
