@@ -69,7 +69,15 @@ def test_the_checker_finds_a_wrong_derivative():
         thermopath.check_energy(thermopath.Energy(np.square, lambda x: x), GRID)
 
 
-def test_other_threads_run_and_ctrl_c_stops_a_job_of_hours():
+@pytest.fixture
+def interruptible():
+    # A shell starts background jobs with SIGINT ignored, and Python keeps it so.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_other_threads_run_and_ctrl_c_stops_a_job_of_hours(interruptible):
     network = thermopath.Network(np.ones((250, 250)), cells="resistance")
     # The timer's thread can only fire if the job has released the GIL.
     threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
