@@ -24,6 +24,20 @@ pub(crate) fn update<T: Send>(items: &mut [T], change: impl Fn(usize, &mut T) + 
     items.par_iter_mut().enumerate().with_min_len(CHUNK).for_each(|(index, item)| change(index, item));
 }
 
+/// Like [`update`], and collects in order what `change` hands back.
+pub(crate) fn update_and_collect<T: Send, R: Send + Clone>(
+    items: &mut [T],
+    change: impl Fn(usize, &mut T) -> Option<R> + Sync + Send,
+) -> Vec<R> {
+    let run = |(chunk, items): (usize, &mut [T])| -> Vec<R> {
+        (chunk * CHUNK..).zip(items).filter_map(|(index, item)| change(index, item)).collect()
+    };
+    if items.len() < 2 * CHUNK {
+        return run((0, items));
+    }
+    items.par_chunks_mut(CHUNK).enumerate().map(run).collect::<Vec<_>>().concat()
+}
+
 /// One result for each fixed chunk of `0..count`, in order.
 pub(crate) fn by_chunks<T: Send>(count: usize, chunk: impl Fn(Range<usize>) -> T + Sync + Send) -> Vec<T> {
     let run = |index: usize| chunk(index * CHUNK..count.min((index + 1) * CHUNK));

@@ -69,8 +69,12 @@ pub(super) fn check_origin(
 }
 
 #[inline]
+pub(super) fn keeps_contract(terms: Terms) -> bool {
+    terms.value == f64::INFINITY || (terms.derivative >= 0.0 && !terms.value.is_nan())
+}
+
 pub(super) fn contract_fault(terms: Terms) -> Option<String> {
-    if terms.value == f64::INFINITY || (terms.derivative >= 0.0 && !terms.value.is_nan()) {
+    if keeps_contract(terms) {
         None
     } else if terms.derivative < 0.0 {
         Some(format!("φ′ is negative ({}), but φ must not decrease", Short(terms.derivative)))

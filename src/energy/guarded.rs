@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::check::{check_origin, contract_fault, curvature_fault};
+use super::check::{check_origin, contract_fault, curvature_fault, keeps_contract};
 use super::{Curvature, EnergyFunctional, Terms};
 use crate::error::{Error, Result};
-use crate::parallel::{CHUNK, tabulate};
+use crate::parallel::{tabulate, update_and_collect};
 
 /// Below this flow φ′ is held constant. That changes U by nothing a double can see, and keeps φ′
 /// meaningful on arcs whose flow underflows.
@@ -27,39 +27,42 @@ impl Costs<'_> {
 
     /// rφ, rφ′ and rφ″ at one flow per arc.
     pub fn at(&self, flows: &[f64]) -> Result<Vec<Terms>> {
-        let floored = tabulate(flows.len(), |index| flows[index].max(SMALLEST_FLOW));
-        let mut all = tabulate(flows.len(), |_| Terms::default());
-        self.energy.evaluate(self.arcs, &floored, &mut all)?;
-        let guard = |(index, terms): (usize, &mut Terms)| self.guard(self.arcs[index], flows[index], terms);
-        let faults = match all.len() < 2 * CHUNK {
-            true => all.iter_mut().enumerate().find_map(|item| guard(item).err()),
-            false => all.par_iter_mut().enumerate().with_min_len(CHUNK).find_map_first(|item| guard(item).err()),
-        };
-        faults.map_or(Ok(all), Err)
+        let has_tiny = flows.iter().fold(false, |found, &flow| found | (flow < SMALLEST_FLOW) | flow.is_nan());
+        let floored = has_tiny.then(|| tabulate(flows.len(), |index| flows[index].max(SMALLEST_FLOW)));
+        let mut all = vec![Terms::default(); flows.len()];
+        self.energy.evaluate(self.arcs, floored.as_deref().unwrap_or(flows), &mut all)?;
+        let suspects = update_and_collect(&mut all, |index, terms| {
+            let is_sound = keeps_contract(*terms);
+            if is_sound {
+                *terms = self.priced(self.arcs[index], flows[index], *terms);
+            }
+            (!is_sound).then_some(index)
+        });
+        for index in suspects {
+            let (arc, flow) = (self.arcs[index], flows[index]);
+            all[index] = self.priced(arc, flow, forgive_rounding(arc, flow.max(SMALLEST_FLOW), all[index])?);
+        }
+        Ok(all)
     }
 
     #[inline]
-    fn guard(&self, arc: usize, flow: f64, terms: &mut Terms) -> Result<()> {
-        if let Some(fault) = contract_fault(*terms) {
-            *terms = self.forgive_rounding(arc, flow.max(SMALLEST_FLOW), *terms, fault)?;
-        }
+    fn priced(&self, arc: usize, flow: f64, mut terms: Terms) -> Terms {
         if terms.value == f64::INFINITY {
             terms.derivative = f64::INFINITY;
         }
         if flow < SMALLEST_FLOW {
-            *terms = Terms::new(terms.value * (flow / SMALLEST_FLOW), terms.derivative, 0.0);
+            terms = Terms::new(terms.value * (flow / SMALLEST_FLOW), terms.derivative, 0.0);
         } else if terms.second_derivative.is_nan() {
             terms.second_derivative = 0.0;
         }
-        *terms = match self.resistances[arc] {
+        match self.resistances[arc] {
             0.0 => Terms::default(),
             resistance => Terms::new(
                 resistance * terms.value,
                 resistance * terms.derivative,
                 resistance * terms.second_derivative,
             ),
-        };
-        Ok(())
+        }
     }
 
     /// The marginal costs κ = rφ′.
@@ -105,13 +108,12 @@ impl Costs<'_> {
         }
         Ok(())
     }
+}
 
-    /// A slope such as that of x − ln(1 + x) can round to just below zero at tiny flows.
-    #[cold]
-    fn forgive_rounding(&self, arc: usize, flow: f64, terms: Terms, fault: String) -> Result<Terms> {
-        if flow < 1e-4 && terms.derivative > -4.0 * f64::EPSILON && !terms.value.is_nan() {
-            return Ok(Terms { derivative: 0.0, ..terms });
-        }
-        Err(Error::Energy { arc, flow, fault })
+/// A slope such as that of x − ln(1 + x) can round to just below zero at tiny flows.
+fn forgive_rounding(arc: usize, flow: f64, terms: Terms) -> Result<Terms> {
+    if flow < 1e-4 && terms.derivative > -4.0 * f64::EPSILON && !terms.value.is_nan() {
+        return Ok(Terms { derivative: 0.0, ..terms });
     }
+    contract_fault(terms).map_or(Ok(terms), |fault| Err(Error::Energy { arc, flow, fault }))
 }

@@ -4,7 +4,7 @@
 
 use crate::energy::{Costs, Curvature, Terms};
 use crate::error::Result;
-use crate::parallel::{tabulate, update};
+use crate::parallel::{tabulate, update, update_and_collect};
 
 /// The logarithm of the largest flow that is ever tried.
 const CEILING: f64 = 200.0;
@@ -53,33 +53,38 @@ impl ArcEquations<'_> {
                 ArcFlow { log_flow, elasticity: 1.0, marginal, energy: marginal * log_flow.min(CEILING).exp() }
             }));
         }
-        let mut searches = tabulate(drives.len(), |arc| {
-            // With κ ≥ 0 the root cannot lie above this; the margin covers its rounding.
-            let free = self.beta * self.references[arc];
-            let above = (drives[arc] + free * (1.0 + 1e-15)).min(CEILING);
-            let flow = ArcFlow { log_flow: guess(arc).min(above), ..ArcFlow::default() };
-            Search { arc, flow, below: f64::NEG_INFINITY, above, is_done: false }
+        // With κ ≥ 0 the root cannot lie above this; the margin covers its rounding.
+        let above = |arc: usize| (drives[arc] + self.beta * self.references[arc] * (1.0 + 1e-15)).min(CEILING);
+        let mut flows =
+            tabulate(drives.len(), |arc| ArcFlow { log_flow: guess(arc).min(above(arc)), ..ArcFlow::default() });
+        let trial = tabulate(flows.len(), |arc| flows[arc].log_flow.exp());
+        let terms = self.costs.at(&trial)?;
+        // Most arcs are done after one step, and never need a search of their own.
+        let mut searches = update_and_collect(&mut flows, |arc, flow| {
+            let start = Search { arc, flow: *flow, below: f64::NEG_INFINITY, above: above(arc), is_done: false };
+            let search = self.step(start, drives[arc], trial[arc], terms[arc]);
+            *flow = search.flow;
+            (!search.is_done).then_some(search)
         });
-        let (mut flows, mut subset) = (Vec::new(), Vec::new());
-        for round in 0..MAX_STEPS {
-            let trial = tabulate(searches.len(), |index| searches[index].flow.log_flow.exp());
-            let terms = Costs { arcs: if round == 0 { self.costs.arcs } else { &subset }, ..self.costs }.at(&trial)?;
-            update(&mut searches, |index, search| {
-                *search = self.step(*search, drives[search.arc], trial[index], terms[index])
-            });
-            match round {
-                0 => flows = tabulate(searches.len(), |arc| searches[arc].flow),
-                _ => searches.iter().for_each(|search| flows[search.arc] = search.flow),
-            }
-            searches.retain(|search| !search.is_done);
+        for _ in 1..MAX_STEPS {
             if searches.is_empty() {
                 break;
             }
-            subset = searches.iter().map(|search| self.costs.arcs[search.arc]).collect();
+            let subset: Vec<usize> = searches.iter().map(|search| self.costs.arcs[search.arc]).collect();
+            let trial = tabulate(searches.len(), |index| searches[index].flow.log_flow.exp());
+            let terms = Costs { arcs: &subset, ..self.costs }.at(&trial)?;
+            update(&mut searches, |index, search| {
+                *search = self.step(*search, drives[search.arc], trial[index], terms[index])
+            });
+            searches.retain(|search| {
+                flows[search.arc] = search.flow;
+                !search.is_done
+            });
         }
         Ok(flows)
     }
 
+    #[inline(always)]
     fn step(&self, mut search: Search, drive: f64, flow: f64, terms: Terms) -> Search {
         let here = search.flow.log_flow;
         let excess = here + self.beta * (terms.derivative - self.references[search.arc]) - drive;

@@ -11,7 +11,7 @@ use crate::parallel::{largest, tabulate};
 use crate::settings::Run;
 use crate::support::{Point, Support, TwinMatrix, TwinPattern};
 
-const FIRST: Goal = Goal { residual: 0.05, steps: 30 };
+const FIRST: Goal = Goal { residual: 0.2, steps: 30 };
 const ROUGH: Goal = Goal { residual: 0.05, steps: 12 };
 const EXACT: Goal = Goal { residual: 1e-13, steps: 150 };
 const MAX_STAGES: usize = 400;
@@ -123,7 +123,7 @@ impl Path<'_, '_> {
     fn freezing_point(&self, at: &Iterate) -> f64 {
         match at.energy() {
             0.0 => 1e3 / self.support.cost_scale(),
-            energy => ((at.entropy(self.support).abs() + self.support.flow_scale) / (FROZEN * energy)).min(1e250),
+            energy => ((at.entropy.abs() + self.support.flow_scale) / (FROZEN * energy)).min(1e250),
         }
     }
 

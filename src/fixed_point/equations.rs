@@ -12,13 +12,14 @@ use crate::energy::Costs;
 use crate::error::Result;
 use crate::graph::reachable;
 use crate::number::log_sum_exp;
-use crate::parallel::{largest, tabulate};
+use crate::parallel::{largest, sum, tabulate};
 use crate::support::{Support, TwinMatrix};
 
 pub(super) struct Equations<'a, 'b> {
     pub support: &'a Support<'a>,
     matrix: &'b mut TwinMatrix<'a>,
     pub costs: Costs<'b>,
+    log_walk: Vec<f64>,
     /// The marginal costs at each arc's two bounds.
     bound_costs: Vec<(f64, f64)>,
     /// Circulations away from the target exist only by their bounds, which must never give fully.
@@ -39,7 +40,8 @@ impl<'a, 'b> Equations<'a, 'b> {
             bound_costs = costs.marginal(&lower)?.into_iter().zip(costs.marginal(&upper)?).collect();
         }
         let is_attached = reachable(support.graph.node_count(), support.target, |node| support.graph.neighbours(node));
-        Ok(Self { support, matrix, costs, bound_costs, is_attached, has_nearby_factors: false })
+        let log_walk = tabulate(support.walk.len(), |arc| support.walk[arc].ln());
+        Ok(Self { support, matrix, costs, log_walk, bound_costs, is_attached, has_nearby_factors: false })
     }
 
     /// Computes flows and residuals from the drives. `near` has flows to start each arc's search from.
@@ -83,6 +85,10 @@ impl<'a, 'b> Equations<'a, 'b> {
                 (_, logs) => (log_flow(arc) - logs[side]).exp(),
             };
             [share(graph.tail(arc), 0), share(graph.head(arc), 1)]
+        });
+        at.entropy = sum(flows.len(), |arc| match at.shares[arc][0] {
+            0.0 => 0.0,
+            _ => flows[arc] * (log_flow(arc) - totals[graph.tail(arc)].1[0] - self.log_walk[arc]),
         });
         at.residuals = tabulate(graph.node_count(), |node| match totals[node].1.map(|log| log - at.log_visits[node]) {
             _ if graph.leaving(node).is_empty() => [0.0; 2],

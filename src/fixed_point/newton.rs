@@ -18,12 +18,12 @@ impl Equations<'_, '_> {
         const LOST_FLOW: f64 = 0.3;
         let is_met = |at: &Iterate, error: f64| error <= goal.residual && at.arrival.abs() < LOST_FLOW;
         let (mut error, mut damping) = (self.error(&at), 0.0);
-        // The residual at which the matrix was factored, if that was one full, undamped step ago.
-        let mut factored_at = None;
+        // The residual before the last step, if that was full and undamped.
+        let mut stepped_from: Option<f64> = None;
         self.has_nearby_factors = false;
         for steps in 0..goal.steps {
             if is_met(&at, error) && at.last_arc_step <= goal.last_arc_step() {
-                self.has_nearby_factors = factored_at.is_some_and(|earlier| earlier < 0.3);
+                self.has_nearby_factors = stepped_from.is_some_and(|earlier| earlier < 0.3);
                 return Ok((at, Some(steps)));
             }
             if !run.may_continue() || !error.is_finite() {
@@ -34,9 +34,8 @@ impl Equations<'_, '_> {
             if at.last_arc_step.powi(2) > 0.1 * error {
                 at = self.evaluate(at.clone(), Some(&at), precision)?;
             }
-            // The last factors leave about the product of both residuals, which may be enough.
-            let reuses_factors = factored_at.is_some_and(|earlier| earlier < 1e-3 && earlier * error < goal.residual);
-            if !reuses_factors {
+            // Factors that cut the residual this much will do about as well again.
+            if !stepped_from.is_some_and(|earlier| error < 0.01 * earlier.min(1.0)) {
                 self.factor(&at, damping);
             }
             let step = self.direction(&at, &[], |_| [0.0; 2]);
@@ -45,13 +44,12 @@ impl Equations<'_, '_> {
             let earlier = (error < NEAR_ROUNDING).then(|| at.clone());
             let (before, length) = (error, next.as_ref().map_or(0.0, |next| next.1));
             let moved = length > 0.0 || damping < 1.0;
-            let is_plain_step = length == 1.0 && damping == 0.0 && !reuses_factors && self.support.bounds.is_empty();
-            factored_at = is_plain_step.then_some(before);
+            let is_plain_step = length == 1.0 && damping == 0.0 && self.support.bounds.is_empty();
+            stepped_from = is_plain_step.then_some(before);
             at = next.map_or(at, |next| next.0);
             error = self.error(&at);
             damping = if length > 0.0 { 0.0 } else { (100.0 * damping).max(1e-2 * error.min(1.0)) };
-            let entropy = at.entropy(self.support);
-            run.record(at.beta, if at.beta > 0.0 { at.energy() + entropy / at.beta } else { entropy }, error);
+            run.record(at.beta, if at.beta > 0.0 { at.energy() + at.entropy / at.beta } else { at.entropy }, error);
 
             if let Some(earlier) = earlier.filter(|earlier| error > 0.5 * before && earlier.arrival.abs() < LOST_FLOW) {
                 return Ok((if error < before { at } else { earlier }, Some(steps + 1)));

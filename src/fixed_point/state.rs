@@ -2,7 +2,7 @@
 
 use super::arcs::ArcFlow;
 use super::soft_bounds::{Clamped, Softness};
-use crate::parallel::{largest, sum, tabulate};
+use crate::parallel::{largest, tabulate};
 use crate::support::{Point, Support};
 
 #[derive(Clone)]
@@ -24,6 +24,7 @@ pub(super) struct Iterate {
     /// The logarithm of the share of the flow value that arrives. The equations imply that it is
     /// zero, but small errors at busy nodes can add up to all of the flow.
     pub arrival: f64,
+    pub entropy: f64,
     /// How exactly `arcs` were solved.
     pub last_arc_step: f64,
 }
@@ -57,6 +58,7 @@ impl Iterate {
             shares: Vec::new(),
             residuals: Vec::new(),
             arrival: 0.0,
+            entropy: 0.0,
             last_arc_step: 0.0,
         }
     }
@@ -83,13 +85,6 @@ impl Iterate {
 
     pub fn energy(&self) -> f64 {
         self.arcs.iter().map(|arc| arc.energy).sum()
-    }
-
-    pub fn entropy(&self, support: &Support<'_>) -> f64 {
-        sum(self.arcs.len(), |arc| match self.shares[arc][0] {
-            0.0 => 0.0,
-            share => self.arcs[arc].flow() * (share / support.walk[arc]).ln(),
-        })
     }
 
     /// The marginal cost of an average step.
