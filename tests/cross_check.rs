@@ -21,6 +21,14 @@ fn both_routes_agree_on_congested_grids() {
     cross_check(congested_grid, wanted() / 10, 50);
 }
 
+#[test]
+fn both_routes_agree_where_brisk_cooling_stalls_or_no_arc_is_free() {
+    for seed in [9386, 15739, 19104, 20165] {
+        let (problem, description) = random_problem(seed, &CONVEX_ENERGIES);
+        assert!(compare(&problem, &Solver::default()).unwrap().verdict.is_agreement(), "{description}");
+    }
+}
+
 fn cross_check(generate: fn(u64, &[&str]) -> (Problem<'static>, String), wanted: u64, mean_iterations: u64) {
     let (mut solved, mut failures, mut iterations) = (0, Vec::new(), [0, 0]);
     for seed in 0..10 * wanted {

@@ -185,7 +185,7 @@ impl InteriorPoint<'_, '_> {
 
     /// Mehrotra's rule: see how far a step without barrier gets, and aim accordingly.
     fn predict_and_correct(&self, gradient: &[f64], imbalance: &[f64], floor: f64) -> Direction {
-        let (gap, count) = (self.gap(), self.barriers.len() as f64);
+        let (gap, count) = (self.gap(), self.barriers.len().max(1) as f64);
         let affine = self.direction(gradient, imbalance, &vec![0.0; self.barriers.len()], 0.0);
         let reach = self.longest(&affine).min(1.0);
         let changes = || {

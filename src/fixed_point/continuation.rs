@@ -12,7 +12,9 @@ use crate::settings::Run;
 use crate::support::{Point, Support, TwinMatrix, TwinPattern};
 
 const FIRST: Goal = Goal { residual: 0.2, steps: 30 };
-const ROUGH: Goal = Goal { residual: 0.05, steps: 12 };
+const BRISK: Pace = Pace { stage: Goal { residual: 0.05, steps: 12 }, longest_stride: 1e3, retreats: 16 };
+/// Rough stages can carry a wrong choice of arcs into the cold, where no step undoes it.
+const CAREFUL: Pace = Pace { stage: Goal { residual: 1e-3, steps: 25 }, longest_stride: 6.0, retreats: MAX_STAGES };
 const EXACT: Goal = Goal { residual: 1e-13, steps: 150 };
 const MAX_STAGES: usize = 400;
 const UNBOUNDED: Softness = Softness { give: 1.0 - 1e-9, width: 1.0 };
@@ -54,6 +56,15 @@ impl<'a> Continuation<'a> {
     }
 }
 
+/// How β is raised.
+#[derive(Clone, Copy)]
+struct Pace {
+    stage: Goal,
+    longest_stride: f64,
+    /// The number of failed stages after which to give up.
+    retreats: usize,
+}
+
 /// The factor between stages, which grows after easy ones and shrinks after failures.
 struct Stride(f64);
 
@@ -85,11 +96,21 @@ struct Path<'a, 'b> {
 
 impl Path<'_, '_> {
     fn solve_afresh(&mut self) -> Result<(Iterate, bool)> {
-        let (mut at, is_solved) = self.first_stage()?;
+        let (warm, is_solved) = self.first_stage()?;
         if !is_solved {
-            return Ok((at, false));
+            return Ok((warm, false));
         }
-        let (first_beta, mut stride) = (at.beta.max(f64::MIN_POSITIVE), Stride(4.0));
+        let (at, is_solved) = self.cool(warm, BRISK)?;
+        if is_solved || !self.run.may_continue() {
+            return Ok((at, is_solved));
+        }
+        let warm = self.first_stage()?.0;
+        let (again, is_solved) = self.cool(warm, CAREFUL)?;
+        Ok(if is_solved || again.beta > at.beta { (again, is_solved) } else { (at, false) })
+    }
+
+    fn cool(&mut self, mut at: Iterate, pace: Pace) -> Result<(Iterate, bool)> {
+        let (first_beta, mut stride, mut retreats) = (at.beta.max(f64::MIN_POSITIVE), Stride(4.0), 0);
         for _ in 0..MAX_STAGES {
             let is_holding = self.support.bounds.is_empty() || at.softness.give <= SOFT;
             let wanted = self.support.problem.beta.min(self.freezing_point(&at));
@@ -105,17 +126,19 @@ impl Path<'_, '_> {
             let firm = SOFT / (1.0 + beta * at.mean_marginal()) / (1.0 + 0.1 * beta / first_beta);
             let give = firm.max(at.softness.give / stride.0.powi(if is_holding { 2 } else { 1 })).min(at.softness.give);
             let predicted =
-                self.equations.predict(&at, (beta, Softness { give, ..UNBOUNDED }), stride.adoption(), ROUGH)?;
-            let (next, steps) = self.equations.converge(predicted, ROUGH, self.run)?;
+                self.equations.predict(&at, (beta, Softness { give, ..UNBOUNDED }), stride.adoption(), pace.stage)?;
+            let (next, steps) = self.equations.converge(predicted, pace.stage, self.run)?;
             if steps.is_some() || !self.run.may_continue() {
                 at = next;
             } else {
                 // A rough iterate can be too far from the path to predict from.
-                at = self.equations.converge(at, Goal { residual: 1e-6, ..ROUGH }, self.run)?.0;
+                at = self.equations.converge(at, Goal { residual: 1e-6, ..pace.stage }, self.run)?.0;
+                retreats += 1;
             }
-            if !self.run.may_continue() || !(stride.adapt(steps) || steps.is_some()) {
+            if !self.run.may_continue() || retreats == pace.retreats || !(stride.adapt(steps) || steps.is_some()) {
                 break;
             }
+            stride.0 = stride.0.min(pace.longest_stride);
         }
         Ok((at, false))
     }
