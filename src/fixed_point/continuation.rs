@@ -12,9 +12,10 @@ use crate::settings::Run;
 use crate::support::{Point, Support, TwinMatrix, TwinPattern};
 
 const FIRST: Goal = Goal { residual: 0.2, steps: 30 };
-const BRISK: Pace = Pace { stage: Goal { residual: 0.05, steps: 12 }, longest_stride: 1e3, retreats: 16 };
+const BRISK: Pace = Pace { stage: Goal { residual: 0.05, steps: 12 }, leap: 16.0, longest_stride: 1e3, retreats: 16 };
 /// Rough stages can carry a wrong choice of arcs into the cold, where no step undoes it.
-const CAREFUL: Pace = Pace { stage: Goal { residual: 1e-3, steps: 25 }, longest_stride: 6.0, retreats: MAX_STAGES };
+const CAREFUL: Pace =
+    Pace { stage: Goal { residual: 1e-3, steps: 25 }, leap: 1.0, longest_stride: 6.0, retreats: MAX_STAGES };
 const EXACT: Goal = Goal { residual: 1e-13, steps: 150 };
 const MAX_STAGES: usize = 400;
 const UNBOUNDED: Softness = Softness { give: 1.0 - 1e-9, width: 1.0 };
@@ -60,6 +61,8 @@ impl<'a> Continuation<'a> {
 #[derive(Clone, Copy)]
 struct Pace {
     stage: Goal,
+    /// A β up to this many times the first stage's is tried at once.
+    leap: f64,
     longest_stride: f64,
     /// The number of failed stages after which to give up.
     retreats: usize,
@@ -96,7 +99,7 @@ struct Path<'a, 'b> {
 
 impl Path<'_, '_> {
     fn solve_afresh(&mut self) -> Result<(Iterate, bool)> {
-        let (warm, is_solved) = self.first_stage()?;
+        let (warm, is_solved) = self.first_stage(BRISK)?;
         if !is_solved {
             return Ok((warm, false));
         }
@@ -104,7 +107,7 @@ impl Path<'_, '_> {
         if is_solved || !self.run.may_continue() {
             return Ok((at, is_solved));
         }
-        let warm = self.first_stage()?.0;
+        let warm = self.first_stage(CAREFUL)?.0;
         let (again, is_solved) = self.cool(warm, CAREFUL)?;
         Ok(if is_solved || again.beta > at.beta { (again, is_solved) } else { (at, false) })
     }
@@ -153,7 +156,7 @@ impl Path<'_, '_> {
     /// Solves a warm problem without bounds. For linear costs the chain is the answer. Others start
     /// from the random walk: scaled down to the size of the flow, which is quick; then as it is; and
     /// at last with β so small that the walk is nearly the answer.
-    fn first_stage(&mut self) -> Result<(Iterate, bool)> {
+    fn first_stage(&mut self, pace: Pace) -> Result<(Iterate, bool)> {
         const ATTEMPTS: usize = 6;
         let (support, nodes) = (self.support, self.support.graph.node_count());
         let nominal = self.costs.marginal(&vec![support.flow_scale; support.arcs.len()])?;
@@ -173,11 +176,21 @@ impl Path<'_, '_> {
             chain.log_z().into_iter().map(|log| if log.is_finite() { log } else { 0.0 }).collect();
         let mut excess =
             if is_linear { 0.0 } else { largest((0..nodes).filter_map(log_walkers).map(|log| log - even)) };
-        let mut attempt = 0;
-        loop {
+        let mut try_from = |beta: f64, excess: f64, goal: Goal, run: &mut Run| {
             let log_visits = tabulate(nodes, |node| log_walkers(node).map_or(even, |log| log - excess));
             let start = Iterate::new(support, (beta, UNBOUNDED), log_visits, log_survival.clone(), references.clone());
-            let (at, steps) = self.equations.converge(self.equations.evaluate(start, None, FIRST)?, FIRST, self.run)?;
+            self.equations.converge(self.equations.evaluate(start, None, goal)?, goal, run)
+        };
+        let wanted = support.problem.beta;
+        if !is_linear && !support.problem.is_bounded() && beta < wanted && wanted <= pace.leap * beta {
+            let (at, steps) = try_from(wanted, excess, Goal { steps: 8, ..FIRST }, self.run)?;
+            if steps.is_some() || !self.run.may_continue() {
+                return Ok((at, steps.is_some()));
+            }
+        }
+        let mut attempt = 0;
+        loop {
+            let (at, steps) = try_from(beta, excess, FIRST, self.run)?;
             attempt += 1;
             if steps.is_some() || !self.run.may_continue() || attempt == ATTEMPTS {
                 return Ok((at, steps.is_some()));
