@@ -128,6 +128,14 @@ impl<'a> NewtonSystem<'a> {
         let left = tabulate(imbalance.len(), |node| {
             imbalance[node] + support.outflow(&step.flows, node) - support.inflow(&step.flows, node)
         });
+        // What is this small beside the step is left to the next one.
+        let is_small = |node: usize| {
+            let moved: f64 = support.graph.leaving(node).map(|arc| step.flows[arc].abs()).sum();
+            self.is_ground[node] || left[node].abs() <= 1e-9 * moved
+        };
+        if (0..left.len()).all(is_small) {
+            return;
+        }
         let correction = self.solve(&vec![0.0; step.flows.len()], &left);
         step.flows.iter_mut().zip(correction.flows).for_each(|(change, more)| *change += more);
         step.potentials.iter_mut().zip(correction.potentials).for_each(|(change, more)| *change += more);
