@@ -1,7 +1,6 @@
 //! Networks from files, arrays and rasters.
 
 use std::collections::HashMap;
-use std::fmt::Write;
 use std::path::PathBuf;
 
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
@@ -75,12 +74,11 @@ impl Network {
     ) -> PyResult<Self> {
         let mut builder = NetworkBuilder::new(if directed { Direction::Directed } else { Direction::Undirected });
         builder.reserve_arcs(ends[0].as_slice()?.len() * if directed { 1 } else { 2 });
-        let mut number = String::new();
+        let mut digits = itoa::Buffer::new();
         for node in 0..nodes {
-            number.clear();
             builder.add_node(match labels.as_ref().and_then(|labels| labels.get(node)) {
                 Some(label) => label,
-                None => write!(number, "{node}").map_or("", |()| &number),
+                None => digits.format(node),
             });
         }
         let [resistances, affinities, capacities, min_flows] = values
