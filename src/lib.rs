@@ -26,47 +26,36 @@
 #![warn(missing_docs)]
 
 pub mod analysis;
-mod certificate;
+mod base;
+mod certify;
 mod chain;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod direct;
-mod energy;
-mod error;
-mod fixed_point;
 mod graph;
-mod grouping;
 pub mod io;
-mod memory;
-mod names;
-mod network;
-mod number;
-mod parallel;
+mod linalg;
+mod model;
 pub mod plot;
-mod problem;
-mod random;
+mod presolve;
 pub mod report;
-mod settings;
 mod solution;
-mod solve;
-mod sparse;
-mod support;
+mod solvers;
 
-pub use direct::{Direct, Method};
-pub use energy::{
+pub use base::error::{Error, Result};
+pub use model::energy::{
     AutoDiff, Curvature, EnergyFunctional, Formula, Linear, Power, Quadratic, Terms, check_energy, parse_energy,
     sample_curvature,
 };
-pub use error::{Error, Result};
-pub use fixed_point::{FixedPoint, Scheme};
+pub use model::network::{CellMeaning, Direction, Edge, Neighbours, Network, NetworkBuilder, Raster, generators};
+pub use model::problem::Problem;
 pub use nalgebra;
-pub use network::{CellMeaning, Direction, Edge, Neighbours, Network, NetworkBuilder, Raster, generators};
 pub use num_dual::{Dual2_64 as Dual, DualNum};
-pub use problem::Problem;
-pub use settings::{Iteration, Settings};
-pub use solution::{KilledChain, LocalMinimum, Route, Solution, Status};
-pub use solve::Solver;
+pub use solution::{Iteration, KilledChain, LocalMinimum, Route, Solution, Status};
+pub use solvers::direct::{Direct, Method};
+pub use solvers::fixed_point::{FixedPoint, Scheme};
+pub use solvers::route::Solver;
+pub use solvers::settings::Settings;
 
 /// Runs the README's Rust code as a test.
 #[cfg(doctest)]

@@ -1,11 +1,11 @@
 //! The temperature at which a problem's flow has an observed total.
 
 use super::fit::{Fit, root_between};
-use crate::error::{Result, require_non_negative};
-use crate::number::Short;
-use crate::problem::Problem;
+use crate::base::error::{Result, require_non_negative};
+use crate::base::number::Short;
+use crate::model::problem::Problem;
 use crate::solution::Solution;
-use crate::solve::Solver;
+use crate::solvers::route::Solver;
 
 fn solve_at(problem: &Problem<'_>, solver: &Solver, beta: f64) -> Result<Solution> {
     solver.solve(&problem.clone().beta(beta))?.require_converged()

@@ -1,13 +1,13 @@
 //! One problem by independent routes.
 
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::names::named;
+use crate::base::parallel::largest;
 use crate::graph::weak_components;
-use crate::names::named;
-use crate::parallel::largest;
-use crate::problem::Problem;
+use crate::model::problem::Problem;
+use crate::presolve::Support;
 use crate::solution::{Route, Solution};
-use crate::solve::Solver;
-use crate::support::Support;
+use crate::solvers::route::Solver;
 
 /// What a comparison found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

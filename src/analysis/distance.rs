@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 use super::all_pairs::{AllPairs, Conditioned, Engine, TargetWork};
 use super::part::{Content, Part, Shard};
 use super::progress::{Counter, in_order};
-use crate::error::{Error, Result};
-use crate::memory;
-use crate::names::named;
-use crate::network::Network;
-use crate::sparse::Lanes;
+use crate::base::error::{Error, Result};
+use crate::base::memory;
+use crate::base::names::named;
+use crate::linalg::Lanes;
+use crate::model::network::Network;
 
 /// What a distance measures, for a unit flow from one node to another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -79,7 +79,7 @@ impl Distance {
     /// `columns` holds each target's distances in turn.
     pub(super) fn finish(&self, network: &Network, beta: f64, columns: Vec<f64>) -> Result<Distances> {
         let nodes = self.chosen(network)?;
-        crate::error::require_length("the distances", columns.len(), nodes.len() * nodes.len(), "pair")?;
+        crate::base::error::require_length("the distances", columns.len(), nodes.len() * nodes.len(), "pair")?;
         if columns.iter().any(|distance| distance.is_nan()) {
             return Err(Error::accuracy_lost(
                 "the walk takes too many steps for a double; raise β or the smallest affinities",

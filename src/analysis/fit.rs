@@ -8,11 +8,11 @@ use argmin::solver::brent::BrentRoot;
 
 use super::progress::{Counter, in_order};
 use super::{Paths, Progress};
+use crate::base::error::{Error, Result};
+use crate::base::names::named;
 use crate::chain::Chain;
-use crate::error::{Error, Result};
-use crate::names::named;
-use crate::network::Network;
-use crate::support::Subnetwork;
+use crate::model::network::Network;
+use crate::presolve::Subnetwork;
 
 /// An end of the range of temperatures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! A first look at a network.
 
 use crate::graph::{strong_components, weak_components};
-use crate::network::Network;
+use crate::model::network::Network;
 
 /// A network's structure and scales.
 #[derive(Clone, Debug)]

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::centrality::Sums;
 use super::{AllPairs, Centralities, Centrality, Distance, Distances};
-use crate::error::{Error, Result};
-use crate::io::output::write_whole;
-use crate::io::stored::{self, real, reals};
-use crate::network::{Network, StoredNetwork};
+use crate::base::error::{Error, Result};
+use crate::base::output::write_whole;
+use crate::base::stored::{self, real, reals};
+use crate::model::network::{Network, StoredNetwork};
 
 /// One of several equal shares of a job.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,10 +3,10 @@
 use rand::RngExt;
 use rayon::prelude::*;
 
-use crate::error::{Error, Result};
-use crate::memory;
-use crate::network::Network;
-use crate::random::seeded;
+use crate::base::error::{Error, Result};
+use crate::base::memory;
+use crate::base::random::seeded;
+use crate::model::network::Network;
 use crate::solution::Solution;
 
 /// Paths that the model can produce: each follows arcs, and meets its last node only at its end.

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 type Callback = Arc<dyn Fn(usize, usize) -> ControlFlow<()> + Send + Sync>;
 

@@ -1,9 +1,9 @@
 //! Judging a flow that came from elsewhere.
 
-use crate::error::{Result, require_length, require_non_negative};
-use crate::parallel::largest;
-use crate::problem::Problem;
-use crate::solve::Solver;
+use crate::base::error::{Result, require_length, require_non_negative};
+use crate::base::parallel::largest;
+use crate::model::problem::Problem;
+use crate::solvers::route::Solver;
 
 /// How good a given flow is.
 #[derive(Clone, Debug)]
@@ -65,7 +65,7 @@ pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
     };
     let on_arcs = arcs.iter().map(|&arc| (excess(arc) / flows[arc].max(scale), Err(arc)));
     let (violation, place) = at_nodes.chain(on_arcs).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, Ok(0)));
-    let is_feasible = violation <= crate::settings::DEFAULT_TOLERANCE;
+    let is_feasible = violation <= crate::solution::DEFAULT_TOLERANCE;
     let fault = (!is_feasible).then(|| match place {
         Ok(node) => format!("flow is not conserved at \"{}\"", network.name(node)),
         Err(arc) => format!("the flow on {} is out of bounds or forbidden", network.describe(arc)),

@@ -1,11 +1,11 @@
 //! One problem over a range of temperatures and powers.
 
 use super::Progress;
-use crate::energy::Power;
-use crate::error::{Error, Result};
-use crate::problem::{Problem, require_beta};
+use crate::base::error::{Error, Result};
+use crate::model::energy::Power;
+use crate::model::problem::{Problem, require_beta};
 use crate::solution::{Route, Solution, Status};
-use crate::solve::Solver;
+use crate::solvers::route::Solver;
 
 /// Solves a problem for each β, each power p, or each pair of them. Every solve starts from its
 /// neighbour's flow.

@@ -1,9 +1,9 @@
 //! Three ways to solve `(I − V) z = q`, from the cheapest to the one that cannot fail.
 
-use crate::error::{Error, Result};
-use crate::parallel::{by_chunks, tabulate};
-use crate::sparse::{Diagonal, Lu, Pattern, Scalar, Wide};
-use crate::support::Subnetwork;
+use crate::base::error::{Error, Result};
+use crate::base::parallel::{by_chunks, tabulate};
+use crate::linalg::{Diagonal, Lu, Pattern, Scalar, Wide};
+use crate::presolve::Subnetwork;
 
 /// Above this, whatever underflows on the way to z is too small to matter.
 pub(super) const SMALLEST_SURVIVAL: f64 = 1e-250;

@@ -1,8 +1,8 @@
 //! Cheap guesses at the size of z. They choose a method and never enter a result.
 
 use super::attempt::Killing;
+use crate::base::number::log_sum_exp;
 use crate::graph::{Digraph, ShortestPaths};
-use crate::number::log_sum_exp;
 
 pub(super) struct Outlook {
     pub reaches: Vec<bool>,
@@ -43,7 +43,7 @@ impl Outlook {
 /// A lower bound on ln z that counts the paths which only move forward in `order`.
 pub(super) fn log_survival_floor(killing: &Killing<'_, '_>, order: &[u32]) -> Vec<f64> {
     let (graph, walk) = (&killing.part.graph, &killing.part.walk);
-    let log_weights = crate::parallel::tabulate(graph.arc_count(), |arc| walk[arc].ln() + killing.exponent(arc));
+    let log_weights = crate::base::parallel::tabulate(graph.arc_count(), |arc| walk[arc].ln() + killing.exponent(arc));
     let mut floor = vec![f64::NEG_INFINITY; graph.node_count()];
     floor[killing.target] = 0.0;
     for node in order.iter().skip(1).map(|&node| node as usize) {

@@ -10,11 +10,11 @@ mod tests;
 
 use attempt::{Killing, Survival};
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::parallel::tabulate;
 use crate::graph::ShortestPaths;
-use crate::parallel::tabulate;
-use crate::sparse::{Lu, Unknown};
-use crate::support::Subnetwork;
+use crate::linalg::{Lu, Unknown};
+use crate::presolve::Subnetwork;
 
 /// At T = 0, paths whose costs agree to this share are tied.
 const TIE: f64 = 1e-14;

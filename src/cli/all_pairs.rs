@@ -9,9 +9,9 @@ use super::output::Console;
 use super::problem::{Heat, Model};
 use super::values::one_of;
 use crate::analysis::{self, AllPairs, DistanceKind, Measure, Part, Shard};
-use crate::energy::parse_energy;
-use crate::error::Result;
-use crate::network::Network;
+use crate::base::error::Result;
+use crate::model::energy::parse_energy;
+use crate::model::network::Network;
 use crate::report::Report;
 
 #[derive(Args)]

@@ -8,9 +8,9 @@ use super::input::Input;
 use super::output::Console;
 use super::problem::{Method, Statement};
 use crate::analysis::{fit_energy, fit_paths, fit_steps};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::report::Report;
-use crate::settings::Settings;
+use crate::solvers::settings::Settings;
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("observation").required(true))]

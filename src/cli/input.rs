@@ -7,9 +7,9 @@ use clap::builder::BoolishValueParser;
 
 use super::output::Console;
 use super::values::one_of;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::{FileFormat, Loaded, ReadOptions, Walk};
-use crate::network::{CellMeaning, Direction, Neighbours};
+use crate::model::network::{CellMeaning, Direction, Neighbours};
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading the network")]

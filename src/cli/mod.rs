@@ -15,7 +15,7 @@ use std::ffi::OsString;
 use clap::{CommandFactory, Parser, Subcommand};
 use output::{Console, Output};
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::report::Report;
 
 const DONE: u8 = 0;

@@ -10,13 +10,13 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::values::one_of;
 use crate::analysis::Progress;
-use crate::error::{Error, Result};
-use crate::io::output::{draft_beside, write_whole};
+use crate::base::error::{Error, Result};
+use crate::base::output::{draft_beside, write_whole};
 use crate::io::{Noted, ReadOptions};
-use crate::network::Network;
+use crate::model::network::Network;
 use crate::plot::Figure;
 use crate::report::{Format, Report};
-use crate::settings::Settings;
+use crate::solvers::settings::Settings;
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]

@@ -7,14 +7,14 @@ use clap::Args;
 use super::input::Input;
 use super::output::Console;
 use super::values::one_of;
-use crate::energy::parse_energy;
-use crate::error::{Error, Result};
-use crate::fixed_point::Scheme;
-use crate::network::Network;
-use crate::problem::Problem;
-use crate::settings::Settings;
+use crate::base::error::{Error, Result};
+use crate::model::energy::parse_energy;
+use crate::model::network::Network;
+use crate::model::problem::Problem;
 use crate::solution::Route;
-use crate::solve::Solver;
+use crate::solvers::fixed_point::Scheme;
+use crate::solvers::route::Solver;
+use crate::solvers::settings::Settings;
 
 #[derive(Args)]
 #[command(next_help_heading = "The problem")]

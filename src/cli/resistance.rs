@@ -7,7 +7,7 @@ use super::output::Console;
 use super::problem::Pair;
 use super::values::{List, even_list};
 use crate::analysis::PResistance;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::report::Report;
 
 #[derive(Args)]

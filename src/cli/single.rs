@@ -8,11 +8,11 @@ use super::input::Input;
 use super::output::Console;
 use super::problem::{Heat, Method, Statement};
 use crate::analysis::{compare, score_flow};
-use crate::error::Result;
-use crate::problem::Problem;
+use crate::base::error::Result;
+use crate::model::problem::Problem;
 use crate::report::Report;
-use crate::settings::Settings;
-use crate::solve::Solver;
+use crate::solvers::route::Solver;
+use crate::solvers::settings::Settings;
 
 #[derive(Args)]
 pub(super) struct Solve {

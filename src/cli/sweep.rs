@@ -7,9 +7,9 @@ use super::output::Console;
 use super::problem::{Method, Statement};
 use super::values::{List, even_list, geometric_list};
 use crate::analysis;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::report::Report;
-use crate::settings::Settings;
+use crate::solvers::settings::Settings;
 
 #[derive(Args)]
 pub(super) struct Sweep {

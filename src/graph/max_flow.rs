@@ -1,6 +1,6 @@
 //! Maximum flow by Dinic's algorithm, on real capacities.
 
-use crate::grouping::Grouping;
+use crate::base::grouping::Grouping;
 
 /// A residual network. Arc `k` has the residual arcs `2k` (forward) and `2k + 1` (backward).
 #[derive(Clone)]

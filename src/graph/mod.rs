@@ -10,7 +10,7 @@ pub(crate) use components::{strong_components, weak_components};
 pub(crate) use dijkstra::ShortestPaths;
 pub(crate) use max_flow::FlowNetwork;
 
-use crate::grouping::Grouping;
+use crate::base::grouping::Grouping;
 
 /// A graph whose arcs are numbered by tail.
 #[derive(Clone, Debug)]

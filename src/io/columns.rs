@@ -3,8 +3,8 @@
 use super::numbers::Numbers;
 use super::source::Source;
 use super::{Noted, ReadOptions};
-use crate::error::Result;
-use crate::network::Edge;
+use crate::base::error::Result;
+use crate::model::network::Edge;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {

@@ -3,11 +3,12 @@
 use std::io::Write;
 use std::path::Path;
 
+use super::ReadOptions;
 use super::numbers::{Numbers, is_missing};
 use super::source::Source;
-use super::{ReadOptions, output};
-use crate::error::Result;
-use crate::network::{Raster, RasterHeader, SIZE_LIMIT};
+use crate::base::error::Result;
+use crate::base::output;
+use crate::model::network::{Raster, RasterHeader, SIZE_LIMIT};
 
 const KEYS: [&str; 10] =
     ["ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy", "nodata_value"];

@@ -8,8 +8,8 @@ use super::columns::{Columns, Role};
 use super::numbers::{Numbers, looks_numeric};
 use super::source::Source;
 use super::{FileFormat, Loaded, ReadOptions, edge_list};
-use crate::error::Result;
-use crate::network::{Direction, NetworkBuilder};
+use crate::base::error::Result;
+use crate::model::network::{Direction, NetworkBuilder};
 
 /// A declared attribute.
 struct Key {

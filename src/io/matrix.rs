@@ -5,8 +5,8 @@ use std::path::Path;
 
 use super::source::Source;
 use super::{FileFormat, Loaded, ReadOptions, edge_list, matrix_csv, matrix_market};
-use crate::error::{Error, Result};
-use crate::network::{Direction, Edge, Network, NetworkBuilder};
+use crate::base::error::{Error, Result};
+use crate::model::network::{Direction, Edge, Network, NetworkBuilder};
 
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
@@ -47,7 +47,7 @@ pub(super) fn read_walk(path: &Path, options: &ReadOptions) -> Result<WalkMatrix
     matrix.entries = matrix.both_halves().filter(|entry| entry.value != 0.0).collect();
     let mut totals = vec![0.0; matrix.labels.len()];
     for entry in &matrix.entries {
-        crate::error::require_non_negative(|| "the walk's entry".to_owned(), entry.value)
+        crate::base::error::require_non_negative(|| "the walk's entry".to_owned(), entry.value)
             .map_err(|error| source.fault(entry.line, error))?;
         totals[entry.row] += entry.value;
     }
@@ -55,7 +55,7 @@ pub(super) fn read_walk(path: &Path, options: &ReadOptions) -> Result<WalkMatrix
         source.note(format!(
             "row {} sums to {}, not 1; each row is divided by its sum",
             matrix.labels[row],
-            crate::number::Short(totals[row])
+            crate::base::number::Short(totals[row])
         ));
     }
     Ok(WalkMatrix { name: source.name.clone(), matrix, notes: source.take_notes() })

@@ -8,7 +8,7 @@ use super::matrix::{Entry, Matrix, numbered};
 use super::numbers::{is_missing, looks_numeric};
 use super::source::Source;
 use super::table::{Row, Table};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// Where a table's numbers are.
 struct Layout<'a> {

@@ -3,8 +3,8 @@
 use super::matrix::{Entry, Matrix, numbered};
 use super::numbers::Numbers;
 use super::source::Source;
-use crate::error::Result;
-use crate::network::SIZE_LIMIT;
+use crate::base::error::Result;
+use crate::model::network::SIZE_LIMIT;
 
 /// A small file may declare this many nodes, though most of them can have no arc.
 const ISOLATED_NODES: usize = 1_000_000;

@@ -15,9 +15,7 @@ mod networkx;
 mod node_files;
 mod numbers;
 mod options;
-pub(crate) mod output;
 mod source;
-pub(crate) mod stored;
 mod table;
 mod tntp;
 
@@ -27,8 +25,8 @@ pub use node_files::Noted;
 pub use options::{FileFormat, ReadOptions, Walk};
 use source::Source;
 
-use crate::error::Result;
-use crate::network::{Direction, Network};
+use crate::base::error::Result;
+use crate::model::network::{Direction, Network};
 
 /// A network, and how its file was read.
 #[derive(Clone, Debug)]

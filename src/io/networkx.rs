@@ -1,7 +1,7 @@
 //! NetworkX's default edge list, whose rows end in a Python dictionary: `a b {'weight': 1.5}`.
 
 use super::source::Source;
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// Marks an attribute that an edge does not have.
 pub(super) const ABSENT: &str = "{}";

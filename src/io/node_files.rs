@@ -9,8 +9,8 @@ use super::source::Source;
 use super::table::{Row, Table};
 use super::{ReadOptions, edge_list, esri};
 use crate::analysis::Paths;
-use crate::error::{Result, require_non_negative};
-use crate::network::{Direction, Network};
+use crate::base::error::{Result, require_non_negative};
+use crate::model::network::{Direction, Network};
 
 const NODE_NAMES: [&str; 7] = ["node", "nodeid", "id", "label", "name", "vertex", "cell"];
 
@@ -36,7 +36,7 @@ impl ReadOptions {
             if esri::is_raster(&source.text) {
                 let layer = esri::read(source)?;
                 let weights = network.sample_raster(&layer).map_err(|error| source.fault(None, error))?;
-                let is_shifted = |own: &crate::network::RasterCells| {
+                let is_shifted = |own: &crate::model::network::RasterCells| {
                     (0..2).any(|axis| {
                         (own.header.corner[axis] - layer.header.corner[axis]).abs() > 0.01 * own.header.cell_size[axis]
                     })

@@ -1,7 +1,7 @@
 //! Numbers as people and spreadsheets write them, with one decimal mark per file.
 
 use super::source::Source;
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// Whether a cell stands for "no value".
 pub(super) fn is_missing(cell: &str) -> bool {

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use crate::error::{Error, Result};
-use crate::names::named;
-use crate::network::{CellMeaning, Direction, Neighbours};
+use crate::base::error::{Error, Result};
+use crate::base::names::named;
+use crate::model::network::{CellMeaning, Direction, Neighbours};
 
 /// A format of network files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

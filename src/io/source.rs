@@ -8,7 +8,7 @@ use std::sync::Mutex;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::ReadOptions;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// The most bytes that a file may hold, after decompression.
 const SIZE_LIMIT: u64 = 1 << 33;

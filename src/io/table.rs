@@ -3,7 +3,7 @@
 use super::ReadOptions;
 use super::numbers::Numbers;
 use super::source::Source;
-use crate::error::Result;
+use crate::base::error::Result;
 
 const SPACES: u8 = b' ';
 const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', SPACES];

@@ -5,8 +5,8 @@ use super::edge_list::EdgeRows;
 use super::source::Source;
 use super::table::Table;
 use super::{FileFormat, Loaded, ReadOptions};
-use crate::error::Result;
-use crate::network::{Direction, SIZE_LIMIT};
+use crate::base::error::Result;
+use crate::model::network::{Direction, SIZE_LIMIT};
 
 const STANDARD_COLUMNS: [&str; 10] =
     ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"];

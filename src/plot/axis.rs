@@ -1,7 +1,7 @@
 //! Linear and logarithmic scales with round ticks.
 
 use super::canvas::{Anchor, Canvas, Frame, INK, polyline};
-use crate::number::Short;
+use crate::base::number::Short;
 
 #[derive(Clone, Copy)]
 pub(super) struct Axis {

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::Figure;
-use crate::io::output::xml_safe;
+use crate::base::output::xml_safe;
 
 pub(super) const INK: &str = "#222222";
 pub(super) const FAINT: &str = "#d9d9d9";

@@ -6,7 +6,7 @@ use super::Figure;
 use super::axis::Axis;
 use super::canvas::{Canvas, FAINT, Frame, shortened};
 use super::colours::{BAR_WIDTH, ColourScale, SHADES, colour};
-use crate::network::{Raster, RasterCells};
+use crate::model::network::{Raster, RasterCells};
 
 /// Larger grids are drawn in blocks, each with its largest value.
 const MOST_CELLS_A_SIDE: usize = 1_100;

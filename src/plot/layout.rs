@@ -8,10 +8,10 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use super::canvas::Point;
+use crate::base::grouping::Grouping;
+use crate::base::random::seeded;
 use crate::graph::weak_components;
-use crate::grouping::Grouping;
-use crate::network::Network;
-use crate::random::seeded;
+use crate::model::network::Network;
 
 const PIVOTS: usize = 40;
 const ALL_PAIRS_UP_TO: usize = 1_200;

@@ -8,8 +8,8 @@ use super::canvas::{Anchor, Canvas, FAINT, Frame, INK, Point, circle, polyline, 
 use super::colours::{BAR_WIDTH, ColourScale, SHADES, colour};
 use super::heat_map::{Legend, raster_figure};
 use super::layout::layout;
-use crate::error::{Result, require_length};
-use crate::network::Network;
+use crate::base::error::{Result, require_length};
+use crate::model::network::Network;
 
 /// Up to this many nodes, a picture has labels, and arrows where directions differ.
 const DETAILED_UP_TO: usize = 60;

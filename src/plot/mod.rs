@@ -28,8 +28,8 @@ pub use curves::Curves;
 pub(crate) use heat_map::matrix_figure;
 pub use map::Map;
 
-use crate::error::{Error, Result};
-use crate::io::output::{extension, write_whole};
+use crate::base::error::{Error, Result};
+use crate::base::output::{extension, write_whole};
 
 /// A finished picture.
 #[derive(Clone, Debug)]
@@ -73,7 +73,7 @@ impl Figure {
         let failed = |cause: &dyn std::fmt::Display| {
             Error::unsupported(format!("cannot render the PNG ({cause}); save it as SVG"))
         };
-        crate::memory::require("the PNG", 32.0 * self.width * self.height, "save it as SVG")?;
+        crate::base::memory::require("the PNG", 32.0 * self.width * self.height, "save it as SVG")?;
         let font = usvg::FontdbResolver::new(|| {
             let mut fonts = usvg::fontdb::Database::new();
             fonts.load_font_data(dejavu::sans::regular().to_vec());

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use super::value::{Cell, scalars};
 use super::{Report, Value};
-use crate::io::output::spreadsheet_safe;
+use crate::base::output::spreadsheet_safe;
 
 pub(super) fn write(report: &Report, out: &mut dyn Write) -> std::io::Result<()> {
     let network = &report.network;

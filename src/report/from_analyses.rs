@@ -2,9 +2,9 @@
 
 use super::{Column, Report, Table, Value};
 use crate::analysis::{Centralities, Distances, Fit, Merged, PResistance, Resistance, overview, resistance_root};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::Loaded;
-use crate::network::Network;
+use crate::model::network::Network;
 
 impl Report {
     /// Centralities by arc and by node. A sample's standard errors are the columns that end in `_error`.
@@ -173,7 +173,7 @@ fn all_resistances(resistance: &PResistance, exponents: &[f64]) -> Result<Table>
     let network = resistance.network();
     let (size, is_directed) = (network.node_count(), network.is_directed());
     let bytes = (16.0 + 40.0 * exponents.len() as f64) * (size as f64).powi(2);
-    crate::memory::require(
+    crate::base::memory::require(
         &format!("the table of resistances between {size} nodes"),
         bytes,
         "name one pair with --source and --target",

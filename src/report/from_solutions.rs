@@ -2,8 +2,8 @@
 
 use super::{Column, Report, Table, Value};
 use crate::analysis::{Comparison, Paths, Score, SweepPoint, Verdict};
-use crate::network::Network;
-use crate::number::Short;
+use crate::base::number::Short;
+use crate::model::network::Network;
 use crate::solution::{Solution, Status};
 
 impl Report {

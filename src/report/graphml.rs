@@ -4,7 +4,7 @@ use std::io::Write;
 
 use super::Report;
 use super::value::{Cell, scalars};
-use crate::io::output::xml_safe;
+use crate::base::output::xml_safe;
 
 type Columns<'a> = Vec<(&'a str, &'a [f64])>;
 

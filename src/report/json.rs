@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 
 use super::value::Cell;
 use super::{Report, Value};
-use crate::network::Network;
+use crate::model::network::Network;
 
 pub(super) fn write(report: &Report, out: &mut dyn Write) -> std::io::Result<()> {
     // A buffer of known type spares a dynamic call for every token.

@@ -18,11 +18,11 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 pub use value::{Column, Table, Value};
 
-use crate::error::{Error, Result};
-use crate::io::output::{extension, write_whole};
-use crate::io::stored;
-use crate::names::named;
-use crate::network::{Network, StoredNetwork};
+use crate::base::error::{Error, Result};
+use crate::base::names::named;
+use crate::base::output::{extension, write_whole};
+use crate::base::stored;
+use crate::model::network::{Network, StoredNetwork};
 
 /// A format for results.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::value::field;
 use super::{Report, Table, Value};
-use crate::error::{Error, Result};
-use crate::number::Short;
+use crate::base::error::{Error, Result};
+use crate::base::number::Short;
 use crate::plot::{Curves, Figure, Map, matrix_figure};
 
 impl Report {

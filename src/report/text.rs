@@ -4,8 +4,8 @@ use std::io::Write;
 
 use super::value::{Cell, scalars};
 use super::{Report, Table, Value};
-use crate::network::Network;
-use crate::number::Short;
+use crate::base::number::Short;
+use crate::model::network::Network;
 
 const TOP_ROWS: usize = 15;
 const LISTED_ROWS: usize = 500;

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::io::stored::{real, reals};
-use crate::network::Network;
+use crate::base::stored::{real, reals};
+use crate::model::network::Network;
 
 /// A field of a [`Report`](super::Report). Nodes are held by number.
 #[derive(Clone, Debug, Serialize, Deserialize)]

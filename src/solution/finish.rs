@@ -2,13 +2,13 @@
 
 use super::matrices::DENSE_LIMIT;
 use super::{Route, Solution, Status};
-use crate::certificate::{Certificate, Priced};
+use crate::base::error::{Error, Result};
+use crate::base::parallel::largest;
+use crate::certify::{Certificate, Priced};
 use crate::chain::Chain;
-use crate::error::{Error, Result};
-use crate::parallel::largest;
-use crate::settings::Run;
-use crate::sparse::{Diagonal, Lu};
-use crate::support::{Point, Support};
+use crate::linalg::{Diagonal, Lu};
+use crate::presolve::{Point, Support};
+use crate::solution::Run;
 
 /// Where and how a solver ended.
 pub(crate) struct Ending<'a> {

@@ -3,10 +3,10 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::Solution;
-use crate::error::{Error, Result};
-use crate::memory;
-use crate::sparse::{Diagonal, Lu};
-use crate::support::Subnetwork;
+use crate::base::error::{Error, Result};
+use crate::base::memory;
+use crate::linalg::{Diagonal, Lu};
+use crate::presolve::Subnetwork;
 
 /// The most nodes for which dense matrices are offered.
 pub(super) const DENSE_LIMIT: usize = 20_000;

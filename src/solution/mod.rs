@@ -1,17 +1,19 @@
 //! What is answered.
 
 mod finish;
+mod history;
 mod matrices;
 
 use std::time::Duration;
 
 pub(crate) use finish::Ending;
+pub use history::Iteration;
+pub(crate) use history::{DEFAULT_LIMIT, DEFAULT_TOLERANCE, Observer, Run};
 pub use matrices::KilledChain;
 
-use crate::certificate::Certificate;
-use crate::names::named;
-use crate::network::Network;
-use crate::settings::Iteration;
+use crate::base::names::named;
+use crate::certify::Certificate;
+use crate::model::network::Network;
 
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

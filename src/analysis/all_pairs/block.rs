@@ -7,8 +7,8 @@ use super::conditioned::{Conditioned, Link};
 use super::net_kernel::NetKernel;
 use super::{Engine, Grounded};
 use crate::analysis::progress::Counter;
-use crate::error::Result;
-use crate::sparse::{Lanes, vectorised};
+use crate::base::error::Result;
+use crate::linalg::{Lanes, vectorised};
 
 pub(in crate::analysis) const LANES: usize = 16;
 pub(super) type Row = Lanes<LANES>;

@@ -2,9 +2,9 @@
 
 use super::Engine;
 use crate::analysis::progress::Counter;
+use crate::base::error::Result;
 use crate::chain::Chain;
-use crate::error::Result;
-use crate::sparse::{Lanes, vectorised};
+use crate::linalg::{Lanes, vectorised};
 
 /// Each method that returns an `Option` gives `None` if it would lose digits.
 pub(in crate::analysis) trait Conditioned<const N: usize> {

@@ -5,11 +5,11 @@
 //! `Z = N + h fᵀ / σ`, where h is the weight of hitting the root, f the visits per excursion from
 //! it, and σ the chance of being killed on one. σ cancels from every formula that uses this.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::graph::strong_components;
-use crate::network::Network;
-use crate::sparse::{Diagonal, Lu};
-use crate::support::Subnetwork;
+use crate::linalg::{Diagonal, Lu};
+use crate::model::network::Network;
+use crate::presolve::Subnetwork;
 
 pub(in crate::analysis) struct Grounded {
     /// V by arc.

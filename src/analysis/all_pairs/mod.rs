@@ -13,15 +13,15 @@ pub(super) use grounded::Grounded;
 
 use super::Progress;
 use super::progress::{Counter, in_order};
+use crate::base::error::{Error, Result};
+use crate::base::parallel::cached;
 use crate::chain::Chain;
-use crate::energy::{Costs, Curvature, EnergyFunctional, Linear};
-use crate::error::{Error, Result};
-use crate::network::Network;
-use crate::parallel::cached;
-use crate::problem::{Problem, require_beta};
+use crate::model::energy::{Costs, Curvature, EnergyFunctional, Linear};
+use crate::model::network::Network;
+use crate::model::problem::{Problem, require_beta};
+use crate::presolve::Subnetwork;
 use crate::solution::Solution;
-use crate::solve::Solver;
-use crate::support::Subnetwork;
+use crate::solvers::route::Solver;
 
 /// Unit flows between all pairs of a network's nodes, at one temperature and for one energy.
 ///
@@ -213,7 +213,7 @@ impl Engine {
             false => Chain::new(
                 &self.whole,
                 target,
-                &crate::parallel::tabulate(self.costs.len(), |arc| {
+                &crate::base::parallel::tabulate(self.costs.len(), |arc| {
                     if is_closed(arc) { f64::INFINITY } else { self.costs[arc] }
                 }),
                 self.beta,

@@ -7,11 +7,11 @@ use super::{PairWeights, weighted};
 use crate::analysis::all_pairs::{AllPairs, LANES, Link};
 use crate::analysis::part::Shard;
 use crate::analysis::progress::in_order;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::grouping::Grouping;
+use crate::base::parallel::largest;
 use crate::graph::weak_components;
-use crate::grouping::Grouping;
-use crate::parallel::largest;
-use crate::sparse::Lanes;
+use crate::linalg::Lanes;
 
 /// The sums at each link's first arc, or `None` where this method does not apply.
 /// Shards split the links, since each link serves all targets.

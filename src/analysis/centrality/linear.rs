@@ -5,10 +5,10 @@ use super::{Centrality, Measure, PairWeights, currents, weighted};
 use crate::analysis::all_pairs::{AllPairs, Conditioned, Engine, Link, TargetWork};
 use crate::analysis::part::Shard;
 use crate::analysis::progress::Counter;
-use crate::energy::Costs;
-use crate::error::Result;
-use crate::network::Network;
-use crate::sparse::{Lanes, vectorised};
+use crate::base::error::Result;
+use crate::linalg::{Lanes, vectorised};
+use crate::model::energy::Costs;
+use crate::model::network::Network;
 
 pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWeights, shard: Shard) -> Result<Sums> {
     let (network, engine) = (&pairs.network, pairs.engine()?);

@@ -12,9 +12,9 @@ pub(super) use sums::Sums;
 
 use super::AllPairs;
 use super::part::{Content, Part, Shard};
-use crate::error::{Error, Result, require_length, require_non_negative};
-use crate::names::named;
-use crate::network::Network;
+use crate::base::error::{Error, Result, require_length, require_non_negative};
+use crate::base::names::named;
+use crate::model::network::Network;
 
 /// A family of indices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -100,7 +100,7 @@ impl Centrality {
             for (node, &weight) in weights.iter().enumerate() {
                 require_non_negative(|| format!("the {role} weight of \"{}\"", network.name(node)), weight)?;
             }
-            match crate::parallel::largest(weights.iter().copied()) {
+            match crate::base::parallel::largest(weights.iter().copied()) {
                 0.0 => Err(Error::invalid(format!("every {role} weight"), 0, "above 0 for at least one node")),
                 most => Ok((weights.iter().map(|weight| weight / most).collect(), most)),
             }

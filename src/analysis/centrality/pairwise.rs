@@ -8,9 +8,9 @@ use super::{Centrality, Measure, PairWeights, weighted};
 use crate::analysis::all_pairs::AllPairs;
 use crate::analysis::part::Shard;
 use crate::analysis::progress::in_order;
-use crate::direct::sensitivity_of_steps;
-use crate::error::Result;
-use crate::random::seeded;
+use crate::base::error::Result;
+use crate::base::random::seeded;
+use crate::solvers::direct::sensitivity_of_steps;
 
 const ALL_UP_TO: usize = 10_000;
 const DEFAULT_SAMPLE: usize = 1_000;

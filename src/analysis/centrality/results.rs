@@ -2,9 +2,9 @@
 
 use super::sums::{Column, Sums};
 use super::{Centrality, Measure};
-use crate::error::{Error, Result};
-use crate::network::Network;
-use crate::parallel::largest;
+use crate::base::error::{Error, Result};
+use crate::base::parallel::largest;
+use crate::model::network::Network;
 
 /// Centralities by arc and by node. Those of a [`Measure`] that was not asked for are `None`.
 ///

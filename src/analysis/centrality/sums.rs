@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Centrality, Measure};
-use crate::io::stored::reals;
-use crate::network::Network;
+use crate::base::stored::reals;
+use crate::model::network::Network;
 
 /// A list of numbers, empty if it is not wanted.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -4,12 +4,12 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::parallel::cached;
 use crate::graph::weak_components;
-use crate::network::Network;
-use crate::parallel::cached;
-use crate::sparse::{Diagonal, Lanes, Lu, Pattern};
-use crate::support::Subnetwork;
+use crate::linalg::{Diagonal, Lanes, Lu, Pattern};
+use crate::model::network::Network;
+use crate::presolve::Subnetwork;
 
 #[derive(Clone, Copy)]
 pub(super) struct Resistor {

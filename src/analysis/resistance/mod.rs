@@ -8,14 +8,14 @@ use nalgebra::DMatrix;
 
 use super::progress::in_order;
 use super::{AllPairs, Distance, Progress};
-use crate::energy::Power;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::memory;
 use crate::graph::FlowNetwork;
-use crate::memory;
-use crate::network::Network;
-use crate::problem::Problem;
-use crate::settings::Settings;
-use crate::solve::Solver;
+use crate::model::energy::Power;
+use crate::model::network::Network;
+use crate::model::problem::Problem;
+use crate::solvers::route::Solver;
+use crate::solvers::settings::Settings;
 
 /// The relative error that is guaranteed; most answers are far closer.
 const TOLERANCE: f64 = 1e-7;

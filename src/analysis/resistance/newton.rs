@@ -7,8 +7,8 @@
 
 use super::circuit::{Circuit, Laplacian};
 use crate::analysis::progress::Counter;
-use crate::error::Result;
-use crate::parallel::{by_chunks, largest, sum, tabulate};
+use crate::base::error::Result;
+use crate::base::parallel::{by_chunks, largest, sum, tabulate};
 
 const MAX_STEPS: usize = 400;
 const AIM: f64 = 1e-11;

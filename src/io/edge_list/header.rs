@@ -1,6 +1,6 @@
 //! Finding an edge list's header below any title, or deciding that it has none.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::ReadOptions;
 use crate::io::columns::{Role, key};
 use crate::io::numbers::{is_missing, looks_numeric};

@@ -12,8 +12,8 @@ use super::numbers::looks_numeric;
 use super::source::Source;
 use super::table::{Row, Table};
 use super::{FileFormat, Loaded, ReadOptions, networkx};
-use crate::error::Result;
-use crate::network::{Direction, Network};
+use crate::base::error::Result;
+use crate::model::network::{Direction, Network};
 
 pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
     if let Some(tabulated) = networkx::tabulate(source)? {

@@ -3,12 +3,12 @@
 use rayon::prelude::*;
 
 use super::comments::Comments;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::ReadOptions;
 use crate::io::columns::{Columns, Role};
 use crate::io::numbers::Numbers;
 use crate::io::table::Table;
-use crate::network::{Direction, Edge, NetworkBuilder};
+use crate::model::network::{Direction, Edge, NetworkBuilder};
 
 pub(in crate::io) struct EdgeRows<'a> {
     pub body: Table<'a>,

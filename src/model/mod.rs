@@ -1,0 +1,5 @@
+//! What a user states: a network, a cost and a problem.
+
+pub(crate) mod energy;
+pub(crate) mod network;
+pub(crate) mod problem;

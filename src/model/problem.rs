@@ -1,0 +1,268 @@
+//! What is asked.
+
+use std::sync::Arc;
+
+use crate::base::error::{Error, Result, require_length, require_non_negative};
+use crate::base::number::Short;
+use crate::model::energy::{Costs, EnergyFunctional, Linear};
+use crate::model::network::Network;
+
+/// A flow to find: its ends, cost, temperature, value and constraints.
+///
+/// The defaults are [`Linear`] energy, β = 1, a unit flow, and the network's own bounds.
+/// Numbers are checked when the problem is solved.
+///
+/// Forbidding an arc or a node does not renormalise the walk. It is a constraint that costs
+/// entropy, and so differs from deleting the arc.
+#[derive(Clone)]
+pub struct Problem<'a> {
+    pub(crate) network: Network,
+    pub(crate) source: usize,
+    pub(crate) target: usize,
+    pub(crate) energy: Arc<dyn EnergyFunctional + 'a>,
+    pub(crate) beta: f64,
+    pub(crate) value: f64,
+    forbidden_arcs: Vec<bool>,
+    capacities: Option<Vec<f64>>,
+    min_flows: Option<Vec<f64>>,
+}
+
+impl<'a> Problem<'a> {
+    /// A flow between two labelled nodes.
+    pub fn new(network: &Network, source: &str, target: &str) -> Result<Self> {
+        Self::between(network, network.node(source)?, network.node(target)?)
+    }
+
+    /// A flow between two numbered nodes.
+    pub fn between(network: &Network, source: usize, target: usize) -> Result<Self> {
+        if network.require_node(source)? == network.require_node(target)? {
+            return Err(Error::invalid(
+                "the target",
+                format!("\"{}\"", network.name(target)),
+                "another node than the source, as the target absorbs the flow",
+            ));
+        }
+        Ok(Self {
+            network: network.clone(),
+            source,
+            target,
+            energy: Arc::new(Linear),
+            beta: 1.0,
+            value: 1.0,
+            forbidden_arcs: Vec::new(),
+            capacities: network.capacities().map(<[f64]>::to_vec),
+            min_flows: network.min_flows().map(<[f64]>::to_vec),
+        })
+    }
+
+    /// Sets the cost function φ.
+    #[must_use]
+    pub fn energy(self, energy: impl EnergyFunctional + 'a) -> Self {
+        Self { energy: Arc::new(energy), ..self }
+    }
+
+    /// Sets the inverse temperature, from 0 (minimise G alone) to ∞ (minimise U alone).
+    #[must_use]
+    pub fn beta(self, beta: f64) -> Self {
+        Self { beta: beta + 0.0, ..self }
+    }
+
+    /// Sets the temperature T = 1/β, from 0 to ∞.
+    #[must_use]
+    pub fn temperature(self, temperature: f64) -> Self {
+        self.beta((temperature + 0.0).recip())
+    }
+
+    /// Sets the amount v ≥ 0 that goes from the source to the target.
+    #[must_use]
+    pub fn value(self, value: f64) -> Self {
+        Self { value, ..self }
+    }
+
+    /// Lets no flow enter this node.
+    pub fn forbid_node(self, label: &str) -> Result<Self> {
+        let node = self.network.node(label)?;
+        if node == self.source || node == self.target {
+            return Err(Error::invalid(
+                "a forbidden node",
+                format!("\"{label}\""),
+                "neither the source nor the target, or no path remains",
+            ));
+        }
+        Ok(self.forbid_entering(&[node]))
+    }
+
+    /// Lets no flow go from one node straight to another. The opposite direction stays open.
+    pub fn forbid_arc(mut self, from: &str, to: &str) -> Result<Self> {
+        self.forbidden_arcs.resize(self.network.arc_count(), false);
+        self.network.arcs_between(from, to)?.into_iter().for_each(|arc| self.forbidden_arcs[arc] = true);
+        Ok(self)
+    }
+
+    /// Lets no flow enter any of the network's [zones](Network::zones) but the target.
+    #[must_use]
+    pub fn no_through_zones(self) -> Self {
+        let zones: Vec<usize> = self.network.zones().iter().copied().filter(|&zone| zone != self.target).collect();
+        self.forbid_entering(&zones)
+    }
+
+    /// Sets the capacity of each arc from one node to another.
+    pub fn capacity(mut self, from: &str, to: &str, capacity: f64) -> Result<Self> {
+        let bounds = self.capacities.get_or_insert_with(|| vec![f64::INFINITY; self.network.arc_count()]);
+        self.network.arcs_between(from, to)?.into_iter().for_each(|arc| bounds[arc] = capacity);
+        Ok(self)
+    }
+
+    /// Sets the minimum flow of each arc from one node to another.
+    pub fn min_flow(mut self, from: &str, to: &str, min_flow: f64) -> Result<Self> {
+        let bounds = self.min_flows.get_or_insert_with(|| vec![0.0; self.network.arc_count()]);
+        self.network.arcs_between(from, to)?.into_iter().for_each(|arc| bounds[arc] = min_flow);
+        Ok(self)
+    }
+
+    /// Replaces all capacities, one per arc. ∞ is no bound.
+    pub fn capacities(self, capacities: Vec<f64>) -> Result<Self> {
+        require_length("the capacities", capacities.len(), self.network.arc_count(), "arc")?;
+        Ok(Self { capacities: Some(capacities), ..self })
+    }
+
+    /// Replaces all minimum flows, one per arc. 0 is no bound.
+    pub fn min_flows(self, min_flows: Vec<f64>) -> Result<Self> {
+        require_length("the minimum flows", min_flows.len(), self.network.arc_count(), "arc")?;
+        Ok(Self { min_flows: Some(min_flows), ..self })
+    }
+
+    /// Drops all capacities and minimum flows, the network's included.
+    #[must_use]
+    pub fn without_bounds(self) -> Self {
+        Self { capacities: None, min_flows: None, ..self }
+    }
+
+    /// The network.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    /// The source's number.
+    pub fn source(&self) -> usize {
+        self.source
+    }
+
+    /// The target's number.
+    pub fn target(&self) -> usize {
+        self.target
+    }
+
+    fn forbid_entering(mut self, nodes: &[usize]) -> Self {
+        let mut closed = vec![false; self.network.node_count()];
+        nodes.iter().for_each(|&node| closed[node] = true);
+        self.forbidden_arcs.resize(self.network.arc_count(), false);
+        self.forbidden_arcs
+            .iter_mut()
+            .zip(self.network.arcs())
+            .for_each(|(forbidden, (_, head))| *forbidden |= closed[head]);
+        self
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        require_beta(self.beta)?;
+        require_non_negative(|| "the flow value".to_owned(), self.value)?;
+        if self.value != 0.0 && !(1e-60..=1e60).contains(&self.value) {
+            return Err(Error::invalid(
+                "the flow value",
+                Short(self.value),
+                "0, or from 1e-60 to 1e60; choose another unit",
+            ));
+        }
+        for (arc, &min_flow) in self.min_flows.iter().flatten().enumerate() {
+            require_non_negative(|| format!("the minimum flow of {}", self.network.describe(arc)), min_flow)?;
+        }
+        match self.capacities.iter().flatten().position(|capacity| capacity.is_nan() || *capacity < 0.0) {
+            Some(arc) => Err(Error::invalid(
+                format!("the capacity of {}", self.network.describe(arc)),
+                self.upper(arc),
+                "zero or more",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn lower(&self, arc: usize) -> f64 {
+        self.min_flows.as_ref().map_or(0.0, |bounds| bounds[arc])
+    }
+
+    #[inline]
+    pub(crate) fn upper(&self, arc: usize) -> f64 {
+        self.capacities.as_ref().map_or(f64::INFINITY, |bounds| bounds[arc])
+    }
+
+    /// Whether the arc may carry flow, as far as the arc alone tells.
+    #[inline]
+    pub(crate) fn is_open(&self, arc: usize) -> bool {
+        self.network.walk()[arc] > 0.0
+            && self.network.ends(arc).0 != self.target
+            && self.forbidden_arcs.get(arc) != Some(&true)
+            && self.upper(arc) > 0.0
+    }
+
+    /// Whether there are bounds beyond closed arcs. A zero value counts, as it leaves no chain to solve.
+    pub(crate) fn is_bounded(&self) -> bool {
+        self.value == 0.0
+            || self.capacities.iter().flatten().any(|&capacity| capacity > 0.0 && capacity.is_finite())
+            || self.min_flows.iter().flatten().any(|&min_flow| min_flow > 0.0)
+    }
+
+    /// The size of flow against which errors are measured.
+    pub(crate) fn flow_scale(&self) -> f64 {
+        let scale = self.min_flows.iter().flatten().fold(self.value, |scale, &min_flow| scale.max(min_flow));
+        if scale > 0.0 { scale } else { 1.0 }
+    }
+
+    pub(crate) fn costs<'b>(&'b self, arcs: &'b [usize]) -> Costs<'b> {
+        Costs { energy: &*self.energy, arcs, resistances: self.network.resistances() }
+    }
+
+    pub(crate) fn weights(&self) -> Weights {
+        Weights::at(self.beta)
+    }
+}
+
+/// Solvers minimise `energy·U + entropy·G`, which is F except at β = 0, where it is G.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Weights {
+    pub energy: f64,
+    pub entropy: f64,
+}
+
+impl Weights {
+    pub fn at(beta: f64) -> Self {
+        if beta == 0.0 { Self { energy: 0.0, entropy: 1.0 } } else { Self { energy: 1.0, entropy: beta.recip() } }
+    }
+
+    /// `energy·cost`, which is 0 at β = 0 even for an infinite cost.
+    #[inline]
+    pub fn cost(self, cost: f64) -> f64 {
+        if self.energy == 0.0 { 0.0 } else { cost }
+    }
+}
+
+pub(crate) fn require_beta(beta: f64) -> Result<()> {
+    if beta == 0.0 || beta >= 1e-200 {
+        Ok(())
+    } else {
+        Err(Error::invalid("β = 1/T", Short(beta), "0, or from 1e-200 to inf"))
+    }
+}
+
+impl std::fmt::Debug for Problem<'_> {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Problem")
+            .field("source", &self.network.name(self.source))
+            .field("target", &self.network.name(self.target))
+            .field("curvature", &self.energy.curvature())
+            .field("beta", &self.beta)
+            .field("value", &self.value)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,180 @@
+//! Deciding by a maximum flow whether the bounds can be met, and which arcs they leave no freedom.
+
+use crate::base::error::{Error, Result};
+use crate::base::number::Short;
+use crate::graph::{FlowNetwork, reachable, strong_components};
+use crate::model::problem::Problem;
+
+/// Slack below this share of the flow is rounding, as in 0.1 + 0.2 against 0.3.
+const NEGLIGIBLE: f64 = 1e-13;
+
+/// Each arc's bounds, made equal where every feasible flow sits at one of them, and zero where
+/// flow is impossible or useless.
+pub(super) fn tightened_bounds(problem: &Problem<'_>) -> Result<Vec<(f64, f64)>> {
+    let network = &problem.network;
+    check_each_arc(problem)?;
+    let mut routing = Routing::new(problem, problem.value, 0.0);
+    if !routing.balance() {
+        return Err(explain(problem, &routing));
+    }
+    routing.freeze_helpers();
+    let residual = &routing.residual;
+    let (component, _) = strong_components(network.node_count(), |node| residual.open_from(node));
+    let mut bounds: Vec<(f64, f64)> = network
+        .arcs()
+        .enumerate()
+        .map(|(arc, (tail, head))| {
+            let (lower, upper) = (problem.lower(arc), if problem.is_open(arc) { problem.upper(arc) } else { 0.0 });
+            match (
+                component[tail] == component[head] && upper - lower > routing.negligible,
+                residual.flow(arc) > routing.negligible,
+            ) {
+                (true, _) => (lower, upper),
+                (false, true) => (upper, upper),
+                (false, false) => (lower, lower),
+            }
+        })
+        .collect();
+    // Flow can only circulate, or run from source to target, where something drives it.
+    let onward = |node: usize| {
+        let returning = (node == problem.target && problem.value > 0.0).then_some(problem.source);
+        network.leaving(node).filter(|&arc| bounds[arc].1 > 0.0).map(|arc| network.ends(arc).1).chain(returning)
+    };
+    let (component, count) = strong_components(network.node_count(), onward);
+    let mut driven = vec![false; count];
+    driven[component[problem.source]] = problem.value > 0.0;
+    network.arcs().zip(&bounds).for_each(|((tail, head), bounds)| {
+        driven[component[tail]] |= bounds.0 > 0.0 && component[tail] == component[head]
+    });
+    for ((tail, head), bounds) in network.arcs().zip(&mut bounds) {
+        if component[tail] != component[head] || !driven[component[tail]] {
+            *bounds = (0.0, 0.0);
+        }
+    }
+    Ok(bounds)
+}
+
+fn check_each_arc(problem: &Problem<'_>) -> Result<()> {
+    let network = &problem.network;
+    for arc in (0..network.arc_count()).filter(|&arc| problem.lower(arc) > 0.0) {
+        let obstacle = if problem.lower(arc) > problem.upper(arc) {
+            format!("its capacity is {}; a minimum of at most that would fit", Short(problem.upper(arc)))
+        } else if network.ends(arc).0 == problem.target {
+            "no flow leaves the target; only 0 would fit".to_owned()
+        } else if !problem.is_open(arc) {
+            "it is forbidden or has zero affinity; only 0 would fit".to_owned()
+        } else {
+            continue;
+        };
+        let message = format!(
+            "the arc {} has a minimum flow of {}, but {obstacle}",
+            network.describe(arc),
+            Short(problem.lower(arc))
+        );
+        return Err(Error::Infeasible { message, arcs: vec![arc], feasible_values: None });
+    }
+    Ok(())
+}
+
+/// The flow above the minimum flows, with a helper source and sink that settle what those displace.
+/// The network's arcs come first, then one from the target back to the source.
+struct Routing {
+    residual: FlowNetwork,
+    nodes: usize,
+    helper_arcs: std::ops::Range<usize>,
+    surplus: f64,
+    negligible: f64,
+}
+
+impl Routing {
+    /// For a flow value from `value` to `value + leeway`.
+    fn new(problem: &Problem<'_>, value: f64, leeway: f64) -> Self {
+        let (network, nodes) = (&problem.network, problem.network.node_count());
+        let mut excess = vec![0.0; nodes];
+        (excess[problem.source], excess[problem.target]) = (value, -value);
+        let mut arcs = Vec::with_capacity(network.arc_count() + 3);
+        for (arc, (tail, head)) in network.arcs().enumerate() {
+            arcs.push((tail, head, if problem.is_open(arc) { problem.upper(arc) - problem.lower(arc) } else { 0.0 }));
+            if tail != head {
+                excess[tail] -= problem.lower(arc);
+                excess[head] += problem.lower(arc);
+            }
+        }
+        arcs.push((problem.target, problem.source, leeway));
+        for (node, &excess) in excess.iter().enumerate().filter(|(_, excess)| **excess != 0.0) {
+            arcs.push(if excess > 0.0 { (nodes, node, excess) } else { (node, nodes + 1, -excess) });
+        }
+        let surplus: f64 = excess.iter().map(|excess| excess.max(0.0)).sum();
+        let negligible = NEGLIGIBLE * problem.flow_scale();
+        Self {
+            residual: FlowNetwork::new(nodes + 2, &arcs, negligible),
+            nodes,
+            helper_arcs: network.arc_count()..arcs.len(),
+            surplus,
+            negligible,
+        }
+    }
+
+    /// Whether the bounds can be met.
+    fn balance(&mut self) -> bool {
+        let routed = self.residual.saturate(self.nodes, self.nodes + 1);
+        self.surplus - routed <= 10.0 * (self.negligible + NEGLIGIBLE * self.surplus)
+    }
+
+    fn freeze_helpers(&mut self) {
+        self.helper_arcs.clone().for_each(|arc| self.residual.freeze(arc));
+    }
+}
+
+fn feasible_values(problem: &Problem<'_>) -> Option<(f64, f64)> {
+    let mut routing = Routing::new(problem, 0.0, f64::INFINITY);
+    routing.balance().then(|| {
+        let found = routing.residual.flow(problem.network.arc_count());
+        routing.freeze_helpers();
+        let less = routing.residual.clone().saturate(problem.target, problem.source);
+        ((found - less).max(0.0), found + routing.residual.saturate(problem.source, problem.target))
+    })
+}
+
+/// Names the cut that more must cross than can.
+fn explain(problem: &Problem<'_>, routing: &Routing) -> Error {
+    let network = &problem.network;
+    let inside = reachable(routing.nodes + 2, routing.nodes, |node| routing.residual.open_from(node));
+    let crossing = |outward: bool| {
+        network
+            .arcs()
+            .enumerate()
+            .filter(|&(_, (tail, head))| inside[tail] == outward && inside[head] != outward)
+            .map(|(arc, _)| arc)
+            .collect::<Vec<_>>()
+    };
+    let full: Vec<usize> = crossing(true).into_iter().filter(|&arc| problem.is_open(arc)).collect();
+    let forcing: Vec<usize> = crossing(false).into_iter().filter(|&arc| problem.lower(arc) > 0.0).collect();
+    let list = |arcs: &[usize]| {
+        let shown: Vec<String> = arcs.iter().take(8).map(|&arc| network.describe(arc)).collect();
+        shown.join(", ") + &if arcs.len() > 8 { format!(" and {} more", arcs.len() - 8) } else { String::new() }
+    };
+    let room: f64 = full.iter().map(|&arc| problem.upper(arc)).sum();
+    let forced: f64 = forcing.iter().map(|&arc| problem.lower(arc)).sum();
+    let sent = problem.value * (f64::from(inside[problem.source]) - f64::from(inside[problem.target]));
+    let mut message = match full.as_slice() {
+        [] => format!("{:.15} of flow has no way on", Short(forced + sent)),
+        _ => format!(
+            "{:.15} must cross the cut {{{}}}, whose capacity is {:.15}",
+            Short(forced + sent),
+            list(&full),
+            Short(room)
+        ),
+    };
+    if !forcing.is_empty() {
+        message += &format!(", given the minimum flow of {:.15} on {}", Short(forced), list(&forcing));
+    }
+    let feasible_values = feasible_values(problem);
+    message += &match feasible_values {
+        Some((least, f64::INFINITY)) => format!("; a flow value of at least {:.15} would fit", Short(least)),
+        Some((0.0, most)) => format!("; a flow value of at most {:.15} would fit", Short(most)),
+        Some((least, most)) => format!("; a flow value from {:.15} to {:.15} would fit", Short(least), Short(most)),
+        None => format!("; no flow value fits, so relax these bounds by {:.15}", Short(forced + sent - room)),
+    };
+    Error::Infeasible { message, arcs: [full, forcing].concat(), feasible_values }
+}

@@ -1,0 +1,176 @@
+//! The part of a problem on which flow is possible. Every solver works on this part only.
+
+mod feasibility;
+mod prices;
+mod subnetwork;
+
+use std::ops::Deref;
+
+pub(crate) use subnetwork::Subnetwork;
+
+use crate::base::error::{Error, Result};
+use crate::base::grouping::Grouping;
+use crate::graph::{reachable, weak_components};
+use crate::model::energy::Costs;
+use crate::model::problem::Problem;
+
+/// Some feasible flow is positive on all of these arcs at once, which gives finite potentials.
+/// Only [`Support::upstream`] holds more.
+pub(crate) struct Support<'a> {
+    pub problem: &'a Problem<'a>,
+    part: Subnetwork,
+    pub source: usize,
+    pub target: usize,
+    /// Both bounds by arc, or nothing. They are equal on arcs that have no freedom.
+    pub bounds: Vec<(f64, f64)>,
+    pub flow_scale: f64,
+    /// Whether nodes that reach the target were left out because the source does not reach them.
+    pub omits_upstream: bool,
+    /// The marginal costs when every arc carries `flow_scale`; for linear energy, always.
+    pub nominal_costs: Vec<f64>,
+}
+
+/// A solver's answer on a support, in the units of [`Weights`](crate::model::problem::Weights).
+#[derive(Clone, Default)]
+pub(crate) struct Point {
+    pub flows: Vec<f64>,
+    /// λ by node, zero at the target. Empty if the solver has none.
+    pub potentials: Vec<f64>,
+    /// The bounds' multipliers by arc: positive for a capacity, negative for a minimum flow.
+    /// Empty if there are no bounds.
+    pub prices: Vec<f64>,
+    /// The flows at which the potentials were found, if traces were removed from `flows` since.
+    pub anchor: Vec<f64>,
+}
+
+impl<'a> Support<'a> {
+    /// Checks the problem, and refuses it if no flow is admissible.
+    pub fn new(problem: &'a Problem<'a>) -> Result<Self> {
+        problem.validate()?;
+        let network = &problem.network;
+        let upstream = upstream_nodes(problem)?;
+        if problem.is_bounded() {
+            let bounds = feasibility::tightened_bounds(problem)?;
+            let mut used = vec![false; network.node_count()];
+            (used[problem.source], used[problem.target]) = (true, true);
+            network.arcs().zip(&bounds).for_each(|((tail, _), bounds)| used[tail] |= bounds.1 > 0.0);
+            let mut support = Self::on(problem, Subnetwork::new(network, &used, |arc| bounds[arc].1 > 0.0))?;
+            support.bounds = support.arcs.iter().map(|&arc| bounds[arc]).collect();
+            return Ok(support);
+        }
+        // At T = 0 a route without resistance is optimal, but methods would only approach its cost of zero.
+        let is_free = |arc: usize| problem.is_open(arc) && network.resistances()[arc] == 0.0;
+        let freely = (problem.beta == f64::INFINITY)
+            .then(|| reaching_target(problem, is_free))
+            .filter(|freely| freely[problem.source]);
+        let is_usable = |arc: usize| if freely.is_some() { is_free(arc) } else { problem.is_open(arc) };
+        let ahead = freely.as_ref().unwrap_or(&upstream);
+        let onward = |node: usize| {
+            network
+                .leaving(node)
+                .filter(|&arc| is_usable(arc))
+                .map(|arc| network.ends(arc).1)
+                .filter(|&head| ahead[head])
+        };
+        let used = reachable(network.node_count(), problem.source, onward);
+        Ok(Self { omits_upstream: used != upstream, ..Self::on(problem, Subnetwork::new(network, &used, is_usable))? })
+    }
+
+    /// All nodes that reach the target, and so have a potential. For problems without bounds.
+    pub fn upstream(problem: &'a Problem<'a>) -> Result<Self> {
+        problem.validate()?;
+        // Mostly that is every node, so the search and the copy can run side by side.
+        let keeping = |nodes: &[bool]| Subnetwork::new(&problem.network, nodes, |arc| problem.is_open(arc));
+        let (upstream, whole) =
+            rayon::join(|| upstream_nodes(problem), || keeping(&vec![true; problem.network.node_count()]));
+        let upstream = upstream?;
+        Self::on(problem, if upstream.contains(&false) { keeping(&upstream) } else { whole })
+    }
+
+    fn on(problem: &'a Problem<'a>, part: Subnetwork) -> Result<Self> {
+        let local = |node: usize| part.local(node).ok_or_else(|| unreachable_error(problem));
+        let (source, target, flow_scale) = (local(problem.source)?, local(problem.target)?, problem.flow_scale());
+        let nominal_costs = problem.costs(&part.arcs).vetted_marginal(flow_scale)?;
+        Ok(Self { problem, part, source, target, bounds: Vec::new(), flow_scale, omits_upstream: false, nominal_costs })
+    }
+
+    pub fn costs(&self) -> Costs<'_> {
+        self.problem.costs(&self.part.arcs)
+    }
+
+    #[inline]
+    pub fn bounds_of(&self, arc: usize) -> (f64, f64) {
+        self.bounds.get(arc).copied().unwrap_or((0.0, f64::INFINITY))
+    }
+
+    #[inline]
+    pub fn is_pinned(&self, arc: usize) -> bool {
+        self.bounds.get(arc).is_some_and(|(lower, upper)| lower == upper)
+    }
+
+    /// What enters the network at a node.
+    #[inline]
+    pub fn supply(&self, node: usize) -> f64 {
+        if node == self.source { self.problem.value } else { 0.0 }
+    }
+
+    /// Outflow less inflow and supply, which is zero at every node of a conserved flow.
+    pub fn imbalance(&self, flows: &[f64], node: usize) -> f64 {
+        let absorbed = if node == self.target { self.problem.value } else { self.outflow(flows, node) };
+        absorbed - self.inflow(flows, node) - self.supply(node)
+    }
+
+    /// One node per component of the given arcs, whose potential may be fixed: the target in its
+    /// own, and elsewhere the node of highest `rank`.
+    pub fn grounds(&self, joins: impl Fn(usize) -> bool, rank: impl Fn(usize) -> f64) -> Vec<usize> {
+        let graph = &self.graph;
+        let (component, count) = weak_components(
+            graph.node_count(),
+            (0..graph.arc_count()).filter(|&arc| joins(arc)).map(|arc| graph.ends(arc)),
+        );
+        let mut grounds = vec![usize::MAX; count];
+        for (node, &component) in component.iter().enumerate() {
+            if grounds[component] == usize::MAX || rank(node) > rank(grounds[component]) {
+                grounds[component] = node;
+            }
+        }
+        grounds[component[self.target]] = self.target;
+        grounds
+    }
+
+    /// A typical positive marginal cost, or 1 if there is none.
+    pub fn cost_scale(&self) -> f64 {
+        let positive = || self.nominal_costs.iter().filter(|cost| cost.is_normal());
+        match positive().count() {
+            0 => 1.0,
+            count => positive().map(|cost| cost / count as f64).sum(),
+        }
+    }
+}
+
+impl Deref for Support<'_> {
+    type Target = Subnetwork;
+
+    fn deref(&self) -> &Subnetwork {
+        &self.part
+    }
+}
+
+fn reaching_target(problem: &Problem<'_>, is_usable: impl Fn(usize) -> bool) -> Vec<bool> {
+    let network = &problem.network;
+    let entering = Grouping::new(network.node_count(), network.arc_count(), |arc| network.ends(arc).1);
+    let backward = |node: usize| {
+        entering.of(node).iter().map(|&arc| arc as usize).filter(|&arc| is_usable(arc)).map(|arc| network.ends(arc).0)
+    };
+    reachable(network.node_count(), problem.target, backward)
+}
+
+fn upstream_nodes(problem: &Problem<'_>) -> Result<Vec<bool>> {
+    let upstream = reaching_target(problem, |arc| problem.is_open(arc));
+    if upstream[problem.source] || problem.value == 0.0 { Ok(upstream) } else { Err(unreachable_error(problem)) }
+}
+
+fn unreachable_error(problem: &Problem<'_>) -> Error {
+    let name = |node: usize| problem.network.name(node).to_owned();
+    Error::Unreachable { from: name(problem.source), to: name(problem.target) }
+}

@@ -1,0 +1,92 @@
+//! A part of a network, renumbered, with the sparse analysis of its graph.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::base::error::Result;
+use crate::base::parallel::{cached, tabulate};
+use crate::graph::Digraph;
+use crate::linalg::{Pattern, Tree};
+use crate::model::network::Network;
+
+pub(crate) struct Subnetwork {
+    pub graph: Digraph,
+    /// The network's number for each node here, ascending.
+    pub nodes: Vec<usize>,
+    /// The network's number for each arc here.
+    pub arcs: Vec<usize>,
+    pub walk: Vec<f64>,
+    /// The probability of the arcs that each node has lost, summed rather than subtracted from 1.
+    pub lost: Vec<f64>,
+    pattern: OnceLock<Arc<Pattern>>,
+}
+
+impl Subnetwork {
+    /// Keeps the given nodes, and those of the arcs between them that `keeps_arc` accepts.
+    pub fn new(network: &Network, keeps_node: &[bool], keeps_arc: impl Fn(usize) -> bool) -> Self {
+        let nodes: Vec<usize> = (0..network.node_count()).filter(|&node| keeps_node[node]).collect();
+        let mut local = vec![0; network.node_count()];
+        (0u32..).zip(&nodes).for_each(|(number, &node)| local[node] = number);
+        let mut arcs = Vec::with_capacity(network.arc_count());
+        let (mut tails, mut heads) = (Vec::with_capacity(network.arc_count()), Vec::with_capacity(network.arc_count()));
+        let mut lost = vec![0.0; nodes.len()];
+        for (tail, &node) in nodes.iter().enumerate() {
+            let before = arcs.len();
+            for arc in network.leaving(node) {
+                let head = network.ends(arc).1;
+                if keeps_node[head] && network.walk()[arc] > 0.0 && keeps_arc(arc) {
+                    arcs.push(arc);
+                    tails.push(tail as u32);
+                    heads.push(local[head]);
+                } else {
+                    lost[tail] += network.walk()[arc];
+                }
+            }
+            if arcs.len() == before {
+                lost[tail] = 1.0;
+            }
+        }
+        let (graph, walk) = rayon::join(
+            || Digraph::new(nodes.len(), tails, heads),
+            || tabulate(arcs.len(), |arc| network.walk()[arcs[arc]]),
+        );
+        Self { graph, nodes, arcs, walk, lost, pattern: OnceLock::new() }
+    }
+
+    /// All nodes, and all arcs that the walk can take.
+    pub fn whole(network: &Network) -> Self {
+        Self::new(network, &vec![true; network.node_count()], |_| true)
+    }
+
+    pub fn local(&self, node: usize) -> Option<usize> {
+        self.nodes.binary_search(&node).ok()
+    }
+
+    pub fn tree(&self) -> Tree {
+        Tree::new(self.graph.node_count(), |node| self.graph.neighbours(node))
+    }
+
+    /// The pattern of a matrix with one entry per arc, analysed on first use.
+    pub fn pattern(&self) -> Result<&Arc<Pattern>> {
+        cached(&self.pattern, || Pattern::new(self.tree(), self.arcs.len(), |arc| self.graph.ends(arc)))
+    }
+
+    /// Picks this part's arcs from a slice over the network's.
+    pub fn gather(&self, by_arc: &[f64]) -> Vec<f64> {
+        tabulate(self.arcs.len(), |arc| by_arc[self.arcs[arc]])
+    }
+
+    /// Spreads values by arc over the network's arcs, with `fill` on the others.
+    pub fn scatter(&self, network: &Network, by_arc: &[f64], fill: f64) -> Vec<f64> {
+        let mut all = vec![fill; network.arc_count()];
+        self.arcs.iter().zip(by_arc).for_each(|(&arc, &value)| all[arc] = value);
+        all
+    }
+
+    pub fn outflow(&self, flows: &[f64], node: usize) -> f64 {
+        flows[self.graph.leaving(node)].iter().fold(0.0, |sum, flow| sum + flow)
+    }
+
+    pub fn inflow(&self, flows: &[f64], node: usize) -> f64 {
+        self.graph.entering(node).fold(0.0, |sum, arc| sum + flows[arc])
+    }
+}

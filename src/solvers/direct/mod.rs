@@ -1,0 +1,87 @@
+//! The independent route: minimising F itself, through argmin.
+//!
+//! Nothing here uses the fixed-point equations. It sees F, its derivatives and the constraints.
+
+mod interior;
+mod lbfgs;
+mod objective;
+mod purify;
+mod sensitivity;
+mod step;
+
+pub(crate) use sensitivity::sensitivity_of_steps;
+
+use crate::base::error::Result;
+use crate::base::names::named;
+use crate::model::problem::Problem;
+use crate::presolve::{Point, Support};
+use crate::solution::{DEFAULT_LIMIT, DEFAULT_TOLERANCE};
+use crate::solution::{Ending, Route, Solution};
+use crate::solvers::settings::Settings;
+
+/// A method of direct minimisation.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// A sparse primal-dual interior-point method (Mehrotra 1992), for any size and temperature.
+    #[default]
+    InteriorPoint,
+    /// argmin's L-BFGS on an augmented Lagrangian, for up to about a hundred nodes. It needs no φ″
+    /// and factors no matrix.
+    Lbfgs,
+}
+named!(Method, "the method", { InteriorPoint => "interior-point", Lbfgs => "lbfgs" });
+
+/// Minimises F over the flows that meet the constraints, as a check on [`FixedPoint`](crate::FixedPoint)
+/// and for ground states at T = 0.
+///
+/// ```
+/// use thermopath::{Direct, Problem, Quadratic, generators};
+///
+/// // Opposite corners of a square of unit resistors: U = R/2 with R = 1.
+/// let problem = Problem::new(&generators::grid(2, 2)?, "0", "3")?.energy(Quadratic).temperature(0.0);
+/// let current = Direct::default().solve(&problem)?;
+/// assert!((current.energy() - 0.5).abs() < 1e-9);
+/// # Ok::<(), thermopath::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Direct {
+    method: Method,
+    settings: Settings,
+}
+
+impl Direct {
+    /// Chooses the method.
+    #[must_use]
+    pub fn with_method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Sets the tolerance, iteration limit, start and observer.
+    #[must_use]
+    pub fn with_settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// Solves the problem. A run that does not converge is not an error: see [`Solution::status`].
+    pub fn solve(&self, problem: &Problem<'_>) -> Result<Solution> {
+        let (route, mut run) = match self.method {
+            Method::InteriorPoint => (Route::Direct, self.settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT)),
+            Method::Lbfgs => (Route::Lbfgs, self.settings.begin(1e-6, 100)),
+        };
+        let support = Support::new(problem)?;
+        let start = self.settings.start_on(&support)?;
+        let mut point = match self.method {
+            _ if support.arcs.is_empty() => Point::default(),
+            Method::InteriorPoint => interior::minimise(&support, start, &mut run)?,
+            Method::Lbfgs => lbfgs::minimise(&support, start, &mut run)?,
+        };
+        support.settle_prices(&mut point);
+        Ending { support: &support, point, route, run }.finish()
+    }
+}
+
+/// Takes back the crate's own error from argmin's wrapper.
+fn unwrap_error(error: argmin::core::Error) -> crate::Error {
+    error.downcast().unwrap_or_else(|other| crate::Error::NotConverged { message: other.to_string() })
+}

@@ -1,0 +1,51 @@
+//! Removing from a ground state the flow that only a barrier put there.
+
+use crate::presolve::{Point, Support};
+
+/// At T = 0, cancels circulations and drops traces. Neither can raise U, as φ does not decrease.
+pub(super) fn purified(support: &Support<'_>, mut point: Point, imbalance: f64) -> Point {
+    const TRACE: f64 = 1e-13;
+    if support.problem.weights().entropy > 0.0 || imbalance > 1e-6 {
+        return point;
+    }
+    point.anchor = point.flows.clone();
+    let mut spare: Vec<f64> =
+        point.flows.iter().enumerate().map(|(arc, flow)| flow - support.bounds_of(arc).0).collect();
+    cancel_cycles(support, &mut spare);
+    for (arc, (flow, spare)) in point.flows.iter_mut().zip(spare).enumerate() {
+        let (lower, upper) = support.bounds_of(arc);
+        *flow = if spare > TRACE * support.flow_scale { (lower + spare).min(upper) } else { lower };
+    }
+    point
+}
+
+/// A depth-first search that empties an arc of each cycle it closes, and so ends.
+fn cancel_cycles(support: &Support<'_>, flows: &mut [f64]) {
+    const OFF_PATH: usize = usize::MAX;
+    let graph = &support.graph;
+    let mut untried: Vec<_> = (0..graph.node_count()).map(|node| graph.leaving(node)).collect();
+    let mut depth = vec![OFF_PATH; graph.node_count()];
+    let mut path: Vec<usize> = Vec::new();
+    for root in 0..graph.node_count() {
+        depth[root] = 0;
+        while !untried[root].is_empty() {
+            let node = path.last().map_or(root, |&arc| graph.head(arc));
+            let arc = untried[node].start;
+            if untried[node].is_empty() {
+                depth[node] = OFF_PATH;
+                path.pop();
+            } else if flows[arc] <= 0.0 || untried[graph.head(arc)].is_empty() {
+                untried[node].start += 1;
+            } else if depth[graph.head(arc)] == OFF_PATH {
+                path.push(arc);
+                depth[graph.head(arc)] = path.len();
+            } else {
+                let cycle = &path[depth[graph.head(arc)]..];
+                let amount = cycle.iter().fold(flows[arc], |least, &arc| least.min(flows[arc]));
+                cycle.iter().chain([&arc]).for_each(|&arc| flows[arc] -= amount);
+                let kept = path.len() - cycle.iter().skip_while(|&&arc| flows[arc] > 0.0).count();
+                path.drain(kept..).for_each(|arc| depth[graph.head(arc)] = OFF_PATH);
+            }
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! How an optimal flow's length responds to the resistances.
+
+use super::objective::StructuredHessian;
+use super::step::{NewtonSystem, Structure};
+use crate::base::error::Result;
+use crate::model::energy::{Costs, SMALLEST_FLOW};
+use crate::model::problem::Problem;
+use crate::presolve::Support;
+
+/// `∂x••/∂r` by arc at the optimal `flows`, for T > 0 and no bounds.
+///
+/// The Hessian of min F is symmetric, so this is φ′ times the response of each arc's flow to a
+/// toll on every step, which one Newton system gives.
+pub(crate) fn sensitivity_of_steps(problem: &Problem<'_>, flows: &[f64]) -> Result<Vec<f64>> {
+    if problem.beta == 0.0 {
+        return Ok(vec![0.0; flows.len()]);
+    }
+    let support = Support::new(problem)?;
+    let local: Vec<f64> = support.gather(flows).iter().map(|flow| flow.max(SMALLEST_FLOW)).collect();
+    let ones = vec![1.0; flows.len()];
+    let terms = Costs { resistances: &ones, ..support.costs() }.at(&local)?;
+    let bends = terms
+        .iter()
+        .zip(&support.arcs)
+        .map(|(terms, &arc)| problem.network.resistances()[arc] * terms.second_derivative)
+        .collect();
+    let structure = Structure::new(&support)?;
+    let mut system = NewtonSystem::new(&support, &structure);
+    system.factor(&local, &StructuredHessian { bends, temperature: problem.weights().entropy });
+    let response = system.solve(&ones[..local.len()], &vec![0.0; support.graph.node_count()]).flows;
+    let sensitivities: Vec<f64> =
+        response.iter().zip(&terms).map(|(response, terms)| response * terms.derivative).collect();
+    Ok(support.scatter(&problem.network, &sensitivities, 0.0))
+}

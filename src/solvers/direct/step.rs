@@ -1,0 +1,158 @@
+//! Newton's equations for F under conservation, reduced to the nodes.
+
+use super::objective::StructuredHessian;
+use crate::base::error::Result;
+use crate::base::parallel::{sum, tabulate};
+use crate::linalg::{Diagonal, Lu, Pattern};
+use crate::presolve::Support;
+use crate::solvers::node_system::{TwinMatrix, TwinPattern};
+
+/// The structure of the reduced system: two unknowns per node, or a Laplacian at T = 0.
+pub(super) enum Structure {
+    Heated(TwinPattern),
+    Frozen(std::sync::Arc<Pattern>),
+}
+
+impl Structure {
+    pub fn new(support: &Support<'_>) -> Result<Self> {
+        if support.problem.weights().entropy > 0.0 {
+            return TwinPattern::new(support).map(Self::Heated);
+        }
+        let both_ways = |entry: usize| match support.graph.ends(entry / 2) {
+            (tail, head) if entry.is_multiple_of(2) => (tail, head),
+            (tail, head) => (head, tail),
+        };
+        Pattern::new(support.pattern()?.tree().clone(), 2 * support.arcs.len(), both_ways).map(Self::Frozen)
+    }
+}
+
+enum Matrix<'a> {
+    Heated(TwinMatrix<'a>),
+    Frozen(Lu),
+}
+
+/// A change of flows and potentials.
+pub(super) struct Step {
+    pub flows: Vec<f64>,
+    pub potentials: Vec<f64>,
+}
+
+pub(super) struct NewtonSystem<'a> {
+    support: &'a Support<'a>,
+    matrix: Matrix<'a>,
+    is_ground: Vec<bool>,
+    /// The inverse of each arc's diagonal entry in the Hessian; 0 for a pinned arc.
+    conductances: Vec<f64>,
+}
+
+impl<'a> NewtonSystem<'a> {
+    pub fn new(support: &'a Support<'a>, structure: &'a Structure) -> Self {
+        let forced = |node: usize| {
+            support.graph.neighbours(node).count() as f64 * 1e-9
+                + support.graph.leaving(node).map(|arc| support.bounds_of(arc).0).sum::<f64>()
+                + support.supply(node)
+        };
+        let grounds = support.grounds(|arc| !support.is_pinned(arc), forced);
+        let matrix = match structure {
+            Structure::Heated(pattern) => Matrix::Heated(TwinMatrix::new(support, pattern, &grounds)),
+            Structure::Frozen(pattern) => Matrix::Frozen(Lu::unfactored(pattern)),
+        };
+        let mut is_ground = vec![false; support.graph.node_count()];
+        grounds.iter().for_each(|&node| is_ground[node] = true);
+        Self { support, matrix, is_ground, conductances: Vec::new() }
+    }
+
+    /// Factors the Hessian at `flows`, with the barrier's curvature already in its `bends`.
+    pub fn factor(&mut self, flows: &[f64], hessian: &StructuredHessian) {
+        let (support, graph, temperature) = (self.support, &self.support.graph, hessian.temperature);
+        let conductances = tabulate(flows.len(), |arc| {
+            if support.is_pinned(arc) { 0.0 } else { (hessian.bends[arc] + temperature / flows[arc]).recip() }
+        });
+        match &mut self.matrix {
+            Matrix::Heated(matrix) => {
+                // x − T·conductance, without the subtraction.
+                let rigid = |arc: usize| {
+                    flows[arc] * if support.is_pinned(arc) { 1.0 } else { hessian.bends[arc] * conductances[arc] }
+                };
+                let links = tabulate(graph.node_count(), |node| {
+                    // Until flow is conserved, the larger of outflow and inflow stands for x_i•.
+                    let excess = support.imbalance(flows, node);
+                    let leaving = graph.leaving(node).map(rigid).sum::<f64>() + (-excess).max(0.0);
+                    let entering =
+                        graph.entering(node).map(rigid).sum::<f64>() + support.supply(node) + excess.max(0.0);
+                    [leaving / temperature, entering / temperature]
+                });
+                matrix.factor(
+                    conductances.iter().map(|&conductance| [conductance; 2]).collect(),
+                    &links,
+                    vec![[0.0; 2]; links.len()],
+                );
+            }
+            Matrix::Frozen(lu) => {
+                let in_row = |node: usize, arc: usize| if self.is_ground[node] { 0.0 } else { conductances[arc] };
+                let weights = tabulate(flows.len(), |arc| [in_row(graph.tail(arc), arc), in_row(graph.head(arc), arc)]);
+                let leaks: Vec<f64> = self.is_ground.iter().map(|&is_ground| f64::from(is_ground)).collect();
+                lu.refactor(weights.as_flattened(), Diagonal::Leaks(&leaks));
+            }
+        }
+        self.conductances = conductances;
+    }
+
+    /// The step that cancels a `slope` of the Lagrangian by arc and an `imbalance` by node.
+    pub fn solve(&self, slope: &[f64], imbalance: &[f64]) -> Step {
+        let (support, graph) = (self.support, &self.support.graph);
+        let drift = tabulate(slope.len(), |arc| self.conductances[arc] * slope[arc]);
+        let sides = tabulate(imbalance.len(), |node| {
+            [-support.outflow(&drift, node), support.inflow(&drift, node) + imbalance[node]]
+        });
+        let changes = match &self.matrix {
+            Matrix::Heated(matrix) => matrix.solve(sides),
+            Matrix::Frozen(lu) => {
+                let mut sides: Vec<f64> = sides
+                    .iter()
+                    .zip(&self.is_ground)
+                    .map(|([out, into], &is_ground)| if is_ground { 0.0 } else { out + into })
+                    .collect();
+                lu.solve(&mut sides);
+                sides.into_iter().map(|change| [change; 2]).collect()
+            }
+        };
+        let flows = tabulate(slope.len(), |arc| {
+            self.conductances[arc] * (changes[graph.head(arc)][0] - changes[graph.tail(arc)][1] - slope[arc])
+        });
+        Step { flows, potentials: changes.iter().map(|change| change[0]).collect() }
+    }
+
+    /// One round of iterative refinement, since large conductances magnify the potentials' rounding.
+    pub fn refine(&self, step: &mut Step, imbalance: &[f64]) {
+        let support = self.support;
+        let left = tabulate(imbalance.len(), |node| {
+            imbalance[node] + support.outflow(&step.flows, node) - support.inflow(&step.flows, node)
+        });
+        // What is this small beside the step is left to the next one.
+        let is_small = |node: usize| {
+            let moved: f64 = support.graph.leaving(node).map(|arc| step.flows[arc].abs()).sum();
+            self.is_ground[node] || left[node].abs() <= 1e-9 * moved
+        };
+        if (0..left.len()).all(is_small) {
+            return;
+        }
+        let correction = self.solve(&vec![0.0; step.flows.len()], &left);
+        step.flows.iter_mut().zip(correction.flows).for_each(|(change, more)| *change += more);
+        step.potentials.iter_mut().zip(correction.potentials).for_each(|(change, more)| *change += more);
+    }
+}
+
+impl StructuredHessian {
+    /// `changeᵀ H change`
+    pub fn bend_along(&self, support: &Support<'_>, flows: &[f64], change: &[f64]) -> f64 {
+        sum(support.graph.node_count(), |node| {
+            let growth = support.outflow(change, node) / support.outflow(flows, node);
+            let bend = |arc: usize| {
+                self.bends[arc] * change[arc].powi(2)
+                    + self.temperature * (change[arc] - flows[arc] * growth).powi(2) / flows[arc]
+            };
+            support.graph.leaving(node).map(bend).sum()
+        })
+    }
+}

@@ -1,0 +1,197 @@
+//! The fixed-point equations at one temperature, and their linearisation.
+//!
+//! The unknowns are `a = ln x_i•` and `g = ln z` at each node. Each arc's flow follows from its
+//! drive `a_i + ln w + g_j − g_i`, and the equations ask that the logarithms of each node's outflow
+//! and inflow both equal `a`. Drives are kept by arc, less β times a reference cost, and only ever
+//! updated by differences, so they keep their digits when g is huge.
+
+use super::arcs::{ArcEquations, ArcFlow};
+use super::soft_bounds::{Clamped, Softness};
+use super::state::{Goal, Iterate};
+use crate::base::error::Result;
+use crate::base::number::log_sum_exp;
+use crate::base::parallel::{largest, sum, tabulate};
+use crate::graph::reachable;
+use crate::model::energy::Costs;
+use crate::presolve::Support;
+use crate::solvers::node_system::TwinMatrix;
+
+pub(super) struct Equations<'a, 'b> {
+    pub support: &'a Support<'a>,
+    matrix: &'b mut TwinMatrix<'a>,
+    pub costs: Costs<'b>,
+    log_walk: Vec<f64>,
+    /// The marginal costs at each arc's two bounds.
+    bound_costs: Vec<(f64, f64)>,
+    /// Circulations away from the target exist only by their bounds, which must never give fully.
+    is_attached: Vec<bool>,
+    /// Whether the factors of the last step, undamped, are close enough to its result to predict from.
+    pub has_nearby_factors: bool,
+}
+
+impl<'a, 'b> Equations<'a, 'b> {
+    pub fn new(support: &'a Support<'a>, matrix: &'b mut TwinMatrix<'a>, costs: Costs<'b>) -> Result<Self> {
+        let mut bound_costs = Vec::new();
+        if !support.bounds.is_empty() {
+            let (lower, upper): (Vec<f64>, Vec<f64>) = support
+                .bounds
+                .iter()
+                .map(|&(lower, upper)| (lower, if upper.is_finite() { upper } else { lower }))
+                .unzip();
+            bound_costs = costs.marginal(&lower)?.into_iter().zip(costs.marginal(&upper)?).collect();
+        }
+        let is_attached = reachable(support.graph.node_count(), support.target, |node| support.graph.neighbours(node));
+        let log_walk = tabulate(support.walk.len(), |arc| support.walk[arc].ln());
+        Ok(Self { support, matrix, costs, log_walk, bound_costs, is_attached, has_nearby_factors: false })
+    }
+
+    /// Computes flows and residuals from the drives. `near` has flows to start each arc's search from.
+    pub fn evaluate(&self, mut at: Iterate, near: Option<&Iterate>, goal: Goal) -> Result<Iterate> {
+        let (support, graph) = (self.support, &self.support.graph);
+        at.clamped = self.clamp(&at);
+        at.last_arc_step = goal.last_arc_step();
+        let clamped_drives: Vec<f64> = at.clamped.iter().map(|clamped| clamped.drive).collect();
+        let drives = if clamped_drives.is_empty() { &at.drives } else { &clamped_drives };
+        let log_flow_scale = support.flow_scale.ln();
+        let guess = |arc: usize| match near {
+            Some(near) => {
+                let ArcFlow { log_flow, elasticity, marginal, .. } = near.arcs[arc];
+                let change = drives[arc] - log_flow - at.beta * (marginal - at.references[arc]);
+                (log_flow + elasticity * change).min((log_flow + 1.0).max(log_flow_scale))
+            }
+            None => drives[arc].min(log_flow_scale),
+        };
+        at.arcs = ArcEquations {
+            costs: self.costs,
+            beta: at.beta,
+            references: &at.references,
+            log_flow_scale,
+            last_step: goal.last_arc_step(),
+        }
+        .solve(drives, guess)?;
+        let flows = tabulate(at.arcs.len(), |arc| at.arcs[arc].log_flow.exp());
+        let log_flow = |arc: usize| at.arcs[arc].log_flow;
+        let in_range = |sum: f64| (1e-200..1e200).contains(&sum);
+        let totals = tabulate(graph.node_count(), |node| {
+            let sums = [support.outflow(&flows, node), support.inflow(&flows, node) + support.supply(node)];
+            let logs = [
+                if in_range(sums[0]) { sums[0].ln() } else { log_sum_exp(graph.leaving(node).map(log_flow)) },
+                if in_range(sums[1]) { sums[1].ln() } else { log_sum_exp(graph.entering(node).map(log_flow)) },
+            ];
+            (sums, logs)
+        });
+        at.shares = tabulate(flows.len(), |arc| {
+            let share = |node: usize, side: usize| match totals[node] {
+                (sums, _) if in_range(sums[side]) => flows[arc] / sums[side],
+                (_, logs) => (log_flow(arc) - logs[side]).exp(),
+            };
+            [share(graph.tail(arc), 0), share(graph.head(arc), 1)]
+        });
+        at.entropy = sum(flows.len(), |arc| match at.shares[arc][0] {
+            0.0 => 0.0,
+            _ => flows[arc] * (log_flow(arc) - totals[graph.tail(arc)].1[0] - self.log_walk[arc]),
+        });
+        at.residuals = tabulate(graph.node_count(), |node| match totals[node].1.map(|log| log - at.log_visits[node]) {
+            _ if graph.leaving(node).is_empty() => [0.0; 2],
+            // The other equations imply this one, so the step does not heed it.
+            [_, into] if !self.is_attached[node] && self.matrix.is_ground(node) => [0.0, into],
+            residuals => residuals,
+        });
+        at.arrival =
+            if support.problem.value > 0.0 { totals[support.target].1[1] - support.problem.value.ln() } else { 0.0 };
+        Ok(at)
+    }
+
+    pub fn clamp(&self, at: &Iterate) -> Vec<Clamped> {
+        tabulate(self.support.bounds.len(), |arc| {
+            // A wide corner would push a circulation that costs nothing far beyond its minimum.
+            let detached = Softness { give: at.softness.give.min(0.5), width: at.softness.width.min(0.02) };
+            let softness = if self.is_attached[self.support.graph.tail(arc)] { at.softness } else { detached };
+            softness.clamp(at.drives[arc], self.drive_limits(at, arc), at.multipliers[arc])
+        })
+    }
+
+    fn drive_limits(&self, at: &Iterate, arc: usize) -> (f64, f64) {
+        let ((lower, upper), (lower_cost, upper_cost)) = (self.support.bounds[arc], self.bound_costs[arc]);
+        let drive = |flow: f64, cost: f64| {
+            flow.ln() + if at.beta > 0.0 && flow.is_normal() { at.beta * (cost - at.references[arc]) } else { 0.0 }
+        };
+        (drive(lower, lower_cost), drive(upper, upper_cost))
+    }
+
+    /// Far below the flow value, `a` itself is large, and only its relative error can be small.
+    pub fn importance(&self, at: &Iterate) -> Vec<f64> {
+        let cutoff = self.support.flow_scale.ln() - 10.0;
+        at.log_visits.iter().map(|log_visits| (1.0 + (cutoff - log_visits).max(0.0)).recip()).collect()
+    }
+
+    pub fn error(&self, at: &Iterate) -> f64 {
+        largest(
+            at.residuals
+                .iter()
+                .zip(self.importance(at))
+                .flat_map(|(residuals, weight)| residuals.map(|residual| weight * residual.abs())),
+        )
+    }
+
+    /// Factors Newton's matrix, and returns the leaks by which it is damped.
+    pub fn factor(&mut self, at: &Iterate, damping: f64) -> Vec<[f64; 2]> {
+        let (support, graph) = (self.support, &self.support.graph);
+        let weights = tabulate(graph.arc_count(), |arc| at.shares[arc].map(|share| share * at.elasticity(arc)));
+        let links = tabulate(graph.node_count(), |node| {
+            let rigid = |arc: usize, side: usize| at.shares[arc][side] - weights[arc][side];
+            let supplied = if support.supply(node) > 0.0 {
+                (support.supply(node).ln() - at.log_visits[node] - at.residuals[node][1]).exp()
+            } else {
+                0.0
+            };
+            [
+                graph.leaving(node).map(|arc| rigid(arc, 0)).sum(),
+                graph.entering(node).map(|arc| rigid(arc, 1)).sum::<f64>() + supplied,
+            ]
+        });
+        // A circulation that a minimum flow forces may trade almost no flow with the rest. Its potential
+        // is then nearly free, and second-order errors or rounding would move it wildly.
+        let damping = match support.bounds.iter().all(|bounds| bounds.0 == 0.0) {
+            true => damping,
+            false => damping + 1e-17 + 0.1 * self.error(at).min(1.0) / (1.0 + at.beta * at.mean_marginal()),
+        };
+        let leaks = tabulate(graph.node_count(), |node| {
+            let soft = |arc: usize, side: usize| damping * at.shares[arc][side] * at.arcs[arc].elasticity;
+            [graph.leaving(node).map(|arc| soft(arc, 0)).sum(), graph.entering(node).map(|arc| soft(arc, 1)).sum()]
+        });
+        self.matrix.factor(weights, &links, leaks.clone());
+        leaks
+    }
+
+    /// The step that cancels the residuals, and a foreseen `push` on the logarithm of each flow.
+    pub fn direction(&self, at: &Iterate, push: &[f64], held: impl Fn(usize) -> [f64; 2] + Sync) -> Vec<[f64; 2]> {
+        let graph = &self.support.graph;
+        self.matrix.solve(tabulate(graph.node_count(), |node| {
+            let [mut out, mut into] = at.residuals[node];
+            if !push.is_empty() {
+                out += graph.leaving(node).map(|arc| at.shares[arc][0] * push[arc]).sum::<f64>();
+                into += graph.entering(node).map(|arc| at.shares[arc][1] * push[arc]).sum::<f64>();
+            }
+            [held(node)[0] + out, held(node)[1] - into]
+        }))
+    }
+
+    pub fn moved(&self, from: &Iterate, step: &[[f64; 2]], length: f64) -> Iterate {
+        let graph = &self.support.graph;
+        Iterate {
+            log_visits: tabulate(step.len(), |node| from.log_visits[node] + length * (step[node][0] - step[node][1])),
+            log_survival: tabulate(step.len(), |node| from.log_survival[node] + length * step[node][0]),
+            drives: tabulate(graph.arc_count(), |arc| {
+                from.drives[arc] + length * (step[graph.head(arc)][0] - step[graph.tail(arc)][1])
+            }),
+            references: from.references.clone(),
+            multipliers: from.multipliers.clone(),
+            clamped: Vec::new(),
+            arcs: Vec::new(),
+            shares: Vec::new(),
+            residuals: Vec::new(),
+            ..*from
+        }
+    }
+}

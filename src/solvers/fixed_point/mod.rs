@@ -1,0 +1,110 @@
+//! The paper's route: the flow that reproduces itself through the killed chain.
+
+mod arcs;
+mod continuation;
+mod equations;
+mod iterate;
+mod newton;
+mod soft_bounds;
+mod state;
+mod surrogate;
+
+use continuation::Continuation;
+
+use crate::base::error::{Error, Result};
+use crate::base::names::named;
+use crate::chain::Chain;
+use crate::model::energy::Curvature;
+use crate::model::problem::Problem;
+use crate::presolve::{Point, Support};
+use crate::solution::{DEFAULT_LIMIT, DEFAULT_TOLERANCE, Run};
+use crate::solution::{Ending, Route, Solution};
+use crate::solvers::settings::Settings;
+
+/// How to reach the fixed point `X = y(rφ′(X))`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scheme {
+    /// The paper's iteration `X ← y`. It descends for concave φ, and mostly oscillates for convex φ.
+    Plain,
+    /// The best point between X and y. It always descends, but crawls when cold.
+    LineSearch,
+    /// Newton's method on the fixed-point equations in logarithms, raising β in stages.
+    #[default]
+    Newton,
+}
+named!(Scheme, "the scheme", { Plain => "plain", LineSearch => "line-search", Newton => "newton" });
+
+/// Solves a problem through the killed chain of Bavaud and Guex (2012).
+///
+/// Linear energy without bounds takes one sparse factorisation at any temperature. Other
+/// energies iterate by a [`Scheme`]. Bounds enter by the method of multipliers. T = 0 is reached
+/// as a limit, in which tied paths share by their walk probabilities.
+///
+/// ```
+/// use thermopath::{FixedPoint, Power, Problem, generators};
+///
+/// let problem = Problem::new(&generators::paper_c(), "2", "7")?.energy(Power::new(1.5)?).beta(5.0);
+/// let solution = FixedPoint::default().solve(&problem)?;
+/// assert!(solution.is_converged());
+/// assert!((solution.free_energy() - 7.426154).abs() < 1e-6);
+/// # Ok::<(), thermopath::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct FixedPoint {
+    scheme: Scheme,
+    settings: Settings,
+}
+
+impl FixedPoint {
+    /// Chooses the scheme.
+    #[must_use]
+    pub fn with_scheme(self, scheme: Scheme) -> Self {
+        Self { scheme, ..self }
+    }
+
+    /// Sets the tolerance, iteration limit, start and observer.
+    #[must_use]
+    pub fn with_settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// Solves the problem. A run that does not converge is not an error: see [`Solution::status`].
+    pub fn solve(&self, problem: &Problem<'_>) -> Result<Solution> {
+        let mut run = self.settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT);
+        let curvature = problem.energy.curvature();
+        let has_fixed_costs = curvature == Curvature::Linear || problem.beta == 0.0;
+        if has_fixed_costs && !problem.is_bounded() {
+            return one_step(problem, run);
+        }
+        let support = Support::new(problem)?;
+        let start = self.settings.start_on(&support)?;
+        let mut point = if support.arcs.is_empty() {
+            Point::default()
+        } else if has_fixed_costs || (curvature.is_convex() && self.scheme == Scheme::Newton) {
+            let pattern = crate::solvers::node_system::TwinPattern::new(&support)?;
+            Continuation::new(&support, &pattern).solve(support.costs(), start.as_deref(), &mut run)?
+        } else {
+            iterate::iterate(&support, self.scheme, start, &mut run)?
+        };
+        support.settle_prices(&mut point);
+        Ending { support: &support, point, route: Route::FixedPoint, run }.finish()
+    }
+}
+
+fn one_step(problem: &Problem<'_>, mut run: Run) -> Result<Solution> {
+    let support = Support::upstream(problem)?;
+    let chain = Chain::new(&support, support.target, &support.nominal_costs, problem.beta)?;
+    let flows = chain.flows(support.source, problem.value)?;
+    let potential =
+        if problem.beta == 0.0 { chain.log_survival[support.source] } else { chain.potential(support.source) };
+    if !potential.is_finite() {
+        return Err(Error::accuracy_lost(
+            "the cost of a path exceeds the range of a double; choose a larger unit of cost",
+        ));
+    }
+    run.record(problem.beta, 0.0 - problem.value * potential, 0.0);
+    let ending =
+        Ending { support: &support, point: Point { flows, ..Point::default() }, route: Route::FixedPoint, run };
+    if problem.energy.curvature() == Curvature::Linear { ending.finish_from(chain) } else { ending.finish() }
+}

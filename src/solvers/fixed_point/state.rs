@@ -1,0 +1,127 @@
+//! A point on Newton's path, with all that was computed there.
+
+use super::arcs::ArcFlow;
+use super::soft_bounds::{Clamped, Softness};
+use crate::base::parallel::{largest, tabulate};
+use crate::presolve::{Point, Support};
+
+#[derive(Clone)]
+pub(super) struct Iterate {
+    pub beta: f64,
+    pub softness: Softness,
+    pub log_visits: Vec<f64>,
+    pub log_survival: Vec<f64>,
+    pub drives: Vec<f64>,
+    pub references: Vec<f64>,
+    /// The multipliers that the soft bounds start from. Empty without bounds, as is `clamped`.
+    pub multipliers: Vec<f64>,
+    pub clamped: Vec<Clamped>,
+    pub arcs: Vec<ArcFlow>,
+    /// Each arc's part of its tail's outflow and of its head's inflow.
+    pub shares: Vec<[f64; 2]>,
+    /// The logarithms of outflow and inflow, less `a`.
+    pub residuals: Vec<[f64; 2]>,
+    /// The logarithm of the share of the flow value that arrives. The equations imply that it is
+    /// zero, but small errors at busy nodes can add up to all of the flow.
+    pub arrival: f64,
+    pub entropy: f64,
+    /// How exactly `arcs` were solved.
+    pub last_arc_step: f64,
+}
+
+impl Iterate {
+    /// An iterate that an evaluation must complete.
+    pub fn new(
+        support: &Support<'_>,
+        (beta, softness): (f64, Softness),
+        log_visits: Vec<f64>,
+        log_survival: Vec<f64>,
+        references: Vec<f64>,
+    ) -> Self {
+        let drives = tabulate(references.len(), |arc| {
+            let (tail, head) = support.graph.ends(arc);
+            log_visits[tail]
+                + support.walk[arc].ln()
+                + (log_survival[head] - log_survival[tail] - beta * references[arc])
+        });
+        let multipliers = vec![0.0; support.bounds.len()];
+        Self {
+            beta,
+            softness,
+            log_visits,
+            log_survival,
+            drives,
+            references,
+            multipliers,
+            clamped: Vec::new(),
+            arcs: Vec::new(),
+            shares: Vec::new(),
+            residuals: Vec::new(),
+            arrival: 0.0,
+            entropy: 0.0,
+            last_arc_step: 0.0,
+        }
+    }
+
+    /// Changes the reference costs without changing any flow.
+    pub fn rebase(&mut self, references: Vec<f64>) {
+        for ((drive, old), new) in self.drives.iter_mut().zip(&self.references).zip(&references) {
+            *drive += self.beta * (old - new);
+        }
+        self.references = references;
+    }
+
+    /// Moves the multipliers by a share of the way to what the bounds now exert.
+    pub fn adopt_multipliers(&mut self, share: f64) {
+        for (multiplier, clamped) in self.multipliers.iter_mut().zip(&self.clamped) {
+            *multiplier = (1.0 - share) * *multiplier + share * clamped.multiplier;
+        }
+    }
+
+    /// The largest relative error in a flow that the softness of the bounds causes.
+    pub fn bound_error(&self) -> f64 {
+        largest(self.clamped.iter().zip(&self.arcs).map(|(clamped, arc)| clamped.error * arc.elasticity))
+    }
+
+    pub fn energy(&self) -> f64 {
+        self.arcs.iter().map(|arc| arc.energy).sum()
+    }
+
+    /// The marginal cost of an average step.
+    pub fn mean_marginal(&self) -> f64 {
+        let total = |term: fn(&ArcFlow) -> f64| self.arcs.iter().map(|arc| arc.flow() * term(arc)).sum::<f64>();
+        total(|arc| arc.marginal) / total(|_| 1.0)
+    }
+
+    pub fn point(&self, support: &Support<'_>) -> Point {
+        let unit = if self.beta > 0.0 { self.beta.recip() } else { 1.0 };
+        let flows = tabulate(self.arcs.len(), |arc| {
+            let (lower, upper) = support.bounds_of(arc);
+            self.arcs[arc].flow().max(lower).min(upper)
+        });
+        let prices = self.clamped.iter().map(|clamped| unit * clamped.multiplier).collect();
+        Point {
+            flows,
+            potentials: self.log_survival.iter().map(|log| unit * log).collect(),
+            prices,
+            anchor: Vec::new(),
+        }
+    }
+
+    pub fn elasticity(&self, arc: usize) -> f64 {
+        self.arcs[arc].elasticity * self.clamped.get(arc).map_or(1.0, |clamped| clamped.slope)
+    }
+}
+
+/// How closely, and in how many steps, to solve one stage.
+#[derive(Clone, Copy)]
+pub(super) struct Goal {
+    pub residual: f64,
+    pub steps: usize,
+}
+
+impl Goal {
+    pub fn last_arc_step(self) -> f64 {
+        (0.1 * self.residual.sqrt()).min(0.03)
+    }
+}

@@ -1,0 +1,7 @@
+//! The two routes to the minimum, the linear system that they share, and the choice between them.
+
+pub(crate) mod direct;
+pub(crate) mod fixed_point;
+mod node_system;
+pub(crate) mod route;
+pub(crate) mod settings;
