@@ -5,7 +5,7 @@ use crate::base::names::named;
 use crate::base::parallel::largest;
 use crate::graph::weak_components;
 use crate::model::problem::Problem;
-use crate::presolve::Support;
+use crate::presolve::Reduced;
 use crate::solution::{Route, Solution};
 use crate::solvers::route::Solver;
 
@@ -103,13 +103,13 @@ pub fn compare(problem: &Problem<'_>, solver: &Solver) -> Result<Comparison> {
 
 /// Whether a minimum flow drives a circulation that costs nothing, and so may have any size.
 fn has_free_circulation(problem: &Problem<'_>) -> Result<bool> {
-    let support = Support::new(problem)?;
-    let graph = &support.graph;
+    let reduced = Reduced::new(problem)?;
+    let graph = &reduced.graph;
     let (component, count) = weak_components(graph.node_count(), (0..graph.arc_count()).map(|arc| graph.ends(arc)));
     let mut is_free = vec![true; count];
     for node in 0..graph.node_count() {
-        is_free[component[node]] &= support.lost[node] == 0.0
-            && graph.leaving(node).all(|arc| problem.weights().cost(support.nominal_costs[arc]) == 0.0);
+        is_free[component[node]] &= reduced.lost[node] == 0.0
+            && graph.leaving(node).all(|arc| problem.weights().cost(reduced.nominal_costs[arc]) == 0.0);
     }
     Ok(is_free.contains(&true))
 }

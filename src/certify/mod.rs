@@ -12,14 +12,14 @@ use crate::base::error::Result;
 use crate::base::parallel::{by_chunks, largest, sum};
 use crate::model::energy::Curvature;
 use crate::model::problem::Weights;
-use crate::presolve::Support;
+use crate::presolve::Reduced;
 
 /// Differences below this share of the numbers they come from are rounding.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// A flow with its energy and marginal costs.
 pub(crate) struct Priced<'a> {
-    support: &'a Support<'a>,
+    reduced: &'a Reduced<'a>,
     flows: &'a [f64],
     pub energy: f64,
     pub marginal: Cow<'a, [f64]>,
@@ -57,16 +57,16 @@ impl Certificate {
 
 impl<'a> Priced<'a> {
     /// Any tangent of a convex U gives a bound; `anchor` may name another point than `flows` for it.
-    pub fn new(support: &'a Support<'a>, flows: &'a [f64], anchor: &[f64]) -> Result<Self> {
-        let costs = support.costs();
+    pub fn new(reduced: &'a Reduced<'a>, flows: &'a [f64], anchor: &[f64]) -> Result<Self> {
+        let costs = reduced.costs();
         if costs.curvature() == Curvature::Linear {
             let energy =
-                sum(flows.len(), |arc| if flows[arc] > 0.0 { flows[arc] * support.nominal_costs[arc] } else { 0.0 });
+                sum(flows.len(), |arc| if flows[arc] > 0.0 { flows[arc] * reduced.nominal_costs[arc] } else { 0.0 });
             return Ok(Self {
-                support,
+                reduced,
                 flows,
                 energy,
-                marginal: Cow::Borrowed(&support.nominal_costs),
+                marginal: Cow::Borrowed(&reduced.nominal_costs),
                 above_tangent: 0.0,
             });
         }
@@ -84,7 +84,7 @@ impl<'a> Priced<'a> {
             (tangent, above_tangent)
         };
         Ok(Self {
-            support,
+            reduced,
             flows,
             energy,
             marginal: tangent.iter().map(|terms| terms.derivative).collect(),
@@ -94,16 +94,16 @@ impl<'a> Priced<'a> {
 
     /// Without potentials the gap is F itself, since F ≥ 0.
     pub fn certify(&self, potentials: &[f64], prices: &[f64]) -> Certificate {
-        let support = self.support;
-        let weights = support.problem.weights();
-        let parts = by_chunks(support.graph.node_count(), |nodes| {
+        let reduced = self.reduced;
+        let weights = reduced.problem.weights();
+        let parts = by_chunks(reduced.graph.node_count(), |nodes| {
             let (mut part, mut gains) = (Certificate::default(), Vec::new());
             for node in nodes {
                 gains.clear();
                 if !potentials.is_empty() {
-                    gains.extend(support.graph.leaving(node).map(|arc| {
+                    gains.extend(reduced.graph.leaving(node).map(|arc| {
                         let cost = weights.cost(self.marginal[arc]) + prices.get(arc).unwrap_or(&0.0);
-                        potentials[support.graph.head(arc)] - potentials[node] - cost
+                        potentials[reduced.graph.head(arc)] - potentials[node] - cost
                     }));
                 }
                 self.add_node(&mut part, node, &gains, potentials, weights);
@@ -121,7 +121,7 @@ impl<'a> Priced<'a> {
         };
         // Without energy the minimum may be exactly zero, so one nat per unit of flow sets the scale.
         let scale =
-            objective + if weights.cost(self.energy) == 0.0 { weights.entropy * support.flow_scale } else { 0.0 };
+            objective + if weights.cost(self.energy) == 0.0 { weights.entropy * reduced.flow_scale } else { 0.0 };
         Certificate {
             energy: self.energy,
             entropy,
@@ -135,14 +135,14 @@ impl<'a> Priced<'a> {
     }
 
     fn add_node(&self, part: &mut Certificate, node: usize, gains: &[f64], potentials: &[f64], weights: Weights) {
-        let (support, temperature) = (self.support, weights.entropy);
-        let arcs = support.graph.leaving(node);
-        let (flows, walk) = (&self.flows[arcs.clone()], &support.walk[arcs]);
-        let visits = support.outflow(self.flows, node);
-        let size = visits.max(support.flow_scale);
+        let (reduced, temperature) = (self.reduced, weights.entropy);
+        let arcs = reduced.graph.leaving(node);
+        let (flows, walk) = (&self.flows[arcs.clone()], &reduced.walk[arcs]);
+        let visits = reduced.outflow(self.flows, node);
+        let size = visits.max(reduced.flow_scale);
         part.steps += visits;
-        part.violation = largest([part.violation, support.imbalance(self.flows, node).abs() / size]);
-        let surplus = if gains.is_empty() { 0.0 } else { soft_maximum(gains, walk, support.lost[node], temperature) };
+        part.violation = largest([part.violation, reduced.imbalance(self.flows, node).abs() / size]);
+        let surplus = if gains.is_empty() { 0.0 } else { soft_maximum(gains, walk, reduced.lost[node], temperature) };
         if !gains.is_empty() {
             let rounding = 2.0 * ROUNDING * (potentials[node].abs() + surplus.abs());
             // A positive surplus is dual infeasibility, charged on the visits that an optimum might make.
@@ -151,7 +151,7 @@ impl<'a> Priced<'a> {
         if visits == 0.0 {
             return;
         }
-        part.entropy += visits * support.lost[node];
+        part.entropy += visits * reduced.lost[node];
         for (index, (&flow, &walk)) in flows.iter().zip(walk).enumerate() {
             let share = flow / visits;
             let mut tilt = (share / walk).ln();
@@ -182,13 +182,13 @@ impl<'a> Priced<'a> {
     }
 
     fn add_bounds(&self, part: &mut Certificate, node: usize, prices: &[f64]) {
-        let support = self.support;
-        if support.bounds.is_empty() {
+        let reduced = self.reduced;
+        if reduced.bounds.is_empty() {
             return;
         }
-        for arc in support.graph.leaving(node) {
-            let ((lower, upper), flow) = (support.bounds[arc], self.flows[arc]);
-            part.violation = largest([part.violation, (lower - flow).max(flow - upper) / flow.max(support.flow_scale)]);
+        for arc in reduced.graph.leaving(node) {
+            let ((lower, upper), flow) = (reduced.bounds[arc], self.flows[arc]);
+            part.violation = largest([part.violation, (lower - flow).max(flow - upper) / flow.max(reduced.flow_scale)]);
             part.gap += match prices.get(arc) {
                 Some(&price) if price > 0.0 => price * (upper - flow).abs(),
                 Some(&price) => -price * (flow - lower).abs(),

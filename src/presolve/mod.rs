@@ -15,8 +15,8 @@ use crate::model::energy::Costs;
 use crate::model::problem::Problem;
 
 /// Some feasible flow is positive on all of these arcs at once, which gives finite potentials.
-/// Only [`Support::upstream`] holds more.
-pub(crate) struct Support<'a> {
+/// Only [`Reduced::upstream`] holds more.
+pub(crate) struct Reduced<'a> {
     pub problem: &'a Problem<'a>,
     part: Subnetwork,
     pub source: usize,
@@ -30,7 +30,7 @@ pub(crate) struct Support<'a> {
     pub nominal_costs: Vec<f64>,
 }
 
-/// A solver's answer on a support, in the units of [`Weights`](crate::model::problem::Weights).
+/// A solver's answer on a reduced problem, in the units of [`Weights`](crate::model::problem::Weights).
 #[derive(Clone, Default)]
 pub(crate) struct Point {
     pub flows: Vec<f64>,
@@ -43,7 +43,7 @@ pub(crate) struct Point {
     pub anchor: Vec<f64>,
 }
 
-impl<'a> Support<'a> {
+impl<'a> Reduced<'a> {
     /// Checks the problem, and refuses it if no flow is admissible.
     pub fn new(problem: &'a Problem<'a>) -> Result<Self> {
         problem.validate()?;
@@ -54,9 +54,9 @@ impl<'a> Support<'a> {
             let mut used = vec![false; network.node_count()];
             (used[problem.source], used[problem.target]) = (true, true);
             network.arcs().zip(&bounds).for_each(|((tail, _), bounds)| used[tail] |= bounds.1 > 0.0);
-            let mut support = Self::on(problem, Subnetwork::new(network, &used, |arc| bounds[arc].1 > 0.0))?;
-            support.bounds = support.arcs.iter().map(|&arc| bounds[arc]).collect();
-            return Ok(support);
+            let mut reduced = Self::on(problem, Subnetwork::new(network, &used, |arc| bounds[arc].1 > 0.0))?;
+            reduced.bounds = reduced.arcs.iter().map(|&arc| bounds[arc]).collect();
+            return Ok(reduced);
         }
         // At T = 0 a route without resistance is optimal, but methods would only approach its cost of zero.
         let is_free = |arc: usize| problem.is_open(arc) && network.resistances()[arc] == 0.0;
@@ -148,7 +148,7 @@ impl<'a> Support<'a> {
     }
 }
 
-impl Deref for Support<'_> {
+impl Deref for Reduced<'_> {
     type Target = Subnetwork;
 
     fn deref(&self) -> &Subnetwork {

@@ -1,9 +1,9 @@
 //! Shadow prices of the right sign on arcs that have no freedom.
 
-use super::{Point, Support};
+use super::{Point, Reduced};
 use crate::graph::weak_components;
 
-impl Support<'_> {
+impl Reduced<'_> {
     /// Pinned arcs leave the potentials on their two sides free to shift against each other.
     /// This shifts them by the least that gives every capacity a price ≥ 0 and every minimum
     /// flow a price ≤ 0, and across a lone cut makes the cheapest price zero.

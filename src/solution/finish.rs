@@ -7,12 +7,12 @@ use crate::base::parallel::largest;
 use crate::certify::{Certificate, Priced};
 use crate::chain::Chain;
 use crate::linalg::{Diagonal, Lu};
-use crate::presolve::{Point, Support};
+use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
 
 /// Where and how a solver ended.
 pub(crate) struct Ending<'a> {
-    pub support: &'a Support<'a>,
+    pub reduced: &'a Reduced<'a>,
     pub point: Point,
     pub route: Route,
     pub run: Run,
@@ -28,8 +28,8 @@ struct Response {
 }
 
 impl Response {
-    fn new(support: &Support<'_>, chain: &Chain<'_>, marginal: &[f64], residual: f64) -> Self {
-        if support.problem.beta > 0.0 {
+    fn new(reduced: &Reduced<'_>, chain: &Chain<'_>, marginal: &[f64], residual: f64) -> Self {
+        if reduced.problem.beta > 0.0 {
             let potentials = chain.potentials();
             return Self { reported: potentials.clone(), potentials, residual };
         }
@@ -49,7 +49,7 @@ impl Ending<'_> {
     /// Evaluates V and M once more at the answer, for the residual and the gap.
     pub fn finish(mut self) -> Result<Solution> {
         self.restore_balance()?;
-        let priced = Priced::new(self.support, &self.point.flows, &self.point.anchor)?;
+        let priced = Priced::new(self.reduced, &self.point.flows, &self.point.anchor)?;
         let own = priced.certify(&self.point.potentials, &self.point.prices);
         let is_needed = self.point.prices.is_empty() || own.error() > self.run.tolerance;
         let response = if is_needed { self.respond(&priced.marginal)? } else { None };
@@ -64,60 +64,60 @@ impl Ending<'_> {
     /// When walkers take billions of steps, rounding at each node adds up to a visible loss at the
     /// target. The flow with the same branching, found without subtraction, has none.
     fn restore_balance(&mut self) -> Result<()> {
-        let (support, flows) = (self.support, &mut self.point.flows);
+        let (reduced, flows) = (self.reduced, &mut self.point.flows);
         let loss_at =
-            |node: usize| support.imbalance(flows, node).abs() / support.outflow(flows, node).max(support.flow_scale);
-        if support.problem.is_bounded()
-            || !(1e-11..1e-5).contains(&largest((0..support.graph.node_count()).map(loss_at)))
+            |node: usize| reduced.imbalance(flows, node).abs() / reduced.outflow(flows, node).max(reduced.flow_scale);
+        if reduced.problem.is_bounded()
+            || !(1e-11..1e-5).contains(&largest((0..reduced.graph.node_count()).map(loss_at)))
             || !self.run.may_continue()
         {
             return Ok(());
         }
-        let mut visits: Vec<f64> = (0..support.graph.node_count()).map(|node| support.outflow(flows, node)).collect();
+        let mut visits: Vec<f64> = (0..reduced.graph.node_count()).map(|node| reduced.outflow(flows, node)).collect();
         let exits: Vec<f64> = visits.iter().map(|&visits| f64::from(visits == 0.0)).collect();
         flows
             .iter_mut()
             .enumerate()
             .filter(|(_, flow)| **flow > 0.0)
-            .for_each(|(arc, flow)| *flow /= visits[support.graph.tail(arc)]);
-        visits.iter_mut().enumerate().for_each(|(node, visits)| *visits = support.supply(node));
-        Lu::new(support.pattern()?, flows, Diagonal::Leaks(&exits)).solve_transposed(&mut visits);
-        flows.iter_mut().enumerate().for_each(|(arc, share)| *share *= visits[support.graph.tail(arc)]);
+            .for_each(|(arc, flow)| *flow /= visits[reduced.graph.tail(arc)]);
+        visits.iter_mut().enumerate().for_each(|(node, visits)| *visits = reduced.supply(node));
+        Lu::new(reduced.pattern()?, flows, Diagonal::Leaks(&exits)).solve_transposed(&mut visits);
+        flows.iter_mut().enumerate().for_each(|(arc, share)| *share *= visits[reduced.graph.tail(arc)]);
         Ok(())
     }
 
     /// For a flow that is `chain`'s own, as with linear energy.
     pub fn finish_from(self, chain: Chain<'_>) -> Result<Solution> {
-        let response = Response::new(self.support, &chain, &self.support.nominal_costs, 0.0);
+        let response = Response::new(self.reduced, &chain, &self.reduced.nominal_costs, 0.0);
         drop(chain);
-        let certificate = Priced::new(self.support, &self.point.flows, &[])?.certify(&response.potentials, &[]);
+        let certificate = Priced::new(self.reduced, &self.point.flows, &[])?.certify(&response.potentials, &[]);
         self.assemble(certificate, Some(response))
     }
 
     /// `None` where the killed chain does not describe the flow, as for a forced circulation.
     fn respond(&self, marginal: &[f64]) -> Result<Option<Response>> {
-        let (support, Point { flows, prices, .. }) = (self.support, &self.point);
-        let (problem, weights) = (support.problem, support.problem.weights());
+        let (reduced, Point { flows, prices, .. }) = (self.reduced, &self.point);
+        let (problem, weights) = (reduced.problem, reduced.problem.weights());
         let costs: Vec<f64> =
             (0..flows.len()).map(|arc| weights.cost(marginal[arc]) + prices.get(arc).unwrap_or(&0.0)).collect();
         if problem.value == 0.0 || !costs.iter().all(|&cost| cost >= 0.0) {
             return Ok(None);
         }
-        let chain = Chain::new(support, support.target, &costs, if problem.beta == 0.0 { 1.0 } else { problem.beta });
-        let (next, chain) = match chain.and_then(|chain| Ok((chain.flows(support.source, problem.value)?, chain))) {
+        let chain = Chain::new(reduced, reduced.target, &costs, if problem.beta == 0.0 { 1.0 } else { problem.beta });
+        let (next, chain) = match chain.and_then(|chain| Ok((chain.flows(reduced.source, problem.value)?, chain))) {
             Err(Error::AccuracyLost { .. }) => return Ok(None),
             result => result?,
         };
         let residual =
-            largest(flows.iter().zip(&next).map(|(flow, next)| (flow - next).abs() / flow.max(support.flow_scale)));
-        let is_complete = (0..support.graph.node_count()).all(|node| chain.reaches(node));
-        Ok(is_complete.then(|| Response::new(support, &chain, marginal, residual)))
+            largest(flows.iter().zip(&next).map(|(flow, next)| (flow - next).abs() / flow.max(reduced.flow_scale)));
+        let is_complete = (0..reduced.graph.node_count()).all(|node| chain.reaches(node));
+        Ok(is_complete.then(|| Response::new(reduced, &chain, marginal, residual)))
     }
 
     fn assemble(self, certificate: Certificate, response: Option<Response>) -> Result<Solution> {
-        let Self { support, point, route, run } = self;
-        let (problem, network) = (support.problem, &support.problem.network);
-        let flows = support.scatter(network, &point.flows, 0.0);
+        let Self { reduced, point, route, run } = self;
+        let (problem, network) = (reduced.problem, &reduced.problem.network);
+        let flows = reduced.scatter(network, &point.flows, 0.0);
         let residual = match &response {
             _ if problem.beta == f64::INFINITY => f64::NAN,
             Some(response) => response.residual,
@@ -128,12 +128,12 @@ impl Ending<'_> {
             None if problem.beta > 0.0 => point.potentials,
             None => Vec::new(),
         };
-        let potentials = match support.omits_upstream {
-            true => upstream_potentials(support, &flows)?,
-            false => spread_potentials(support, &local_potentials),
+        let potentials = match reduced.omits_upstream {
+            true => upstream_potentials(reduced, &flows)?,
+            false => spread_potentials(reduced, &local_potentials),
         };
         let free_energy = match problem.beta {
-            0.0 if is_disturbed(support, &point.flows, &certificate) => f64::INFINITY,
+            0.0 if is_disturbed(reduced, &point.flows, &certificate) => f64::INFINITY,
             0.0 => certificate.energy,
             _ => certificate.objective,
         };
@@ -149,9 +149,9 @@ impl Ending<'_> {
             target: problem.target,
             beta: problem.beta,
             value: problem.value,
-            killing: killing(support, &flows, &point.prices)?,
+            killing: killing(reduced, &flows, &point.prices)?,
             prices: if problem.is_bounded() {
-                binding_prices(support, &point.flows, &point.prices)
+                binding_prices(reduced, &point.flows, &point.prices)
             } else {
                 Vec::new()
             },
@@ -172,52 +172,52 @@ impl Ending<'_> {
 }
 
 /// Whether G stays positive at β = 0.
-fn is_disturbed(support: &Support<'_>, flows: &[f64], certificate: &Certificate) -> bool {
-    let loses_walkers = |node: usize| support.lost[node] > 0.0 && support.outflow(flows, node) > 0.0;
-    (0..support.graph.node_count()).any(loses_walkers)
-        || (!support.bounds.is_empty() && certificate.entropy > 1e-12 * certificate.steps)
+fn is_disturbed(reduced: &Reduced<'_>, flows: &[f64], certificate: &Certificate) -> bool {
+    let loses_walkers = |node: usize| reduced.lost[node] > 0.0 && reduced.outflow(flows, node) > 0.0;
+    (0..reduced.graph.node_count()).any(loses_walkers)
+        || (!reduced.bounds.is_empty() && certificate.entropy > 1e-12 * certificate.steps)
 }
 
-fn spread_potentials(support: &Support<'_>, local: &[f64]) -> Vec<f64> {
-    let outside = if support.problem.is_bounded() || local.is_empty() { f64::NAN } else { f64::NEG_INFINITY };
-    let mut potentials = vec![outside; support.problem.network.node_count()];
-    support.nodes.iter().zip(local).for_each(|(&node, &potential)| potentials[node] = potential);
+fn spread_potentials(reduced: &Reduced<'_>, local: &[f64]) -> Vec<f64> {
+    let outside = if reduced.problem.is_bounded() || local.is_empty() { f64::NAN } else { f64::NEG_INFINITY };
+    let mut potentials = vec![outside; reduced.problem.network.node_count()];
+    reduced.nodes.iter().zip(local).for_each(|(&node, &potential)| potentials[node] = potential);
     potentials
 }
 
 /// Nodes that the source never reaches have a potential all the same.
-fn upstream_potentials(support: &Support<'_>, flows: &[f64]) -> Result<Vec<f64>> {
-    let upstream = Support::upstream(support.problem)?;
+fn upstream_potentials(reduced: &Reduced<'_>, flows: &[f64]) -> Result<Vec<f64>> {
+    let upstream = Reduced::upstream(reduced.problem)?;
     let marginal = upstream.costs().marginal(&upstream.gather(flows))?;
-    Ok(match Chain::new(&upstream, upstream.target, &marginal, support.problem.beta) {
+    Ok(match Chain::new(&upstream, upstream.target, &marginal, reduced.problem.beta) {
         Ok(chain) => spread_potentials(&upstream, &Response::new(&upstream, &chain, &marginal, 0.0).reported),
         Err(_) => spread_potentials(&upstream, &[]),
     })
 }
 
 /// Drops the traces of a price that an interior method leaves on bounds that are slack.
-fn binding_prices(support: &Support<'_>, flows: &[f64], prices: &[f64]) -> Vec<f64> {
-    let problem = support.problem;
+fn binding_prices(reduced: &Reduced<'_>, flows: &[f64], prices: &[f64]) -> Vec<f64> {
+    let problem = reduced.problem;
     let mut all = vec![0.0; problem.network.arc_count()];
-    for ((&arc, &flow), &price) in support.arcs.iter().zip(flows).zip(prices) {
+    for ((&arc, &flow), &price) in reduced.arcs.iter().zip(flows).zip(prices) {
         let bound = if price > 0.0 { problem.upper(arc) } else { problem.lower(arc) };
-        if bound > 0.0 && (flow - bound).abs() <= 1e-5 * flow.max(support.flow_scale) {
+        if bound > 0.0 && (flow - bound).abs() <= 1e-5 * flow.max(reduced.flow_scale) {
             all[arc] = price;
         }
     }
     all
 }
 
-fn killing(support: &Support<'_>, flows: &[f64], prices: &[f64]) -> Result<Vec<f64>> {
-    let (problem, network) = (support.problem, &support.problem.network);
+fn killing(reduced: &Reduced<'_>, flows: &[f64], prices: &[f64]) -> Result<Vec<f64>> {
+    let (problem, network) = (reduced.problem, &reduced.problem.network);
     if network.node_count() > DENSE_LIMIT {
         return Ok(Vec::new());
     }
     let (arcs, weights) = ((0..network.arc_count()).collect::<Vec<_>>(), problem.weights());
     let marginal = problem.costs(&arcs).marginal(flows)?;
-    // With bounds, an arc outside the support is closed by a price without limit.
+    // With bounds, an arc outside the reduced problem is closed by a price without limit.
     let outside = if problem.is_bounded() { f64::INFINITY } else { 0.0 };
-    let prices = support.scatter(network, prices, outside);
+    let prices = reduced.scatter(network, prices, outside);
     let rate = |arc: usize| match weights.cost(marginal[arc]) + prices[arc] {
         _ if !problem.is_open(arc) => f64::INFINITY,
         0.0 => 0.0,

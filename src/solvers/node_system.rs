@@ -13,9 +13,9 @@ use crate::base::error::Result;
 use crate::linalg::{Diagonal, Lu, Pattern};
 use crate::presolve::Subnetwork;
 
-pub(crate) struct TwinPattern(std::sync::Arc<Pattern>);
+pub(crate) struct NodePattern(std::sync::Arc<Pattern>);
 
-impl TwinPattern {
+impl NodePattern {
     pub fn new(part: &Subnetwork) -> Result<Self> {
         let (graph, arcs) = (&part.graph, part.graph.arc_count());
         let entry = |index: usize| match (index.checked_sub(2 * arcs), index % 2) {
@@ -27,16 +27,16 @@ impl TwinPattern {
     }
 }
 
-pub(crate) struct TwinMatrix<'a> {
+pub(crate) struct NodeMatrix<'a> {
     part: &'a Subnetwork,
     lu: Lu,
     /// The unknowns held at zero.
     fixed: Vec<usize>,
 }
 
-impl<'a> TwinMatrix<'a> {
+impl<'a> NodeMatrix<'a> {
     /// Holds `ahead` at zero on the `grounds`, and `behind` too where no arc leaves.
-    pub fn new(part: &'a Subnetwork, pattern: &'a TwinPattern, grounds: &[usize]) -> Self {
+    pub fn new(part: &'a Subnetwork, pattern: &'a NodePattern, grounds: &[usize]) -> Self {
         let ends = grounds.iter().filter(|&&node| part.graph.leaving(node).is_empty()).map(|node| 2 * node + 1);
         let mut fixed: Vec<usize> = grounds.iter().map(|node| 2 * node).chain(ends).collect();
         fixed.sort_unstable();

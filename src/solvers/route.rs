@@ -8,7 +8,7 @@ use crate::base::random::seeded;
 use crate::chain::Chain;
 use crate::model::energy::Curvature;
 use crate::model::problem::Problem;
-use crate::presolve::Support;
+use crate::presolve::Reduced;
 use crate::solution::{LocalMinimum, Route, Solution, Status};
 use crate::solvers::direct::{Direct, Method};
 use crate::solvers::fixed_point::{FixedPoint, Scheme};
@@ -136,10 +136,10 @@ impl Solver {
         note_minimum(&mut minima, &best, problem.flow_scale());
         // Starts ignore the bounds, which the first step restores.
         let relaxed = problem.clone().without_bounds().value(problem.flow_scale());
-        let support = Support::new(&relaxed).ok();
+        let reduced = Reduced::new(&relaxed).ok();
         for index in 1..starts {
-            let Some(support) = support.as_ref().filter(|_| best.status() != Status::Stopped) else { break };
-            let start = random_start(support, self.seed, index - usize::from(!self.settings.has_start()))?;
+            let Some(reduced) = reduced.as_ref().filter(|_| best.status() != Status::Stopped) else { break };
+            let start = random_start(reduced, self.seed, index - usize::from(!self.settings.has_start()))?;
             let found = self.solve_once(problem, &self.settings.clone().with_start(start))?;
             note_minimum(&mut minima, &found, problem.flow_scale());
             let rank = |solution: &Solution| {
@@ -178,16 +178,16 @@ fn note_minimum(minima: &mut Vec<LocalMinimum>, found: &Solution, flow_scale: f6
 
 /// Start 0 is the path that is cheapest if it takes the whole flow, which a concave ground state
 /// follows. The others are flows under randomly distorted costs, alternately cold and warm.
-fn random_start(support: &Support<'_>, seed: u64, index: usize) -> Result<Vec<f64>> {
-    let (problem, mut random) = (support.problem, seeded(seed, index as u64));
-    let terms = support.costs().at(&vec![support.flow_scale; support.arcs.len()])?;
+fn random_start(reduced: &Reduced<'_>, seed: u64, index: usize) -> Result<Vec<f64>> {
+    let (problem, mut random) = (reduced.problem, seeded(seed, index as u64));
+    let terms = reduced.costs().at(&vec![reduced.flow_scale; reduced.arcs.len()])?;
     let spread = if index == 0 { 1e-9 } else { random.random_range(0.3..3.0) };
     let temperature = if index == 0 { 0.0 } else { problem.weights().entropy };
-    let cost = |arc: usize| terms[arc].value / support.flow_scale - temperature * support.walk[arc].ln();
+    let cost = |arc: usize| terms[arc].value / reduced.flow_scale - temperature * reduced.walk[arc].ln();
     let costs: Vec<f64> = (0..terms.len())
         .map(|arc| cost(arc).clamp(0.0, 1e290) * f64::exp(random.random_range(-spread..spread)))
         .collect();
-    let beta = if index.is_multiple_of(2) { f64::INFINITY } else { 3.0 / (support.cost_scale() + temperature) };
-    let flows = Chain::new(support, support.target, &costs, beta)?.flows(support.source, problem.value)?;
-    Ok(support.scatter(&problem.network, &flows, 0.0))
+    let beta = if index.is_multiple_of(2) { f64::INFINITY } else { 3.0 / (reduced.cost_scale() + temperature) };
+    let flows = Chain::new(reduced, reduced.target, &costs, beta)?.flows(reduced.source, problem.value)?;
+    Ok(reduced.scatter(&problem.network, &flows, 0.0))
 }

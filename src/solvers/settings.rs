@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use crate::base::error::{Error, Result, require_length, require_non_negative};
-use crate::presolve::Support;
+use crate::presolve::Reduced;
 use crate::solution::{Iteration, Observer, Run};
 
 /// When to stop, where to start, and who watches.
@@ -64,13 +64,13 @@ impl Settings {
         self.start.is_some()
     }
 
-    pub(crate) fn start_on(&self, support: &Support<'_>) -> Result<Option<Vec<f64>>> {
-        let (Some(flows), network) = (&self.start, &support.problem.network) else { return Ok(None) };
+    pub(crate) fn start_on(&self, reduced: &Reduced<'_>) -> Result<Option<Vec<f64>>> {
+        let (Some(flows), network) = (&self.start, &reduced.problem.network) else { return Ok(None) };
         require_length("the starting flow", flows.len(), network.arc_count(), "arc")?;
         for (arc, &flow) in flows.iter().enumerate() {
             require_non_negative(|| format!("the starting flow on {}", network.describe(arc)), flow)?;
         }
-        Ok(Some(support.gather(flows)))
+        Ok(Some(reduced.gather(flows)))
     }
 
     pub(crate) fn begin(&self, default_tolerance: f64, default_limit: usize) -> Run {

@@ -8,7 +8,7 @@ use super::step::{NewtonSystem, Step, Structure};
 use crate::base::error::Result;
 use crate::base::parallel::{largest, sum, tabulate};
 use crate::certify::Priced;
-use crate::presolve::{Point, Support};
+use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
 
 type State = IterState<Vec<f64>, (), (), (), (), f64>;
@@ -19,17 +19,17 @@ const LAST_GAP: f64 = 1e-15;
 /// Iterations without progress after which the method gives up.
 const PATIENCE: usize = 40;
 
-pub(super) fn minimise(support: &Support<'_>, start: Option<Vec<f64>>, run: &mut Run) -> Result<Point> {
-    let structure = Structure::new(support)?;
+pub(super) fn minimise(reduced: &Reduced<'_>, start: Option<Vec<f64>>, run: &mut Run) -> Result<Point> {
+    let structure = Structure::new(reduced)?;
     let is_warm = start.is_some();
-    let (flows, barriers) = interior_start(support, start);
+    let (flows, barriers) = interior_start(reduced, start);
     let mut best = (f64::INFINITY, Point { flows: flows.clone(), ..Point::default() });
     let limit = run.limit as u64;
     let solver = InteriorPoint {
-        support,
-        system: NewtonSystem::new(support, &structure),
+        reduced,
+        system: NewtonSystem::new(reduced, &structure),
         barriers,
-        potentials: vec![0.0; support.graph.node_count()],
+        potentials: vec![0.0; reduced.graph.node_count()],
         is_warm,
         last_length: 1.0,
         last_fall: 0.0,
@@ -40,7 +40,7 @@ pub(super) fn minimise(support: &Support<'_>, start: Option<Vec<f64>>, run: &mut
         run,
     };
     let executor =
-        Executor::new(FreeEnergy::new(support), solver).configure(|state| state.param(flows).max_iters(limit));
+        Executor::new(FreeEnergy::new(reduced), solver).configure(|state| state.param(flows).max_iters(limit));
     executor.ctrlc(false).run().map_err(super::unwrap_error)?;
     Ok(best.1)
 }
@@ -55,12 +55,12 @@ struct Barrier {
     multiplier: f64,
 }
 
-fn interior_start(support: &Support<'_>, start: Option<Vec<f64>>) -> (Vec<f64>, Vec<Barrier>) {
+fn interior_start(reduced: &Reduced<'_>, start: Option<Vec<f64>>) -> (Vec<f64>, Vec<Barrier>) {
     let margin =
-        support.flow_scale * if start.is_some() { 1e-3 } else { 0.5 / (support.graph.node_count() as f64).sqrt() };
+        reduced.flow_scale * if start.is_some() { 1e-3 } else { 0.5 / (reduced.graph.node_count() as f64).sqrt() };
     let mut barriers = Vec::new();
     let place = |arc: usize| {
-        let (lower, upper) = support.bounds_of(arc);
+        let (lower, upper) = reduced.bounds_of(arc);
         let margin = margin.min(0.5 * (upper - lower));
         let flow = start.as_ref().map_or(0.0, |flows| flows[arc]).min(upper - margin).max(lower + margin);
         if lower < upper {
@@ -74,11 +74,11 @@ fn interior_start(support: &Support<'_>, start: Option<Vec<f64>>) -> (Vec<f64>, 
         }
         flow
     };
-    ((0..support.arcs.len()).map(place).collect(), barriers)
+    ((0..reduced.arcs.len()).map(place).collect(), barriers)
 }
 
 struct InteriorPoint<'a, 'b> {
-    support: &'a Support<'a>,
+    reduced: &'a Reduced<'a>,
     system: NewtonSystem<'a>,
     barriers: Vec<Barrier>,
     potentials: Vec<f64>,
@@ -106,39 +106,39 @@ impl<'a> Solver<FreeEnergy<'a>, State> for InteriorPoint<'a, '_> {
     }
 
     fn init(&mut self, problem: &mut Problem<FreeEnergy<'a>>, mut state: State) -> Outcome<(State, Option<KV>)> {
-        let (support, flows) = (self.support, state.take_param().unwrap_or_default());
-        let weights = support.problem.weights();
+        let (reduced, flows) = (self.reduced, state.take_param().unwrap_or_default());
+        let weights = reduced.problem.weights();
         let gradient = problem.gradient(&flows)?;
         let mean_slope = gradient.iter().map(|slope| slope.abs()).sum::<f64>() / flows.len() as f64;
-        let slope = if self.is_warm { 0.0 } else { mean_slope } + weights.cost(support.cost_scale()) + weights.entropy;
+        let slope = if self.is_warm { 0.0 } else { mean_slope } + weights.cost(reduced.cost_scale()) + weights.entropy;
         let barrier = slope
-            * support.flow_scale
-            * if self.is_warm { 1e-3 } else { 1.0 / (support.graph.node_count() as f64).sqrt() };
+            * reduced.flow_scale
+            * if self.is_warm { 1e-3 } else { 1.0 / (reduced.graph.node_count() as f64).sqrt() };
         self.barriers.iter_mut().for_each(|side| side.multiplier = barrier / side.slack);
         Ok((state.param(flows), None))
     }
 
     fn next_iter(&mut self, problem: &mut Problem<FreeEnergy<'a>>, mut state: State) -> Outcome<(State, Option<KV>)> {
-        let (support, flows) = (self.support, state.take_param().unwrap_or_default());
+        let (reduced, flows) = (self.reduced, state.take_param().unwrap_or_default());
         let (cost, gradient) = (problem.cost(&flows)?, problem.gradient(&flows)?);
         let mut hessian = problem.hessian(&flows)?;
         self.barriers.iter().for_each(|side| hessian.bends[side.arc] += side.multiplier / side.slack);
         if hessian.temperature == 0.0 {
             // Free cycles have no curvature but the barrier's, and rounding would send flow round them.
-            hessian.bends.iter_mut().for_each(|bend| *bend += 1e-10 * cost / support.flow_scale.powi(2));
+            hessian.bends.iter_mut().for_each(|bend| *bend += 1e-10 * cost / reduced.flow_scale.powi(2));
         }
         self.system.factor(&flows, &hessian);
-        let imbalance = tabulate(self.potentials.len(), |node| support.imbalance(&flows, node));
+        let imbalance = tabulate(self.potentials.len(), |node| reduced.imbalance(&flows, node));
         let direction = self.predict_and_correct(&gradient, &imbalance, self.gap_floor(cost));
 
         // Shorten the step where F bends much more than its Hessian said.
         let change = &direction.step.flows;
-        let allowed = 2.0 * hessian.bend_along(support, &flows, change)
+        let allowed = 2.0 * hessian.bend_along(reduced, &flows, change)
             + 1e-14 * sum(flows.len(), |arc| (gradient[arc] * change[arc]).abs());
         let mut length = (0.995 * self.longest(&direction)).min(1.0);
         if !change.iter().chain(&direction.step.potentials).all(|change| change.is_finite()) {
             self.is_finished = true;
-            self.run.record(support.problem.beta, cost, f64::NAN);
+            self.run.record(reduced.problem.beta, cost, f64::NAN);
             return Ok((state.param(flows), None));
         }
         let mut next = self.flows_after(&flows, change, length);
@@ -180,7 +180,7 @@ impl InteriorPoint<'_, '_> {
 
     fn gap_floor(&self, cost: f64) -> f64 {
         // When hot, a barrier below T times rounding no longer moves any flow.
-        LAST_GAP * (cost.abs() + self.support.problem.weights().entropy * self.support.flow_scale)
+        LAST_GAP * (cost.abs() + self.reduced.problem.weights().entropy * self.reduced.flow_scale)
     }
 
     /// Mehrotra's rule: see how far a step without barrier gets, and aim accordingly.
@@ -205,11 +205,11 @@ impl InteriorPoint<'_, '_> {
 
     /// The Newton step towards `slack · multiplier = target` at every barrier.
     fn direction(&self, gradient: &[f64], imbalance: &[f64], targets: &[f64], barrier: f64) -> Direction {
-        let (support, potentials) = (self.support, &self.potentials);
+        let (reduced, potentials) = (self.reduced, &self.potentials);
         // A small toll keeps the barrier from driving flow round free cycles without limit.
-        let toll = 0.1 * barrier / support.flow_scale;
+        let toll = 0.1 * barrier / reduced.flow_scale;
         let mut slope = tabulate(gradient.len(), |arc| {
-            gradient[arc] + (potentials[support.graph.tail(arc)] - potentials[support.graph.head(arc)]) + toll
+            gradient[arc] + (potentials[reduced.graph.tail(arc)] - potentials[reduced.graph.head(arc)]) + toll
         });
         self.barriers.iter().zip(targets).for_each(|(side, target)| slope[side.arc] -= side.sign * target / side.slack);
         let mut step = self.system.solve(&slope, imbalance);
@@ -232,20 +232,20 @@ impl InteriorPoint<'_, '_> {
 
     fn flows_after(&self, flows: &[f64], change: &[f64], length: f64) -> Vec<f64> {
         tabulate(flows.len(), |arc| {
-            let (lower, upper) = self.support.bounds_of(arc);
+            let (lower, upper) = self.reduced.bounds_of(arc);
             (flows[arc] + length * change[arc]).max(lower).min(upper)
         })
     }
 
     /// Records the iteration, keeps the best point, and decides whether to go on.
     fn judge(&mut self, flows: &[f64], cost: f64, gradient: &[f64]) -> Result<()> {
-        let (support, floor, gap) = (self.support, self.gap_floor(cost), self.gap());
+        let (reduced, floor, gap) = (self.reduced, self.gap_floor(cost), self.gap());
         let imbalance =
-            largest((0..self.potentials.len()).map(|node| support.imbalance(flows, node).abs())) / support.flow_scale;
+            largest((0..self.potentials.len()).map(|node| reduced.imbalance(flows, node).abs())) / reduced.flow_scale;
         let relative_gap = if gap > 0.0 { gap * LAST_GAP / floor } else { 0.0 };
-        self.run.record(support.problem.beta, cost, relative_gap.max(imbalance));
+        self.run.record(reduced.problem.beta, cost, relative_gap.max(imbalance));
         let point = purified(
-            support,
+            reduced,
             Point {
                 flows: flows.to_vec(),
                 potentials: self.potentials.clone(),
@@ -256,10 +256,10 @@ impl InteriorPoint<'_, '_> {
         );
         // The certificate is costly, and cannot pass while flow is far from conserved.
         let is_close = relative_gap.max(imbalance) < 1e3 * self.run.tolerance
-            || (imbalance < 1e-9 && support.problem.beta == f64::INFINITY);
+            || (imbalance < 1e-9 && reduced.problem.beta == f64::INFINITY);
         let certificate = is_close
             .then(|| {
-                Priced::new(support, &point.flows, &point.anchor)
+                Priced::new(reduced, &point.flows, &point.anchor)
                     .map(|priced| priced.certify(&point.potentials, &point.prices))
             })
             .transpose()?;
@@ -282,11 +282,11 @@ impl InteriorPoint<'_, '_> {
     }
 
     fn prices(&self, gradient: &[f64]) -> Vec<f64> {
-        let (support, graph) = (self.support, &self.support.graph);
+        let (reduced, graph) = (self.reduced, &self.reduced.graph);
         let closing = |arc: usize| self.potentials[graph.head(arc)] - self.potentials[graph.tail(arc)] - gradient[arc];
-        let mut prices = tabulate(support.bounds.len(), |arc| if support.is_pinned(arc) { closing(arc) } else { 0.0 });
+        let mut prices = tabulate(reduced.bounds.len(), |arc| if reduced.is_pinned(arc) { closing(arc) } else { 0.0 });
         // The entropy keeps flows positive by itself, so a bound at zero has no price.
-        for side in self.barriers.iter().filter(|side| side.sign < 0.0 || support.bounds_of(side.arc).0 > 0.0) {
+        for side in self.barriers.iter().filter(|side| side.sign < 0.0 || reduced.bounds_of(side.arc).0 > 0.0) {
             prices[side.arc] -= side.sign * side.multiplier;
         }
         prices

@@ -11,7 +11,7 @@ use super::purify::purified;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::largest;
 use crate::certify::{Priced, soft_maximum};
-use crate::presolve::{Point, Support};
+use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
 
 const MEMORY: usize = 20;
@@ -19,12 +19,12 @@ const STEPS_PER_ROUND: u64 = 3_000;
 /// Stands for an infinite value, on which the line search would fail.
 const HUGE: f64 = 1e150;
 
-pub(super) fn minimise(support: &Support<'_>, start: Option<Vec<f64>>, run: &mut Run) -> Result<Point> {
-    let (nodes, arcs, weights) = (support.graph.node_count(), support.arcs.len(), support.problem.weights());
+pub(super) fn minimise(reduced: &Reduced<'_>, start: Option<Vec<f64>>, run: &mut Run) -> Result<Point> {
+    let (nodes, arcs, weights) = (reduced.graph.node_count(), reduced.arcs.len(), reduced.problem.weights());
     let mut lagrangian = Lagrangian {
-        support,
-        objective: FreeEnergy::new(support),
-        unit: weights.cost(support.cost_scale()) + weights.entropy,
+        reduced,
+        objective: FreeEnergy::new(reduced),
+        unit: weights.cost(reduced.cost_scale()) + weights.entropy,
         potentials: vec![0.0; nodes],
         prices: vec![0.0; arcs],
         penalty: 10.0,
@@ -32,7 +32,7 @@ pub(super) fn minimise(support: &Support<'_>, start: Option<Vec<f64>>, run: &mut
         failure: RefCell::default(),
     };
     let spare =
-        |arc: usize| start.as_ref().map_or(0.1, |flows| (flows[arc] - support.bounds_of(arc).0) / support.flow_scale);
+        |arc: usize| start.as_ref().map_or(0.1, |flows| (flows[arc] - reduced.bounds_of(arc).0) / reduced.flow_scale);
     let mut roots: Vec<f64> = (0..arcs).map(|arc| spare(arc).max(1e-4).sqrt()).collect();
     let (mut best, mut last_breach, mut idle) = ((f64::INFINITY, Point::default()), f64::INFINITY, 0);
     while run.may_continue() && best.0 > 1e-3 * run.tolerance && idle < if best.0 <= run.tolerance { 3 } else { 15 } {
@@ -45,8 +45,8 @@ pub(super) fn minimise(support: &Support<'_>, start: Option<Vec<f64>>, run: &mut
         }
         last_breach = breach;
         let point = lagrangian.point(flows, breach)?;
-        let certificate = Priced::new(support, &point.flows, &point.anchor)?.certify(&point.potentials, &point.prices);
-        run.record(support.problem.beta, certificate.objective, certificate.error());
+        let certificate = Priced::new(reduced, &point.flows, &point.anchor)?.certify(&point.potentials, &point.prices);
+        run.record(reduced.problem.beta, certificate.objective, certificate.error());
         idle = if certificate.error() < 0.9 * best.0 { 0 } else { idle + 1 };
         if certificate.error() <= best.0 {
             best = (certificate.error(), point);
@@ -59,7 +59,7 @@ pub(super) fn minimise(support: &Support<'_>, start: Option<Vec<f64>>, run: &mut
 
 /// Flows are in units of the flow value, and F in those times `unit`, so that all is of order one.
 struct Lagrangian<'a> {
-    support: &'a Support<'a>,
+    reduced: &'a Reduced<'a>,
     objective: FreeEnergy<'a>,
     unit: f64,
     potentials: Vec<f64>,
@@ -73,21 +73,21 @@ struct Lagrangian<'a> {
 
 impl Lagrangian<'_> {
     fn flows(&self, roots: &[f64]) -> Vec<f64> {
-        let support = self.support;
+        let reduced = self.reduced;
         let flow = |(arc, root): (usize, &f64)| {
-            support.bounds_of(arc).0 + if support.is_pinned(arc) { 0.0 } else { support.flow_scale * root * root }
+            reduced.bounds_of(arc).0 + if reduced.is_pinned(arc) { 0.0 } else { reduced.flow_scale * root * root }
         };
         roots.iter().enumerate().map(flow).collect()
     }
 
     /// The next potentials and prices, and the largest breach of a constraint.
     fn updated_multipliers(&self, flows: &[f64]) -> (Vec<f64>, Vec<f64>, f64) {
-        let (support, scale) = (self.support, self.support.flow_scale);
+        let (reduced, scale) = (self.reduced, self.reduced.flow_scale);
         let potentials: Vec<f64> = (0..self.potentials.len())
-            .map(|node| self.potentials[node] + self.penalty * support.imbalance(flows, node) / scale)
+            .map(|node| self.potentials[node] + self.penalty * reduced.imbalance(flows, node) / scale)
             .collect();
         let prices: Vec<f64> = (0..flows.len())
-            .map(|arc| (self.prices[arc] + self.penalty * (flows[arc] - support.bounds_of(arc).1) / scale).max(0.0))
+            .map(|arc| (self.prices[arc] + self.penalty * (flows[arc] - reduced.bounds_of(arc).1) / scale).max(0.0))
             .collect();
         let changes = potentials.iter().zip(&self.potentials).chain(prices.iter().zip(&self.prices));
         let breach = largest(changes.map(|(new, old)| (new - old).abs())) / self.penalty;
@@ -95,7 +95,7 @@ impl Lagrangian<'_> {
     }
 
     fn value_and_gradient(&self, roots: &[f64]) -> Result<(f64, Vec<f64>), argmin::core::Error> {
-        let (support, flows) = (self.support, self.flows(roots));
+        let (reduced, flows) = (self.reduced, self.flows(roots));
         if !flows.iter().all(|flow| flow.is_finite()) {
             return Err(argmin::core::Error::msg("the line search left the range of a double"));
         }
@@ -105,15 +105,15 @@ impl Lagrangian<'_> {
         })?;
         let (potentials, prices, _) = self.updated_multipliers(&flows);
         let pairs = potentials.iter().zip(&self.potentials).chain(prices.iter().zip(&self.prices));
-        let value = evaluation.value / (self.unit * support.flow_scale)
+        let value = evaluation.value / (self.unit * reduced.flow_scale)
             + pairs.map(|(new, old)| (new - old) * (new + old)).sum::<f64>() / (2.0 * self.penalty);
         let slope = |arc: usize| {
-            evaluation.gradient[arc] / self.unit + potentials[support.graph.tail(arc)]
-                - potentials[support.graph.head(arc)]
+            evaluation.gradient[arc] / self.unit + potentials[reduced.graph.tail(arc)]
+                - potentials[reduced.graph.head(arc)]
                 + prices[arc]
         };
         let gradient = (0..roots.len())
-            .map(|arc| if support.is_pinned(arc) { 0.0 } else { (2.0 * roots[arc] * slope(arc)).clamp(-HUGE, HUGE) });
+            .map(|arc| if reduced.is_pinned(arc) { 0.0 } else { (2.0 * roots[arc] * slope(arc)).clamp(-HUGE, HUGE) });
         if value < self.lowest.borrow().0 {
             self.lowest.replace((value, roots.to_vec()));
         }
@@ -134,34 +134,34 @@ impl Lagrangian<'_> {
 
     /// The current flow with multipliers in the objective's units.
     fn point(&self, mut flows: Vec<f64>, breach: f64) -> Result<Point> {
-        let (support, graph) = (self.support, &self.support.graph);
-        flows.iter_mut().enumerate().for_each(|(arc, flow)| *flow = flow.min(support.bounds_of(arc).1));
+        let (reduced, graph) = (self.reduced, &self.reduced.graph);
+        flows.iter_mut().enumerate().for_each(|(arc, flow)| *flow = flow.min(reduced.bounds_of(arc).1));
         let potentials: Vec<f64> =
-            self.potentials.iter().map(|potential| self.unit * (potential - self.potentials[support.target])).collect();
+            self.potentials.iter().map(|potential| self.unit * (potential - self.potentials[reduced.target])).collect();
         let gradient = &self.objective.at(&flows)?.gradient;
         let price = |arc: usize| match potentials[graph.head(arc)] - potentials[graph.tail(arc)] - gradient[arc] {
-            closing if support.is_pinned(arc) => closing,
+            closing if reduced.is_pinned(arc) => closing,
             closing
-                if support.bounds[arc].0 > 0.0
+                if reduced.bounds[arc].0 > 0.0
                     && self.prices[arc] == 0.0
-                    && flows[arc] - support.bounds[arc].0 < 1e-4 * support.flow_scale =>
+                    && flows[arc] - reduced.bounds[arc].0 < 1e-4 * reduced.flow_scale =>
             {
                 closing.min(0.0)
             }
             _ => self.unit * self.prices[arc],
         };
-        let prices = (0..support.bounds.len()).map(price).collect();
+        let prices = (0..reduced.bounds.len()).map(price).collect();
         let mut point = Point { flows, potentials, prices, anchor: Vec::new() };
-        relax_potentials(support, &mut point)?;
-        Ok(purified(support, point, breach))
+        relax_potentials(reduced, &mut point)?;
+        Ok(purified(reduced, point, breach))
     }
 }
 
 /// A multiplier says little where almost nothing flows. Sweeps make such potentials dual feasible.
-fn relax_potentials(support: &Support<'_>, point: &mut Point) -> Result<()> {
+fn relax_potentials(reduced: &Reduced<'_>, point: &mut Point) -> Result<()> {
     const SWEEPS: usize = 1_000;
-    let (graph, weights) = (&support.graph, support.problem.weights());
-    let marginal = support.costs().marginal(&point.flows)?;
+    let (graph, weights) = (&reduced.graph, reduced.problem.weights());
+    let marginal = reduced.costs().marginal(&point.flows)?;
     let mut gains = Vec::new();
     for _ in 0..SWEEPS {
         let mut has_moved = false;
@@ -174,7 +174,7 @@ fn relax_potentials(support: &Support<'_>, point: &mut Point) -> Result<()> {
             };
             gains.clear();
             gains.extend(graph.leaving(node).map(gain));
-            let surplus = soft_maximum(&gains, &support.walk[graph.leaving(node)], support.lost[node], weights.entropy);
+            let surplus = soft_maximum(&gains, &reduced.walk[graph.leaving(node)], reduced.lost[node], weights.entropy);
             has_moved |= surplus.abs() > 1e-13 * point.potentials[node].abs();
             point.potentials[node] += surplus;
         }

@@ -14,7 +14,7 @@ pub(crate) use sensitivity::sensitivity_of_steps;
 use crate::base::error::Result;
 use crate::base::names::named;
 use crate::model::problem::Problem;
-use crate::presolve::{Point, Support};
+use crate::presolve::{Point, Reduced};
 use crate::solution::{DEFAULT_LIMIT, DEFAULT_TOLERANCE};
 use crate::solution::{Ending, Route, Solution};
 use crate::solvers::settings::Settings;
@@ -69,15 +69,15 @@ impl Direct {
             Method::InteriorPoint => (Route::Direct, self.settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT)),
             Method::Lbfgs => (Route::Lbfgs, self.settings.begin(1e-6, 100)),
         };
-        let support = Support::new(problem)?;
-        let start = self.settings.start_on(&support)?;
+        let reduced = Reduced::new(problem)?;
+        let start = self.settings.start_on(&reduced)?;
         let mut point = match self.method {
-            _ if support.arcs.is_empty() => Point::default(),
-            Method::InteriorPoint => interior::minimise(&support, start, &mut run)?,
-            Method::Lbfgs => lbfgs::minimise(&support, start, &mut run)?,
+            _ if reduced.arcs.is_empty() => Point::default(),
+            Method::InteriorPoint => interior::minimise(&reduced, start, &mut run)?,
+            Method::Lbfgs => lbfgs::minimise(&reduced, start, &mut run)?,
         };
-        support.settle_prices(&mut point);
-        Ending { support: &support, point, route, run }.finish()
+        reduced.settle_prices(&mut point);
+        Ending { reduced: &reduced, point, route, run }.finish()
     }
 }
 

@@ -7,11 +7,11 @@ use argmin::core::{CostFunction, Gradient, Hessian};
 
 use crate::base::error::Result;
 use crate::base::parallel::{sum, tabulate};
-use crate::presolve::Support;
+use crate::presolve::Reduced;
 
 /// `energy·U + entropy·G` as a function of the flows.
 pub(super) struct FreeEnergy<'a> {
-    support: &'a Support<'a>,
+    reduced: &'a Reduced<'a>,
     /// argmin asks for value, gradient and Hessian separately; the cost gives them together.
     latest: RefCell<Option<Rc<Evaluation>>>,
 }
@@ -31,19 +31,19 @@ pub(super) struct StructuredHessian {
 }
 
 impl<'a> FreeEnergy<'a> {
-    pub fn new(support: &'a Support<'a>) -> Self {
-        Self { support, latest: RefCell::new(None) }
+    pub fn new(reduced: &'a Reduced<'a>) -> Self {
+        Self { reduced, latest: RefCell::new(None) }
     }
 
     pub fn at(&self, flows: &[f64]) -> Result<Rc<Evaluation>> {
         if let Some(latest) = self.latest.borrow().as_ref().filter(|latest| latest.flows == flows) {
             return Ok(latest.clone());
         }
-        let (support, weights) = (self.support, self.support.problem.weights());
-        let terms = support.costs().at(flows)?;
-        let visits = tabulate(support.graph.node_count(), |node| support.outflow(flows, node));
+        let (reduced, weights) = (self.reduced, self.reduced.problem.weights());
+        let terms = reduced.costs().at(flows)?;
+        let visits = tabulate(reduced.graph.node_count(), |node| reduced.outflow(flows, node));
         let heat = tabulate(flows.len(), |arc| match weights.entropy > 0.0 && flows[arc] > 0.0 {
-            true => weights.entropy * (flows[arc] / visits[support.graph.tail(arc)] / support.walk[arc]).ln(),
+            true => weights.entropy * (flows[arc] / visits[reduced.graph.tail(arc)] / reduced.walk[arc]).ln(),
             false => 0.0,
         });
         let evaluation = Rc::new(Evaluation {
@@ -82,7 +82,7 @@ impl Hessian for FreeEnergy<'_> {
     fn hessian(&self, flows: &Vec<f64>) -> Result<StructuredHessian, argmin::core::Error> {
         Ok(StructuredHessian {
             bends: self.at(flows)?.bends.clone(),
-            temperature: self.support.problem.weights().entropy,
+            temperature: self.reduced.problem.weights().entropy,
         })
     }
 }

@@ -1,28 +1,28 @@
 //! Removing from a ground state the flow that only a barrier put there.
 
-use crate::presolve::{Point, Support};
+use crate::presolve::{Point, Reduced};
 
 /// At T = 0, cancels circulations and drops traces. Neither can raise U, as φ does not decrease.
-pub(super) fn purified(support: &Support<'_>, mut point: Point, imbalance: f64) -> Point {
+pub(super) fn purified(reduced: &Reduced<'_>, mut point: Point, imbalance: f64) -> Point {
     const TRACE: f64 = 1e-13;
-    if support.problem.weights().entropy > 0.0 || imbalance > 1e-6 {
+    if reduced.problem.weights().entropy > 0.0 || imbalance > 1e-6 {
         return point;
     }
     point.anchor = point.flows.clone();
     let mut spare: Vec<f64> =
-        point.flows.iter().enumerate().map(|(arc, flow)| flow - support.bounds_of(arc).0).collect();
-    cancel_cycles(support, &mut spare);
+        point.flows.iter().enumerate().map(|(arc, flow)| flow - reduced.bounds_of(arc).0).collect();
+    cancel_cycles(reduced, &mut spare);
     for (arc, (flow, spare)) in point.flows.iter_mut().zip(spare).enumerate() {
-        let (lower, upper) = support.bounds_of(arc);
-        *flow = if spare > TRACE * support.flow_scale { (lower + spare).min(upper) } else { lower };
+        let (lower, upper) = reduced.bounds_of(arc);
+        *flow = if spare > TRACE * reduced.flow_scale { (lower + spare).min(upper) } else { lower };
     }
     point
 }
 
 /// A depth-first search that empties an arc of each cycle it closes, and so ends.
-fn cancel_cycles(support: &Support<'_>, flows: &mut [f64]) {
+fn cancel_cycles(reduced: &Reduced<'_>, flows: &mut [f64]) {
     const OFF_PATH: usize = usize::MAX;
-    let graph = &support.graph;
+    let graph = &reduced.graph;
     let mut untried: Vec<_> = (0..graph.node_count()).map(|node| graph.leaving(node)).collect();
     let mut depth = vec![OFF_PATH; graph.node_count()];
     let mut path: Vec<usize> = Vec::new();

@@ -5,7 +5,7 @@ use super::step::{NewtonSystem, Structure};
 use crate::base::error::Result;
 use crate::model::energy::{Costs, SMALLEST_FLOW};
 use crate::model::problem::Problem;
-use crate::presolve::Support;
+use crate::presolve::Reduced;
 
 /// `∂x••/∂r` by arc at the optimal `flows`, for T > 0 and no bounds.
 ///
@@ -15,20 +15,20 @@ pub(crate) fn sensitivity_of_steps(problem: &Problem<'_>, flows: &[f64]) -> Resu
     if problem.beta == 0.0 {
         return Ok(vec![0.0; flows.len()]);
     }
-    let support = Support::new(problem)?;
-    let local: Vec<f64> = support.gather(flows).iter().map(|flow| flow.max(SMALLEST_FLOW)).collect();
+    let reduced = Reduced::new(problem)?;
+    let local: Vec<f64> = reduced.gather(flows).iter().map(|flow| flow.max(SMALLEST_FLOW)).collect();
     let ones = vec![1.0; flows.len()];
-    let terms = Costs { resistances: &ones, ..support.costs() }.at(&local)?;
+    let terms = Costs { resistances: &ones, ..reduced.costs() }.at(&local)?;
     let bends = terms
         .iter()
-        .zip(&support.arcs)
+        .zip(&reduced.arcs)
         .map(|(terms, &arc)| problem.network.resistances()[arc] * terms.second_derivative)
         .collect();
-    let structure = Structure::new(&support)?;
-    let mut system = NewtonSystem::new(&support, &structure);
+    let structure = Structure::new(&reduced)?;
+    let mut system = NewtonSystem::new(&reduced, &structure);
     system.factor(&local, &StructuredHessian { bends, temperature: problem.weights().entropy });
-    let response = system.solve(&ones[..local.len()], &vec![0.0; support.graph.node_count()]).flows;
+    let response = system.solve(&ones[..local.len()], &vec![0.0; reduced.graph.node_count()]).flows;
     let sensitivities: Vec<f64> =
         response.iter().zip(&terms).map(|(response, terms)| response * terms.derivative).collect();
-    Ok(support.scatter(&problem.network, &sensitivities, 0.0))
+    Ok(reduced.scatter(&problem.network, &sensitivities, 0.0))
 }

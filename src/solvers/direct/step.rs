@@ -4,30 +4,30 @@ use super::objective::StructuredHessian;
 use crate::base::error::Result;
 use crate::base::parallel::{sum, tabulate};
 use crate::linalg::{Diagonal, Lu, Pattern};
-use crate::presolve::Support;
-use crate::solvers::node_system::{TwinMatrix, TwinPattern};
+use crate::presolve::Reduced;
+use crate::solvers::node_system::{NodeMatrix, NodePattern};
 
 /// The structure of the reduced system: two unknowns per node, or a Laplacian at T = 0.
 pub(super) enum Structure {
-    Heated(TwinPattern),
+    Heated(NodePattern),
     Frozen(std::sync::Arc<Pattern>),
 }
 
 impl Structure {
-    pub fn new(support: &Support<'_>) -> Result<Self> {
-        if support.problem.weights().entropy > 0.0 {
-            return TwinPattern::new(support).map(Self::Heated);
+    pub fn new(reduced: &Reduced<'_>) -> Result<Self> {
+        if reduced.problem.weights().entropy > 0.0 {
+            return NodePattern::new(reduced).map(Self::Heated);
         }
-        let both_ways = |entry: usize| match support.graph.ends(entry / 2) {
+        let both_ways = |entry: usize| match reduced.graph.ends(entry / 2) {
             (tail, head) if entry.is_multiple_of(2) => (tail, head),
             (tail, head) => (head, tail),
         };
-        Pattern::new(support.pattern()?.tree().clone(), 2 * support.arcs.len(), both_ways).map(Self::Frozen)
+        Pattern::new(reduced.pattern()?.tree().clone(), 2 * reduced.arcs.len(), both_ways).map(Self::Frozen)
     }
 }
 
 enum Matrix<'a> {
-    Heated(TwinMatrix<'a>),
+    Heated(NodeMatrix<'a>),
     Frozen(Lu),
 }
 
@@ -38,7 +38,7 @@ pub(super) struct Step {
 }
 
 pub(super) struct NewtonSystem<'a> {
-    support: &'a Support<'a>,
+    reduced: &'a Reduced<'a>,
     matrix: Matrix<'a>,
     is_ground: Vec<bool>,
     /// The inverse of each arc's diagonal entry in the Hessian; 0 for a pinned arc.
@@ -46,40 +46,40 @@ pub(super) struct NewtonSystem<'a> {
 }
 
 impl<'a> NewtonSystem<'a> {
-    pub fn new(support: &'a Support<'a>, structure: &'a Structure) -> Self {
+    pub fn new(reduced: &'a Reduced<'a>, structure: &'a Structure) -> Self {
         let forced = |node: usize| {
-            support.graph.neighbours(node).count() as f64 * 1e-9
-                + support.graph.leaving(node).map(|arc| support.bounds_of(arc).0).sum::<f64>()
-                + support.supply(node)
+            reduced.graph.neighbours(node).count() as f64 * 1e-9
+                + reduced.graph.leaving(node).map(|arc| reduced.bounds_of(arc).0).sum::<f64>()
+                + reduced.supply(node)
         };
-        let grounds = support.grounds(|arc| !support.is_pinned(arc), forced);
+        let grounds = reduced.grounds(|arc| !reduced.is_pinned(arc), forced);
         let matrix = match structure {
-            Structure::Heated(pattern) => Matrix::Heated(TwinMatrix::new(support, pattern, &grounds)),
+            Structure::Heated(pattern) => Matrix::Heated(NodeMatrix::new(reduced, pattern, &grounds)),
             Structure::Frozen(pattern) => Matrix::Frozen(Lu::unfactored(pattern)),
         };
-        let mut is_ground = vec![false; support.graph.node_count()];
+        let mut is_ground = vec![false; reduced.graph.node_count()];
         grounds.iter().for_each(|&node| is_ground[node] = true);
-        Self { support, matrix, is_ground, conductances: Vec::new() }
+        Self { reduced, matrix, is_ground, conductances: Vec::new() }
     }
 
     /// Factors the Hessian at `flows`, with the barrier's curvature already in its `bends`.
     pub fn factor(&mut self, flows: &[f64], hessian: &StructuredHessian) {
-        let (support, graph, temperature) = (self.support, &self.support.graph, hessian.temperature);
+        let (reduced, graph, temperature) = (self.reduced, &self.reduced.graph, hessian.temperature);
         let conductances = tabulate(flows.len(), |arc| {
-            if support.is_pinned(arc) { 0.0 } else { (hessian.bends[arc] + temperature / flows[arc]).recip() }
+            if reduced.is_pinned(arc) { 0.0 } else { (hessian.bends[arc] + temperature / flows[arc]).recip() }
         });
         match &mut self.matrix {
             Matrix::Heated(matrix) => {
                 // x − T·conductance, without the subtraction.
                 let rigid = |arc: usize| {
-                    flows[arc] * if support.is_pinned(arc) { 1.0 } else { hessian.bends[arc] * conductances[arc] }
+                    flows[arc] * if reduced.is_pinned(arc) { 1.0 } else { hessian.bends[arc] * conductances[arc] }
                 };
                 let links = tabulate(graph.node_count(), |node| {
                     // Until flow is conserved, the larger of outflow and inflow stands for x_i•.
-                    let excess = support.imbalance(flows, node);
+                    let excess = reduced.imbalance(flows, node);
                     let leaving = graph.leaving(node).map(rigid).sum::<f64>() + (-excess).max(0.0);
                     let entering =
-                        graph.entering(node).map(rigid).sum::<f64>() + support.supply(node) + excess.max(0.0);
+                        graph.entering(node).map(rigid).sum::<f64>() + reduced.supply(node) + excess.max(0.0);
                     [leaving / temperature, entering / temperature]
                 });
                 matrix.factor(
@@ -100,10 +100,10 @@ impl<'a> NewtonSystem<'a> {
 
     /// The step that cancels a `slope` of the Lagrangian by arc and an `imbalance` by node.
     pub fn solve(&self, slope: &[f64], imbalance: &[f64]) -> Step {
-        let (support, graph) = (self.support, &self.support.graph);
+        let (reduced, graph) = (self.reduced, &self.reduced.graph);
         let drift = tabulate(slope.len(), |arc| self.conductances[arc] * slope[arc]);
         let sides = tabulate(imbalance.len(), |node| {
-            [-support.outflow(&drift, node), support.inflow(&drift, node) + imbalance[node]]
+            [-reduced.outflow(&drift, node), reduced.inflow(&drift, node) + imbalance[node]]
         });
         let changes = match &self.matrix {
             Matrix::Heated(matrix) => matrix.solve(sides),
@@ -125,13 +125,13 @@ impl<'a> NewtonSystem<'a> {
 
     /// One round of iterative refinement, since large conductances magnify the potentials' rounding.
     pub fn refine(&self, step: &mut Step, imbalance: &[f64]) {
-        let support = self.support;
+        let reduced = self.reduced;
         let left = tabulate(imbalance.len(), |node| {
-            imbalance[node] + support.outflow(&step.flows, node) - support.inflow(&step.flows, node)
+            imbalance[node] + reduced.outflow(&step.flows, node) - reduced.inflow(&step.flows, node)
         });
         // What is this small beside the step is left to the next one.
         let is_small = |node: usize| {
-            let moved: f64 = support.graph.leaving(node).map(|arc| step.flows[arc].abs()).sum();
+            let moved: f64 = reduced.graph.leaving(node).map(|arc| step.flows[arc].abs()).sum();
             self.is_ground[node] || left[node].abs() <= 1e-9 * moved
         };
         if (0..left.len()).all(is_small) {
@@ -145,14 +145,14 @@ impl<'a> NewtonSystem<'a> {
 
 impl StructuredHessian {
     /// `changeᵀ H change`
-    pub fn bend_along(&self, support: &Support<'_>, flows: &[f64], change: &[f64]) -> f64 {
-        sum(support.graph.node_count(), |node| {
-            let growth = support.outflow(change, node) / support.outflow(flows, node);
+    pub fn bend_along(&self, reduced: &Reduced<'_>, flows: &[f64], change: &[f64]) -> f64 {
+        sum(reduced.graph.node_count(), |node| {
+            let growth = reduced.outflow(change, node) / reduced.outflow(flows, node);
             let bend = |arc: usize| {
                 self.bends[arc] * change[arc].powi(2)
                     + self.temperature * (change[arc] - flows[arc] * growth).powi(2) / flows[arc]
             };
-            support.graph.leaving(node).map(bend).sum()
+            reduced.graph.leaving(node).map(bend).sum()
         })
     }
 }

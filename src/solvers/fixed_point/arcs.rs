@@ -1,4 +1,4 @@
-//! Each arc's flow from its drive: the root of `ln x + β (κ(x) − reference) = drive`.
+//! Each arc's flow from its tension: the root of `ln x + β (κ(x) − reference) = tension`.
 //!
 //! All arcs take their steps together, so that the cost is only ever evaluated on whole slices.
 
@@ -15,7 +15,7 @@ const MAX_STEPS: usize = 200;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct ArcFlow {
     pub log_flow: f64,
-    /// `d ln x / d drive`, in (0, 1] for a convex cost.
+    /// `d ln x / d tension`, in (0, 1] for a convex cost.
     pub elasticity: f64,
     pub marginal: f64,
     pub energy: f64,
@@ -46,23 +46,23 @@ struct Search {
 }
 
 impl ArcEquations<'_> {
-    pub fn solve(&self, drives: &[f64], guess: impl Fn(usize) -> f64 + Sync) -> Result<Vec<ArcFlow>> {
+    pub fn solve(&self, tensions: &[f64], guess: impl Fn(usize) -> f64 + Sync) -> Result<Vec<ArcFlow>> {
         if self.beta == 0.0 || self.costs.curvature() == Curvature::Linear {
-            return Ok(tabulate(drives.len(), |arc| {
-                let (log_flow, marginal) = (drives[arc], self.references[arc]);
+            return Ok(tabulate(tensions.len(), |arc| {
+                let (log_flow, marginal) = (tensions[arc], self.references[arc]);
                 ArcFlow { log_flow, elasticity: 1.0, marginal, energy: marginal * log_flow.min(CEILING).exp() }
             }));
         }
         // With κ ≥ 0 the root cannot lie above this; the margin covers its rounding.
-        let above = |arc: usize| (drives[arc] + self.beta * self.references[arc] * (1.0 + 1e-15)).min(CEILING);
+        let above = |arc: usize| (tensions[arc] + self.beta * self.references[arc] * (1.0 + 1e-15)).min(CEILING);
         let mut flows =
-            tabulate(drives.len(), |arc| ArcFlow { log_flow: guess(arc).min(above(arc)), ..ArcFlow::default() });
+            tabulate(tensions.len(), |arc| ArcFlow { log_flow: guess(arc).min(above(arc)), ..ArcFlow::default() });
         let trial = tabulate(flows.len(), |arc| flows[arc].log_flow.exp());
         let terms = self.costs.at(&trial)?;
         // Most arcs are done after one step, and never need a search of their own.
         let mut searches = update_and_collect(&mut flows, |arc, flow| {
             let start = Search { arc, flow: *flow, below: f64::NEG_INFINITY, above: above(arc), is_done: false };
-            let search = self.step(start, drives[arc], trial[arc], terms[arc]);
+            let search = self.step(start, tensions[arc], trial[arc], terms[arc]);
             *flow = search.flow;
             (!search.is_done).then_some(search)
         });
@@ -74,7 +74,7 @@ impl ArcEquations<'_> {
             let trial = tabulate(searches.len(), |index| searches[index].flow.log_flow.exp());
             let terms = Costs { arcs: &subset, ..self.costs }.at(&trial)?;
             update(&mut searches, |index, search| {
-                *search = self.step(*search, drives[search.arc], trial[index], terms[index])
+                *search = self.step(*search, tensions[search.arc], trial[index], terms[index])
             });
             searches.retain(|search| {
                 flows[search.arc] = search.flow;
@@ -85,9 +85,9 @@ impl ArcEquations<'_> {
     }
 
     #[inline(always)]
-    fn step(&self, mut search: Search, drive: f64, flow: f64, terms: Terms) -> Search {
+    fn step(&self, mut search: Search, tension: f64, flow: f64, terms: Terms) -> Search {
         let here = search.flow.log_flow;
-        let excess = here + self.beta * (terms.derivative - self.references[search.arc]) - drive;
+        let excess = here + self.beta * (terms.derivative - self.references[search.arc]) - tension;
         let (cost, stiffness) =
             (self.beta * terms.derivative, (self.beta * terms.second_derivative * flow).clamp(0.0, 1e300));
         *if excess > 0.0 { &mut search.above } else { &mut search.below } = here;

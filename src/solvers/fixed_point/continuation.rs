@@ -8,9 +8,9 @@ use crate::base::error::Result;
 use crate::base::parallel::{largest, tabulate};
 use crate::chain::Chain;
 use crate::model::energy::{Costs, Curvature, SMALLEST_FLOW};
-use crate::presolve::{Point, Support};
+use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
-use crate::solvers::node_system::{TwinMatrix, TwinPattern};
+use crate::solvers::node_system::{NodeMatrix, NodePattern};
 
 const FIRST: Goal = Goal { residual: 0.2, steps: 30 };
 const BRISK: Pace = Pace { stage: Goal { residual: 0.05, steps: 12 }, leap: 16.0, longest_stride: 1e3, retreats: 16 };
@@ -19,29 +19,29 @@ const CAREFUL: Pace =
     Pace { stage: Goal { residual: 1e-3, steps: 25 }, leap: 1.0, longest_stride: 6.0, retreats: MAX_STAGES };
 const EXACT: Goal = Goal { residual: 1e-13, steps: 150 };
 const MAX_STAGES: usize = 400;
-const UNBOUNDED: Softness = Softness { give: 1.0 - 1e-9, width: 1.0 };
-/// The give of the bounds while β is raised, before it is scaled down by the costs.
+const UNBOUNDED: Softness = Softness { compliance: 1.0 - 1e-9, width: 1.0 };
+/// The compliance of the bounds while β is raised, before it is scaled down by the costs.
 const SOFT: f64 = 0.3;
 /// Once T·G is this small beside U, colder problems have the same answer to rounding.
 const FROZEN: f64 = 1e-11;
 
 pub(super) struct Continuation<'a> {
-    support: &'a Support<'a>,
-    matrix: TwinMatrix<'a>,
+    reduced: &'a Reduced<'a>,
+    matrix: NodeMatrix<'a>,
     /// The last solution, from which one for similar costs is a few steps away.
     last: Option<Iterate>,
 }
 
 impl<'a> Continuation<'a> {
-    pub fn new(support: &'a Support<'a>, pattern: &'a TwinPattern) -> Self {
-        let forced = |node: usize| support.graph.leaving(node).map(|arc| support.bounds_of(arc).0).sum();
-        Self { support, matrix: TwinMatrix::new(support, pattern, &support.grounds(|_| true, forced)), last: None }
+    pub fn new(reduced: &'a Reduced<'a>, pattern: &'a NodePattern) -> Self {
+        let forced = |node: usize| reduced.graph.leaving(node).map(|arc| reduced.bounds_of(arc).0).sum();
+        Self { reduced, matrix: NodeMatrix::new(reduced, pattern, &reduced.grounds(|_| true, forced)), last: None }
     }
 
     /// Minimises F for convex `costs`, or gives the last iterate.
     pub fn solve(&mut self, costs: Costs<'_>, start: Option<&[f64]>, run: &mut Run) -> Result<Point> {
-        let support = self.support;
-        let mut path = Path { support, costs, equations: Equations::new(support, &mut self.matrix, costs)?, run };
+        let reduced = self.reduced;
+        let mut path = Path { reduced, costs, equations: Equations::new(reduced, &mut self.matrix, costs)?, run };
         let warm = match (self.last.take(), start) {
             (Some(last), _) => Some(path.resume(last)?),
             (None, Some(flows)) => path.start_at(flows)?,
@@ -52,7 +52,7 @@ impl<'a> Continuation<'a> {
             Some((at, is_solved)) if is_solved || !path.run.may_continue() => (at, is_solved),
             _ => path.solve_afresh()?,
         };
-        let point = at.point(support);
+        let point = at.point(reduced);
         self.last = is_solved.then_some(at);
         Ok(point)
     }
@@ -92,7 +92,7 @@ impl Stride {
 }
 
 struct Path<'a, 'b> {
-    support: &'a Support<'a>,
+    reduced: &'a Reduced<'a>,
     costs: Costs<'b>,
     equations: Equations<'a, 'b>,
     run: &'b mut Run,
@@ -116,9 +116,9 @@ impl Path<'_, '_> {
     fn cool(&mut self, mut at: Iterate, pace: Pace) -> Result<(Iterate, bool)> {
         let (first_beta, mut stride, mut retreats) = (at.beta.max(f64::MIN_POSITIVE), Stride(4.0), 0);
         for _ in 0..MAX_STAGES {
-            let is_holding = self.support.bounds.is_empty() || at.softness.give <= SOFT;
-            let wanted = self.support.problem.beta.min(self.freezing_point(&at));
-            if is_holding && (at.beta >= self.support.problem.beta || at.beta >= 0.5 * self.freezing_point(&at)) {
+            let is_holding = self.reduced.bounds.is_empty() || at.softness.compliance <= SOFT;
+            let wanted = self.reduced.problem.beta.min(self.freezing_point(&at));
+            if is_holding && (at.beta >= self.reduced.problem.beta || at.beta >= 0.5 * self.freezing_point(&at)) {
                 return self.finish(at, EXACT);
             }
             let mut beta = at.beta;
@@ -128,9 +128,15 @@ impl Path<'_, '_> {
             }
             // Multipliers grow as β, so this lets the breach of a bound vanish with T, as the entropy's effect does.
             let firm = SOFT / (1.0 + beta * at.mean_marginal()) / (1.0 + 0.1 * beta / first_beta);
-            let give = firm.max(at.softness.give / stride.0.powi(if is_holding { 2 } else { 1 })).min(at.softness.give);
-            let predicted =
-                self.equations.predict(&at, (beta, Softness { give, ..UNBOUNDED }), stride.adoption(), pace.stage)?;
+            let compliance = firm
+                .max(at.softness.compliance / stride.0.powi(if is_holding { 2 } else { 1 }))
+                .min(at.softness.compliance);
+            let predicted = self.equations.predict(
+                &at,
+                (beta, Softness { compliance, ..UNBOUNDED }),
+                stride.adoption(),
+                pace.stage,
+            )?;
             let (next, steps) = self.equations.converge(predicted, pace.stage, self.run)?;
             if steps.is_some() || !self.run.may_continue() {
                 at = next;
@@ -149,8 +155,8 @@ impl Path<'_, '_> {
 
     fn freezing_point(&self, at: &Iterate) -> f64 {
         match at.energy() {
-            0.0 => 1e3 / self.support.cost_scale(),
-            energy => ((at.entropy.abs() + self.support.flow_scale) / (FROZEN * energy)).min(1e250),
+            0.0 => 1e3 / self.reduced.cost_scale(),
+            energy => ((at.entropy.abs() + self.reduced.flow_scale) / (FROZEN * energy)).min(1e250),
         }
     }
 
@@ -159,31 +165,31 @@ impl Path<'_, '_> {
     /// at last with β so small that the walk is nearly the answer.
     fn first_stage(&mut self, pace: Pace) -> Result<(Iterate, bool)> {
         const ATTEMPTS: usize = 6;
-        let (support, nodes) = (self.support, self.support.graph.node_count());
-        let nominal = self.costs.marginal(&vec![support.flow_scale; support.arcs.len()])?;
+        let (reduced, nodes) = (self.reduced, self.reduced.graph.node_count());
+        let nominal = self.costs.marginal(&vec![reduced.flow_scale; reduced.arcs.len()])?;
         let typical = nominal.iter().filter(|cost| cost.is_finite()).sum::<f64>() / nominal.len() as f64;
-        let mut beta = support.problem.beta.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
+        let mut beta = reduced.problem.beta.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
         let is_linear = self.costs.curvature() == Curvature::Linear;
         let references = if is_linear { nominal } else { vec![0.0; nominal.len()] };
-        let chain = Chain::new(support, support.target, &references, if is_linear { beta } else { 0.0 })?;
-        let flows = match support.problem.value {
+        let chain = Chain::new(reduced, reduced.target, &references, if is_linear { beta } else { 0.0 })?;
+        let flows = match reduced.problem.value {
             0.0 => vec![0.0; references.len()],
-            value => chain.flows(support.source, value)?,
+            value => chain.flows(reduced.source, value)?,
         };
-        let even = support.flow_scale.ln() - 1.0;
+        let even = reduced.flow_scale.ln() - 1.0;
         let log_walkers =
-            |node: usize| chain.reaches(node).then(|| support.outflow(&flows, node).max(f64::MIN_POSITIVE).ln());
+            |node: usize| chain.reaches(node).then(|| reduced.outflow(&flows, node).max(f64::MIN_POSITIVE).ln());
         let log_survival: Vec<f64> =
             chain.log_z().into_iter().map(|log| if log.is_finite() { log } else { 0.0 }).collect();
         let mut excess =
             if is_linear { 0.0 } else { largest((0..nodes).filter_map(log_walkers).map(|log| log - even)) };
         let mut try_from = |beta: f64, excess: f64, goal: Goal, run: &mut Run| {
             let log_visits = tabulate(nodes, |node| log_walkers(node).map_or(even, |log| log - excess));
-            let start = Iterate::new(support, (beta, UNBOUNDED), log_visits, log_survival.clone(), references.clone());
+            let start = Iterate::new(reduced, (beta, UNBOUNDED), log_visits, log_survival.clone(), references.clone());
             self.equations.converge(self.equations.evaluate(start, None, goal)?, goal, run)
         };
-        let wanted = support.problem.beta;
-        if !is_linear && !support.problem.is_bounded() && beta < wanted && wanted <= pace.leap * beta {
+        let wanted = reduced.problem.beta;
+        if !is_linear && !reduced.problem.is_bounded() && beta < wanted && wanted <= pace.leap * beta {
             let (at, steps) = try_from(wanted, excess, Goal { steps: 8, ..FIRST }, self.run)?;
             if steps.is_some() || !self.run.may_continue() {
                 return Ok((at, steps.is_some()));
@@ -199,28 +205,34 @@ impl Path<'_, '_> {
             if std::mem::take(&mut excess) == 0.0 {
                 let cost: f64 =
                     self.costs.marginal(&flows)?.iter().zip(&flows).map(|(marginal, flow)| marginal * flow).sum();
-                beta = (beta / 30.0).min((0.3 * support.flow_scale / cost).max(1e-200));
+                beta = (beta / 30.0).min((0.3 * reduced.flow_scale / cost).max(1e-200));
             }
         }
     }
 
     /// Takes visits and costs from a flow, and z from the chain at those costs.
     fn start_at(&self, flows: &[f64]) -> Result<Option<Iterate>> {
-        let (support, beta) = (self.support, self.support.problem.beta);
+        let (reduced, beta) = (self.reduced, self.reduced.problem.beta);
         let marginal = self.costs.marginal(flows)?;
         if beta == 0.0 || !marginal.iter().all(|cost| (beta * cost).is_finite()) {
             return Ok(None);
         }
-        let Ok(chain) = Chain::new(support, support.target, &marginal, beta) else { return Ok(None) };
+        let Ok(chain) = Chain::new(reduced, reduced.target, &marginal, beta) else { return Ok(None) };
         let log_survival = chain.log_z();
         if !log_survival.iter().all(|log| log.is_finite()) {
             return Ok(None);
         }
         let log_visits =
-            (0..log_survival.len()).map(|node| support.outflow(flows, node).max(SMALLEST_FLOW).ln()).collect();
+            (0..log_survival.len()).map(|node| reduced.outflow(flows, node).max(SMALLEST_FLOW).ln()).collect();
         self.equations
             .evaluate(
-                Iterate::new(support, (beta, Softness { give: SOFT, ..UNBOUNDED }), log_visits, log_survival, marginal),
+                Iterate::new(
+                    reduced,
+                    (beta, Softness { compliance: SOFT, ..UNBOUNDED }),
+                    log_visits,
+                    log_survival,
+                    marginal,
+                ),
                 None,
                 EXACT,
             )
@@ -229,9 +241,9 @@ impl Path<'_, '_> {
 
     fn resume(&self, last: Iterate) -> Result<Iterate> {
         let mut at = last.clone();
-        at.rebase(self.costs.marginal(&last.point(self.support).flows)?);
+        at.rebase(self.costs.marginal(&last.point(self.reduced).flows)?);
         at.adopt_multipliers(1.0);
-        at.softness = Softness { give: 1e-2 / (1.0 + at.beta * at.mean_marginal()), width: 1e-2 };
+        at.softness = Softness { compliance: 1e-2 / (1.0 + at.beta * at.mean_marginal()), width: 1e-2 };
         self.equations.evaluate(at, Some(&last), EXACT)
     }
 
@@ -246,8 +258,9 @@ impl Path<'_, '_> {
             if at.bound_error() <= 1e-13 {
                 return Ok((at, true));
             }
-            let Softness { give, width } = at.softness;
-            let softness = Softness { give: (give / stride.0).max(1e-60), width: (width / stride.0).max(1e-14) };
+            let Softness { compliance, width } = at.softness;
+            let softness =
+                Softness { compliance: (compliance / stride.0).max(1e-60), width: (width / stride.0).max(1e-14) };
             let predicted = self.equations.predict(&at, (at.beta, softness), stride.adoption(), goal)?;
             let (next, steps) =
                 self.equations.converge(predicted, Goal { steps: goal.steps.min(60), ..goal }, self.run)?;

@@ -1,8 +1,8 @@
 //! The fixed-point equations at one temperature, and their linearisation.
 //!
 //! The unknowns are `a = ln x_i•` and `g = ln z` at each node. Each arc's flow follows from its
-//! drive `a_i + ln w + g_j − g_i`, and the equations ask that the logarithms of each node's outflow
-//! and inflow both equal `a`. Drives are kept by arc, less β times a reference cost, and only ever
+//! tension `a_i + ln w + g_j − g_i`, and the equations ask that the logarithms of each node's outflow
+//! and inflow both equal `a`. Tensions are kept by arc, less β times a reference cost, and only ever
 //! updated by differences, so they keep their digits when g is huge.
 
 use super::arcs::{ArcEquations, ArcFlow};
@@ -13,53 +13,53 @@ use crate::base::number::log_sum_exp;
 use crate::base::parallel::{largest, sum, tabulate};
 use crate::graph::reachable;
 use crate::model::energy::Costs;
-use crate::presolve::Support;
-use crate::solvers::node_system::TwinMatrix;
+use crate::presolve::Reduced;
+use crate::solvers::node_system::NodeMatrix;
 
 pub(super) struct Equations<'a, 'b> {
-    pub support: &'a Support<'a>,
-    matrix: &'b mut TwinMatrix<'a>,
+    pub reduced: &'a Reduced<'a>,
+    matrix: &'b mut NodeMatrix<'a>,
     pub costs: Costs<'b>,
     log_walk: Vec<f64>,
     /// The marginal costs at each arc's two bounds.
     bound_costs: Vec<(f64, f64)>,
-    /// Circulations away from the target exist only by their bounds, which must never give fully.
+    /// Circulations away from the target exist only by their bounds, which must never yield fully.
     is_attached: Vec<bool>,
     /// Whether the factors of the last step, undamped, are close enough to its result to predict from.
     pub has_nearby_factors: bool,
 }
 
 impl<'a, 'b> Equations<'a, 'b> {
-    pub fn new(support: &'a Support<'a>, matrix: &'b mut TwinMatrix<'a>, costs: Costs<'b>) -> Result<Self> {
+    pub fn new(reduced: &'a Reduced<'a>, matrix: &'b mut NodeMatrix<'a>, costs: Costs<'b>) -> Result<Self> {
         let mut bound_costs = Vec::new();
-        if !support.bounds.is_empty() {
-            let (lower, upper): (Vec<f64>, Vec<f64>) = support
+        if !reduced.bounds.is_empty() {
+            let (lower, upper): (Vec<f64>, Vec<f64>) = reduced
                 .bounds
                 .iter()
                 .map(|&(lower, upper)| (lower, if upper.is_finite() { upper } else { lower }))
                 .unzip();
             bound_costs = costs.marginal(&lower)?.into_iter().zip(costs.marginal(&upper)?).collect();
         }
-        let is_attached = reachable(support.graph.node_count(), support.target, |node| support.graph.neighbours(node));
-        let log_walk = tabulate(support.walk.len(), |arc| support.walk[arc].ln());
-        Ok(Self { support, matrix, costs, log_walk, bound_costs, is_attached, has_nearby_factors: false })
+        let is_attached = reachable(reduced.graph.node_count(), reduced.target, |node| reduced.graph.neighbours(node));
+        let log_walk = tabulate(reduced.walk.len(), |arc| reduced.walk[arc].ln());
+        Ok(Self { reduced, matrix, costs, log_walk, bound_costs, is_attached, has_nearby_factors: false })
     }
 
-    /// Computes flows and residuals from the drives. `near` has flows to start each arc's search from.
+    /// Computes flows and residuals from the tensions. `near` has flows to start each arc's search from.
     pub fn evaluate(&self, mut at: Iterate, near: Option<&Iterate>, goal: Goal) -> Result<Iterate> {
-        let (support, graph) = (self.support, &self.support.graph);
+        let (reduced, graph) = (self.reduced, &self.reduced.graph);
         at.clamped = self.clamp(&at);
         at.last_arc_step = goal.last_arc_step();
-        let clamped_drives: Vec<f64> = at.clamped.iter().map(|clamped| clamped.drive).collect();
-        let drives = if clamped_drives.is_empty() { &at.drives } else { &clamped_drives };
-        let log_flow_scale = support.flow_scale.ln();
+        let clamped_tensions: Vec<f64> = at.clamped.iter().map(|clamped| clamped.tension).collect();
+        let tensions = if clamped_tensions.is_empty() { &at.tensions } else { &clamped_tensions };
+        let log_flow_scale = reduced.flow_scale.ln();
         let guess = |arc: usize| match near {
             Some(near) => {
                 let ArcFlow { log_flow, elasticity, marginal, .. } = near.arcs[arc];
-                let change = drives[arc] - log_flow - at.beta * (marginal - at.references[arc]);
+                let change = tensions[arc] - log_flow - at.beta * (marginal - at.references[arc]);
                 (log_flow + elasticity * change).min((log_flow + 1.0).max(log_flow_scale))
             }
-            None => drives[arc].min(log_flow_scale),
+            None => tensions[arc].min(log_flow_scale),
         };
         at.arcs = ArcEquations {
             costs: self.costs,
@@ -68,12 +68,12 @@ impl<'a, 'b> Equations<'a, 'b> {
             log_flow_scale,
             last_step: goal.last_arc_step(),
         }
-        .solve(drives, guess)?;
+        .solve(tensions, guess)?;
         let flows = tabulate(at.arcs.len(), |arc| at.arcs[arc].log_flow.exp());
         let log_flow = |arc: usize| at.arcs[arc].log_flow;
         let in_range = |sum: f64| (1e-200..1e200).contains(&sum);
         let totals = tabulate(graph.node_count(), |node| {
-            let sums = [support.outflow(&flows, node), support.inflow(&flows, node) + support.supply(node)];
+            let sums = [reduced.outflow(&flows, node), reduced.inflow(&flows, node) + reduced.supply(node)];
             let logs = [
                 if in_range(sums[0]) { sums[0].ln() } else { log_sum_exp(graph.leaving(node).map(log_flow)) },
                 if in_range(sums[1]) { sums[1].ln() } else { log_sum_exp(graph.entering(node).map(log_flow)) },
@@ -98,30 +98,30 @@ impl<'a, 'b> Equations<'a, 'b> {
             residuals => residuals,
         });
         at.arrival =
-            if support.problem.value > 0.0 { totals[support.target].1[1] - support.problem.value.ln() } else { 0.0 };
+            if reduced.problem.value > 0.0 { totals[reduced.target].1[1] - reduced.problem.value.ln() } else { 0.0 };
         Ok(at)
     }
 
     pub fn clamp(&self, at: &Iterate) -> Vec<Clamped> {
-        tabulate(self.support.bounds.len(), |arc| {
+        tabulate(self.reduced.bounds.len(), |arc| {
             // A wide corner would push a circulation that costs nothing far beyond its minimum.
-            let detached = Softness { give: at.softness.give.min(0.5), width: at.softness.width.min(0.02) };
-            let softness = if self.is_attached[self.support.graph.tail(arc)] { at.softness } else { detached };
-            softness.clamp(at.drives[arc], self.drive_limits(at, arc), at.multipliers[arc])
+            let detached = Softness { compliance: at.softness.compliance.min(0.5), width: at.softness.width.min(0.02) };
+            let softness = if self.is_attached[self.reduced.graph.tail(arc)] { at.softness } else { detached };
+            softness.clamp(at.tensions[arc], self.tension_limits(at, arc), at.multipliers[arc])
         })
     }
 
-    fn drive_limits(&self, at: &Iterate, arc: usize) -> (f64, f64) {
-        let ((lower, upper), (lower_cost, upper_cost)) = (self.support.bounds[arc], self.bound_costs[arc]);
-        let drive = |flow: f64, cost: f64| {
+    fn tension_limits(&self, at: &Iterate, arc: usize) -> (f64, f64) {
+        let ((lower, upper), (lower_cost, upper_cost)) = (self.reduced.bounds[arc], self.bound_costs[arc]);
+        let tension = |flow: f64, cost: f64| {
             flow.ln() + if at.beta > 0.0 && flow.is_normal() { at.beta * (cost - at.references[arc]) } else { 0.0 }
         };
-        (drive(lower, lower_cost), drive(upper, upper_cost))
+        (tension(lower, lower_cost), tension(upper, upper_cost))
     }
 
     /// Far below the flow value, `a` itself is large, and only its relative error can be small.
     pub fn importance(&self, at: &Iterate) -> Vec<f64> {
-        let cutoff = self.support.flow_scale.ln() - 10.0;
+        let cutoff = self.reduced.flow_scale.ln() - 10.0;
         at.log_visits.iter().map(|log_visits| (1.0 + (cutoff - log_visits).max(0.0)).recip()).collect()
     }
 
@@ -136,12 +136,12 @@ impl<'a, 'b> Equations<'a, 'b> {
 
     /// Factors Newton's matrix, and returns the leaks by which it is damped.
     pub fn factor(&mut self, at: &Iterate, damping: f64) -> Vec<[f64; 2]> {
-        let (support, graph) = (self.support, &self.support.graph);
+        let (reduced, graph) = (self.reduced, &self.reduced.graph);
         let weights = tabulate(graph.arc_count(), |arc| at.shares[arc].map(|share| share * at.elasticity(arc)));
         let links = tabulate(graph.node_count(), |node| {
             let rigid = |arc: usize, side: usize| at.shares[arc][side] - weights[arc][side];
-            let supplied = if support.supply(node) > 0.0 {
-                (support.supply(node).ln() - at.log_visits[node] - at.residuals[node][1]).exp()
+            let supplied = if reduced.supply(node) > 0.0 {
+                (reduced.supply(node).ln() - at.log_visits[node] - at.residuals[node][1]).exp()
             } else {
                 0.0
             };
@@ -152,7 +152,7 @@ impl<'a, 'b> Equations<'a, 'b> {
         });
         // A circulation that a minimum flow forces may trade almost no flow with the rest. Its potential
         // is then nearly free, and second-order errors or rounding would move it wildly.
-        let damping = match support.bounds.iter().all(|bounds| bounds.0 == 0.0) {
+        let damping = match reduced.bounds.iter().all(|bounds| bounds.0 == 0.0) {
             true => damping,
             false => damping + 1e-17 + 0.1 * self.error(at).min(1.0) / (1.0 + at.beta * at.mean_marginal()),
         };
@@ -166,7 +166,7 @@ impl<'a, 'b> Equations<'a, 'b> {
 
     /// The step that cancels the residuals, and a foreseen `push` on the logarithm of each flow.
     pub fn direction(&self, at: &Iterate, push: &[f64], held: impl Fn(usize) -> [f64; 2] + Sync) -> Vec<[f64; 2]> {
-        let graph = &self.support.graph;
+        let graph = &self.reduced.graph;
         self.matrix.solve(tabulate(graph.node_count(), |node| {
             let [mut out, mut into] = at.residuals[node];
             if !push.is_empty() {
@@ -178,12 +178,12 @@ impl<'a, 'b> Equations<'a, 'b> {
     }
 
     pub fn moved(&self, from: &Iterate, step: &[[f64; 2]], length: f64) -> Iterate {
-        let graph = &self.support.graph;
+        let graph = &self.reduced.graph;
         Iterate {
             log_visits: tabulate(step.len(), |node| from.log_visits[node] + length * (step[node][0] - step[node][1])),
             log_survival: tabulate(step.len(), |node| from.log_survival[node] + length * step[node][0]),
-            drives: tabulate(graph.arc_count(), |arc| {
-                from.drives[arc] + length * (step[graph.head(arc)][0] - step[graph.tail(arc)][1])
+            tensions: tabulate(graph.arc_count(), |arc| {
+                from.tensions[arc] + length * (step[graph.head(arc)][0] - step[graph.tail(arc)][1])
             }),
             references: from.references.clone(),
             multipliers: from.multipliers.clone(),

@@ -8,30 +8,30 @@ use crate::base::parallel::{largest, sum, tabulate};
 use crate::certify::Priced;
 use crate::chain::Chain;
 use crate::model::energy::{Curvature, SMALLEST_FLOW};
-use crate::presolve::{Point, Support};
+use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
 use crate::solution::Status;
-use crate::solvers::node_system::TwinPattern;
+use crate::solvers::node_system::NodePattern;
 
-pub(super) fn iterate(support: &Support<'_>, scheme: Scheme, start: Option<Vec<f64>>, run: &mut Run) -> Result<Point> {
-    let curvature = support.costs().curvature();
+pub(super) fn iterate(reduced: &Reduced<'_>, scheme: Scheme, start: Option<Vec<f64>>, run: &mut Run) -> Result<Point> {
+    let curvature = reduced.costs().curvature();
     let curved = scheme == Scheme::Newton && curvature == Curvature::General;
     let takes_full_steps = scheme == Scheme::Plain || curvature == Curvature::Concave;
-    let pattern = (curved || !support.bounds.is_empty()).then(|| TwinPattern::new(support)).transpose()?;
+    let pattern = (curved || !reduced.bounds.is_empty()).then(|| NodePattern::new(reduced)).transpose()?;
     let mut responder =
-        Responder { support, curved, newton: pattern.as_ref().map(|pattern| Continuation::new(support, pattern)) };
+        Responder { reduced, curved, newton: pattern.as_ref().map(|pattern| Continuation::new(reduced, pattern)) };
     // The first response makes any start feasible.
-    let start = start.unwrap_or_else(|| vec![support.flow_scale; support.arcs.len()]);
+    let start = start.unwrap_or_else(|| vec![reduced.flow_scale; reduced.arcs.len()]);
     let mut flows = responder.respond(&start)?.flows;
     let mut earlier = Vec::new();
     loop {
         let Point { flows: response, potentials, prices, .. } = responder.respond(&flows)?;
-        let certificate = Priced::new(support, &flows, &[])?.certify(&potentials, &prices);
+        let certificate = Priced::new(reduced, &flows, &[])?.certify(&potentials, &prices);
         let distance = |to: &[f64], from: &[f64]| {
-            largest(to.iter().zip(from).map(|(a, b)| (a - b).abs() / b.max(support.flow_scale)))
+            largest(to.iter().zip(from).map(|(a, b)| (a - b).abs() / b.max(reduced.flow_scale)))
         };
         let residual = distance(&response, &flows);
-        run.record(support.problem.beta, certificate.objective, residual);
+        run.record(reduced.problem.beta, certificate.objective, residual);
         let is_certified = certificate.error() <= run.tolerance;
         let is_cycling =
             scheme == Scheme::Plain && !earlier.is_empty() && distance(&response, &earlier) < 1e-12 * residual;
@@ -44,7 +44,7 @@ pub(super) fn iterate(support: &Support<'_>, scheme: Scheme, start: Option<Vec<f
         let length = match (is_done, takes_full_steps) {
             (true, _) => 0.0,
             (false, true) => 1.0,
-            (false, false) => best_length(support, &flows, &response, &potentials)?,
+            (false, false) => best_length(reduced, &flows, &response, &potentials)?,
         };
         let next = tabulate(flows.len(), |arc| blend(flows[arc], response[arc], length));
         if is_done || next == flows {
@@ -63,7 +63,7 @@ fn blend(from: f64, to: f64, length: f64) -> f64 {
 }
 
 struct Responder<'a> {
-    support: &'a Support<'a>,
+    reduced: &'a Reduced<'a>,
     curved: bool,
     /// Needed where the response is more than one chain.
     newton: Option<Continuation<'a>>,
@@ -71,17 +71,17 @@ struct Responder<'a> {
 
 impl Responder<'_> {
     fn respond(&mut self, flows: &[f64]) -> Result<Point> {
-        let (support, problem) = (self.support, self.support.problem);
+        let (reduced, problem) = (self.reduced, self.reduced.problem);
         let mut point = match &mut self.newton {
             Some(newton) => {
-                let ceiling = 1e4 * (largest(support.nominal_costs.iter().copied()) + problem.weights().entropy);
-                let surrogate = Surrogate::new(flows, &support.costs().at(flows)?, self.curved, ceiling);
+                let ceiling = 1e4 * (largest(reduced.nominal_costs.iter().copied()) + problem.weights().entropy);
+                let surrogate = Surrogate::new(flows, &reduced.costs().at(flows)?, self.curved, ceiling);
                 newton.solve(surrogate.costs(), None, &mut Run::inner())?
             }
             None => {
-                let chain = Chain::new(support, support.target, &support.costs().marginal(flows)?, problem.beta)?;
+                let chain = Chain::new(reduced, reduced.target, &reduced.costs().marginal(flows)?, problem.beta)?;
                 Point {
-                    flows: chain.flows(support.source, problem.value)?,
+                    flows: chain.flows(reduced.source, problem.value)?,
                     potentials: chain.potentials(),
                     ..Point::default()
                 }
@@ -94,19 +94,19 @@ impl Responder<'_> {
 
 /// Where F stops falling on the way from `from` to `to`. It goes by the slope, because near the
 /// minimum F itself changes by less than its rounding.
-fn best_length(support: &Support<'_>, from: &[f64], to: &[f64], potentials: &[f64]) -> Result<f64> {
-    let (graph, temperature) = (&support.graph, support.problem.weights().entropy);
+fn best_length(reduced: &Reduced<'_>, from: &[f64], to: &[f64], potentials: &[f64]) -> Result<f64> {
+    let (graph, temperature) = (&reduced.graph, reduced.problem.weights().entropy);
     let slope = |length: f64| -> Result<f64> {
         let flows = tabulate(from.len(), |arc| blend(from[arc], to[arc], length));
-        let marginal = support.costs().marginal(&flows)?;
-        let visits = tabulate(graph.node_count(), |node| support.outflow(&flows, node));
+        let marginal = reduced.costs().marginal(&flows)?;
+        let visits = tabulate(graph.node_count(), |node| reduced.outflow(&flows, node));
         Ok(sum(flows.len(), |arc| {
             let (tail, head) = graph.ends(arc);
             if flows[arc] < SMALLEST_FLOW {
                 return 0.0;
             }
             // The potentials cancel over a conserved change, and take its rounding with them.
-            let tilt = (flows[arc] / visits[tail] / support.walk[arc]).ln();
+            let tilt = (flows[arc] / visits[tail] / reduced.walk[arc]).ln();
             (to[arc] - from[arc]) * (marginal[arc] + temperature * tilt + potentials[tail] - potentials[head])
         }))
     };

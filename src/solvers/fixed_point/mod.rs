@@ -16,7 +16,7 @@ use crate::base::names::named;
 use crate::chain::Chain;
 use crate::model::energy::Curvature;
 use crate::model::problem::Problem;
-use crate::presolve::{Point, Support};
+use crate::presolve::{Point, Reduced};
 use crate::solution::{DEFAULT_LIMIT, DEFAULT_TOLERANCE, Run};
 use crate::solution::{Ending, Route, Solution};
 use crate::solvers::settings::Settings;
@@ -77,27 +77,27 @@ impl FixedPoint {
         if has_fixed_costs && !problem.is_bounded() {
             return one_step(problem, run);
         }
-        let support = Support::new(problem)?;
-        let start = self.settings.start_on(&support)?;
-        let mut point = if support.arcs.is_empty() {
+        let reduced = Reduced::new(problem)?;
+        let start = self.settings.start_on(&reduced)?;
+        let mut point = if reduced.arcs.is_empty() {
             Point::default()
         } else if has_fixed_costs || (curvature.is_convex() && self.scheme == Scheme::Newton) {
-            let pattern = crate::solvers::node_system::TwinPattern::new(&support)?;
-            Continuation::new(&support, &pattern).solve(support.costs(), start.as_deref(), &mut run)?
+            let pattern = crate::solvers::node_system::NodePattern::new(&reduced)?;
+            Continuation::new(&reduced, &pattern).solve(reduced.costs(), start.as_deref(), &mut run)?
         } else {
-            iterate::iterate(&support, self.scheme, start, &mut run)?
+            iterate::iterate(&reduced, self.scheme, start, &mut run)?
         };
-        support.settle_prices(&mut point);
-        Ending { support: &support, point, route: Route::FixedPoint, run }.finish()
+        reduced.settle_prices(&mut point);
+        Ending { reduced: &reduced, point, route: Route::FixedPoint, run }.finish()
     }
 }
 
 fn one_step(problem: &Problem<'_>, mut run: Run) -> Result<Solution> {
-    let support = Support::upstream(problem)?;
-    let chain = Chain::new(&support, support.target, &support.nominal_costs, problem.beta)?;
-    let flows = chain.flows(support.source, problem.value)?;
+    let reduced = Reduced::upstream(problem)?;
+    let chain = Chain::new(&reduced, reduced.target, &reduced.nominal_costs, problem.beta)?;
+    let flows = chain.flows(reduced.source, problem.value)?;
     let potential =
-        if problem.beta == 0.0 { chain.log_survival[support.source] } else { chain.potential(support.source) };
+        if problem.beta == 0.0 { chain.log_survival[reduced.source] } else { chain.potential(reduced.source) };
     if !potential.is_finite() {
         return Err(Error::accuracy_lost(
             "the cost of a path exceeds the range of a double; choose a larger unit of cost",
@@ -105,6 +105,6 @@ fn one_step(problem: &Problem<'_>, mut run: Run) -> Result<Solution> {
     }
     run.record(problem.beta, 0.0 - problem.value * potential, 0.0);
     let ending =
-        Ending { support: &support, point: Point { flows, ..Point::default() }, route: Route::FixedPoint, run };
+        Ending { reduced: &reduced, point: Point { flows, ..Point::default() }, route: Route::FixedPoint, run };
     if problem.energy.curvature() == Curvature::Linear { ending.finish_from(chain) } else { ending.finish() }
 }

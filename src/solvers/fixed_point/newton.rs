@@ -44,7 +44,7 @@ impl Equations<'_, '_> {
             let earlier = (error < NEAR_ROUNDING).then(|| at.clone());
             let (before, length) = (error, next.as_ref().map_or(0.0, |next| next.1));
             let moved = length > 0.0 || damping < 1.0;
-            let is_plain_step = length == 1.0 && damping == 0.0 && self.support.bounds.is_empty();
+            let is_plain_step = length == 1.0 && damping == 0.0 && self.reduced.bounds.is_empty();
             stepped_from = is_plain_step.then_some(before);
             at = next.map_or(at, |next| next.0);
             error = self.error(&at);
@@ -80,7 +80,7 @@ impl Equations<'_, '_> {
         let reclamped = self.clamp(&rebased);
         let push = tabulate(from.arcs.len(), |arc| {
             let hardening = reclamped.get(arc).map_or(0.0, |new| {
-                new.drive - from.clamped[arc].drive - from.beta * (from.references[arc] - rebased.references[arc])
+                new.tension - from.clamped[arc].tension - from.beta * (from.references[arc] - rebased.references[arc])
             });
             from.arcs[arc].elasticity * hardening - from.elasticity(arc) * (beta - from.beta) * rebased.references[arc]
         });
@@ -92,15 +92,15 @@ impl Equations<'_, '_> {
         };
         let held = |node: usize| leaks[node].map(|leak| leak * growth * from.log_survival[node]);
         let mut next = self.moved(&rebased, &self.direction(from, &push, held), 1.0);
-        next.drives
+        next.tensions
             .iter_mut()
             .zip(&next.references)
-            .for_each(|(drive, reference)| *drive -= (beta - from.beta) * reference);
+            .for_each(|(tension, reference)| *tension -= (beta - from.beta) * reference);
         next.beta = beta;
         if beta > from.beta {
-            next.multipliers
-                .iter_mut()
-                .for_each(|multiplier| *multiplier *= (from.softness.give / softness.give).min(beta / from.beta));
+            next.multipliers.iter_mut().for_each(|multiplier| {
+                *multiplier *= (from.softness.compliance / softness.compliance).min(beta / from.beta)
+            });
         }
         self.evaluate(next, Some(from), goal)
     }
@@ -144,17 +144,17 @@ impl Equations<'_, '_> {
     /// Where the step, which is linear in the flows, overshoots: a tiny flow has grown to the size
     /// of the residual that it is to make up, or an arc has come free of its bound.
     fn trusted_length(&self, at: &Iterate, step: &[[f64; 2]]) -> f64 {
-        let (graph, error) = (&self.support.graph, self.error(at));
+        let (graph, error) = (&self.reduced.graph, self.error(at));
         let growth = |node: usize| step[node][0] - step[node][1];
         let overshoot = |arc: usize| {
             let (tail, head) = graph.ends(arc);
             let change = step[head][0] - step[tail][1];
             let gain = at.elasticity(arc) * change - growth(tail).max(growth(head)).max(0.0);
             let log_visits =
-                if head == self.support.target { self.support.flow_scale.ln() } else { at.log_visits[head] };
+                if head == self.reduced.target { self.reduced.flow_scale.ln() } else { at.log_visits[head] };
             let room = (error.ln() + at.log_visits[tail].min(log_visits) - at.arcs[arc].log_flow).max(1.0 + error);
             let multiplier =
-                at.clamped.get(arc).filter(|_| !self.support.is_pinned(arc)).map_or(0.0, |clamped| clamped.multiplier);
+                at.clamped.get(arc).filter(|_| !self.reduced.is_pinned(arc)).map_or(0.0, |clamped| clamped.multiplier);
             let release = if multiplier.abs() > at.softness.width { -change / multiplier } else { 0.0 };
             (gain / room).max(release)
         };

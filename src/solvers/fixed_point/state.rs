@@ -3,7 +3,7 @@
 use super::arcs::ArcFlow;
 use super::soft_bounds::{Clamped, Softness};
 use crate::base::parallel::{largest, tabulate};
-use crate::presolve::{Point, Support};
+use crate::presolve::{Point, Reduced};
 
 #[derive(Clone)]
 pub(super) struct Iterate {
@@ -11,7 +11,7 @@ pub(super) struct Iterate {
     pub softness: Softness,
     pub log_visits: Vec<f64>,
     pub log_survival: Vec<f64>,
-    pub drives: Vec<f64>,
+    pub tensions: Vec<f64>,
     pub references: Vec<f64>,
     /// The multipliers that the soft bounds start from. Empty without bounds, as is `clamped`.
     pub multipliers: Vec<f64>,
@@ -32,25 +32,25 @@ pub(super) struct Iterate {
 impl Iterate {
     /// An iterate that an evaluation must complete.
     pub fn new(
-        support: &Support<'_>,
+        reduced: &Reduced<'_>,
         (beta, softness): (f64, Softness),
         log_visits: Vec<f64>,
         log_survival: Vec<f64>,
         references: Vec<f64>,
     ) -> Self {
-        let drives = tabulate(references.len(), |arc| {
-            let (tail, head) = support.graph.ends(arc);
+        let tensions = tabulate(references.len(), |arc| {
+            let (tail, head) = reduced.graph.ends(arc);
             log_visits[tail]
-                + support.walk[arc].ln()
+                + reduced.walk[arc].ln()
                 + (log_survival[head] - log_survival[tail] - beta * references[arc])
         });
-        let multipliers = vec![0.0; support.bounds.len()];
+        let multipliers = vec![0.0; reduced.bounds.len()];
         Self {
             beta,
             softness,
             log_visits,
             log_survival,
-            drives,
+            tensions,
             references,
             multipliers,
             clamped: Vec::new(),
@@ -65,8 +65,8 @@ impl Iterate {
 
     /// Changes the reference costs without changing any flow.
     pub fn rebase(&mut self, references: Vec<f64>) {
-        for ((drive, old), new) in self.drives.iter_mut().zip(&self.references).zip(&references) {
-            *drive += self.beta * (old - new);
+        for ((tension, old), new) in self.tensions.iter_mut().zip(&self.references).zip(&references) {
+            *tension += self.beta * (old - new);
         }
         self.references = references;
     }
@@ -93,10 +93,10 @@ impl Iterate {
         total(|arc| arc.marginal) / total(|_| 1.0)
     }
 
-    pub fn point(&self, support: &Support<'_>) -> Point {
+    pub fn point(&self, reduced: &Reduced<'_>) -> Point {
         let unit = if self.beta > 0.0 { self.beta.recip() } else { 1.0 };
         let flows = tabulate(self.arcs.len(), |arc| {
-            let (lower, upper) = support.bounds_of(arc);
+            let (lower, upper) = reduced.bounds_of(arc);
             self.arcs[arc].flow().max(lower).min(upper)
         });
         let prices = self.clamped.iter().map(|clamped| unit * clamped.multiplier).collect();
