@@ -205,7 +205,7 @@ impl<'a> Likelihood<'a> {
     fn expected(&self, beta: f64, wants_variance: bool) -> Result<(f64, f64)> {
         let journey = |(target, sources): &(usize, Vec<usize>)| {
             self.counter.advance(1)?;
-            let chain = Chain::new(&self.whole, *target, &self.costs, beta)?;
+            let chain = Chain::new(&self.whole, &[*target], &self.costs, beta)?;
             let means = chain.expected_total(|arc| self.costs[arc]);
             let surprise =
                 |arc: usize| self.costs[arc] + means[self.whole.graph.head(arc)] - means[self.whole.graph.tail(arc)];

@@ -55,8 +55,8 @@ pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
     let entropy = largest([arcs.iter().filter(|&&arc| flows[arc] > 0.0).map(|&arc| surprise(arc)).sum()]);
 
     let mut imbalance = visits.clone();
-    imbalance[problem.source] -= problem.value;
-    imbalance[problem.target] += problem.value;
+    imbalance[problem.source()] -= problem.value;
+    imbalance[problem.target()] += problem.value;
     network.arcs().zip(flows).for_each(|((_, head), flow)| imbalance[head] -= flow);
     let scale = problem.flow_scale();
     let at_nodes = (0..visits.len()).map(|node| (imbalance[node].abs() / visits[node].max(scale), Ok(node)));

@@ -1,7 +1,9 @@
 //! Three ways to solve `(I − V) z = q`, from the cheapest to the one that cannot fail.
 
+use super::killed_walk::{KilledWalk, exponent};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{by_chunks, tabulate};
+use crate::graph::Exit;
 use crate::linalg::{Diagonal, Lu, Pattern, Scalar, Wide};
 use crate::presolve::Subnetwork;
 
@@ -13,7 +15,8 @@ pub(super) const SMALLEST_SURVIVAL: f64 = 1e-250;
 pub(super) struct Killing<'a, 'b> {
     pub part: &'a Subnetwork,
     pub pattern: &'a std::sync::Arc<Pattern>,
-    pub target: usize,
+    pub exits: &'b [Exit],
+    pub is_exit: &'b [bool],
     pub reaches: &'b [bool],
     pub costs: &'b [f64],
     pub beta: f64,
@@ -32,19 +35,18 @@ impl<'a> Killing<'a, '_> {
     #[inline]
     pub fn exponent(&self, arc: usize) -> f64 {
         let (tail, head) = self.part.graph.ends(arc);
-        if tail == self.target || !self.reaches[head] || self.costs[arc] == f64::INFINITY {
-            f64::NEG_INFINITY
-        } else if self.beta == 0.0 || self.costs[arc] == 0.0 {
-            0.0
-        } else {
-            -self.beta * self.costs[arc]
-        }
+        if self.is_exit[tail] || !self.reaches[head] { f64::NEG_INFINITY } else { exponent(self.beta, self.costs[arc]) }
+    }
+
+    /// ln z at an exit.
+    pub fn log_at(&self, exit: &Exit) -> f64 {
+        exponent(self.beta, exit.cost)
     }
 
     /// Unscaled and free of subtraction. Gives back the factors if z is out of range.
     pub fn plain(&self) -> Result<Survival, Lu> {
         let (weights, leaks, lu) = self.factor::<f64>();
-        let survival = self.solve(&lu);
+        let survival = self.solve(&lu, |_| 0.0);
         if !self.nodes().all(|node| (SMALLEST_SURVIVAL..2.0).contains(&survival[node])) {
             return Err(lu);
         }
@@ -54,8 +56,7 @@ impl<'a> Killing<'a, '_> {
 
     /// A lower bound on ln z from factors in which some entries have underflowed.
     pub fn rough_log_survival(&self, lu: Lu) -> Vec<f64> {
-        let mut survival = vec![Wide::from(0.0); self.reaches.len()];
-        survival[self.target] = Wide::from(1.0);
+        let mut survival: Vec<Wide> = self.at_exits(|_| 0.0);
         lu.solve(&mut survival);
         survival.into_iter().map(Scalar::ln).collect()
     }
@@ -75,7 +76,7 @@ impl<'a> Killing<'a, '_> {
             self.part.walk[arc] * (self.exponent(arc) + (shifts[graph.head(arc)] - shifts[graph.tail(arc)])).exp()
         });
         let lu = Lu::new(self.pattern, &weights, Diagonal::Identity);
-        let scales = self.solve(&lu);
+        let scales = self.solve(&lu, |node| shifts[node]);
         let in_range = self.nodes().all(|node| (SMALLEST_SURVIVAL..SMALLEST_SURVIVAL.recip()).contains(&scales[node]));
         if !in_range || !lu.pivots_exceed(SMALLEST_PIVOT) {
             return None;
@@ -83,13 +84,13 @@ impl<'a> Killing<'a, '_> {
         let transitions = self.condition(&weights, &scales);
         let is_solved = |node: usize| {
             !self.reaches[node]
-                || node == self.target
+                || self.is_exit[node]
                 || (self.part.outflow(&transitions, node) - 1.0).abs() < LARGEST_RESIDUAL
         };
         let log_survival = tabulate(scales.len(), |node| shifts[node] + scales[node].ln());
         // Near z = 1 a logarithm needs digits that only a subtraction-free solve has.
         let keeps_digits = self.nodes().all(|node| {
-            node == self.target
+            self.is_exit[node]
                 || log_survival[node] < -1e-4
                 || graph.successors(node).all(|head| log_survival[head].abs() < 1e-15)
         });
@@ -100,11 +101,11 @@ impl<'a> Killing<'a, '_> {
     /// Free of subtraction, in numbers that cannot underflow.
     pub fn wide(&self) -> Result<Survival> {
         let (weights, leaks, lu) = self.factor::<Wide>();
-        let survival = self.solve(&lu);
+        let survival = self.solve(&lu, |_| 0.0);
         let log_survival = self.logarithms(&lu, leaks, &survival);
         drop(lu);
         let transitions = self.condition(&weights, &survival);
-        let exits = tabulate(survival.len(), |node| f64::from(node == self.target || !self.reaches[node]));
+        let exits = tabulate(survival.len(), |node| f64::from(self.is_exit[node] || !self.reaches[node]));
         let lu = Lu::new(self.pattern, &transitions, Diagonal::Leaks(&exits));
         if !lu.pivots_exceed(0.0) {
             return Err(Error::accuracy_lost(
@@ -125,33 +126,32 @@ impl<'a> Killing<'a, '_> {
 
     /// V, the probability of being killed at each node, and the factors of I − V.
     fn factor<T: Scalar>(&self) -> (Vec<T>, Vec<f64>, Lu<T>) {
-        let (graph, walk) = (&self.part.graph, &self.part.walk);
-        let weights = tabulate(graph.arc_count(), |arc| T::from(walk[arc]) * T::exp(self.exponent(arc)));
-        let killed = |arc: usize| match walk[arc] - weights[arc].to_f64() {
-            difference if difference > 0.25 * walk[arc] => difference,
-            _ => -walk[arc] * self.exponent(arc).exp_m1(),
-        };
-        let leaks = tabulate(graph.node_count(), |node| match node == self.target {
-            true => 1.0,
-            false => graph.leaving(node).map(killed).fold(self.part.lost[node], |sum, killed| sum + killed),
-        });
+        let KilledWalk { weights, mut leaks } = KilledWalk::new(self.part, |arc| self.exponent(arc));
+        self.exits.iter().for_each(|exit| leaks[exit.node] = 1.0);
         let lu = Lu::new(self.pattern, &weights, Diagonal::Leaks(&leaks));
         (weights, leaks, lu)
     }
 
-    fn solve<T: Scalar>(&self, lu: &Lu<T>) -> Vec<T> {
-        let mut survival = vec![T::zero(); self.reaches.len()];
-        survival[self.target] = T::one();
+    /// The right-hand side, for unknowns `z·exp(−shift)`.
+    fn at_exits<T: Scalar>(&self, shift: impl Fn(usize) -> f64) -> Vec<T> {
+        let mut sides = vec![T::zero(); self.reaches.len()];
+        self.exits.iter().for_each(|exit| sides[exit.node] = T::exp(self.log_at(exit) - shift(exit.node)));
+        sides
+    }
+
+    fn solve<T: Scalar>(&self, lu: &Lu<T>, shift: impl Fn(usize) -> f64) -> Vec<T> {
+        let mut survival = self.at_exits(shift);
         lu.solve(&mut survival);
         survival
     }
 
     /// ln z. Where z is near 1 it comes from 1 − z, which is solved for in its own right.
     fn logarithms<T: Scalar>(&self, lu: &Lu<T>, mut leaks: Vec<f64>, survival: &[T]) -> Vec<f64> {
-        if self.nodes().all(|node| node == self.target || survival[node].to_f64() < 0.99) {
+        let are_exits_free = self.exits.iter().all(|exit| exit.cost == 0.0);
+        if self.nodes().all(|node| (are_exits_free && self.is_exit[node]) || survival[node].to_f64() < 0.99) {
             return tabulate(survival.len(), |node| survival[node].ln());
         }
-        leaks[self.target] = 0.0;
+        self.exits.iter().for_each(|exit| leaks[exit.node] = 0.0 - self.log_at(exit).exp_m1());
         let mut killed: Vec<T> = leaks.into_iter().map(T::from).collect();
         lu.solve(&mut killed);
         tabulate(survival.len(), |node| match killed[node].to_f64() {

@@ -2,7 +2,7 @@
 
 use super::attempt::Killing;
 use crate::base::number::log_sum_exp;
-use crate::graph::{Digraph, ShortestPaths};
+use crate::graph::{Digraph, Exit, ShortestPaths};
 
 pub(super) struct Outlook {
     pub reaches: Vec<bool>,
@@ -11,11 +11,11 @@ pub(super) struct Outlook {
 }
 
 impl Outlook {
-    pub fn new(graph: &Digraph, target: usize, costs: &[f64], beta: f64) -> Self {
+    pub fn new(graph: &Digraph, exits: &[Exit], costs: &[f64], beta: f64) -> Self {
         // The cost and the number of steps along a breadth-first tree.
         let mut way = vec![None; graph.node_count()];
-        let mut queue = std::collections::VecDeque::from([(target, 0.0, 0.0)]);
-        way[target] = Some(());
+        let mut queue: std::collections::VecDeque<_> = exits.iter().map(|exit| (exit.node, exit.cost, 0.0)).collect();
+        exits.iter().for_each(|exit| way[exit.node] = Some(()));
         let mut costliest = (0.0, 0.0);
         while let Some((node, cost, steps)) = queue.pop_front() {
             if cost >= costliest.0 {
@@ -35,7 +35,7 @@ impl Outlook {
         let is_cold = beta > 0.0 && !fits && !diffuses;
         Self {
             reaches: way.iter().map(Option::is_some).collect(),
-            paths: is_cold.then(|| ShortestPaths::to(target, graph, costs)),
+            paths: is_cold.then(|| ShortestPaths::to(exits, graph, costs)),
         }
     }
 }
@@ -45,8 +45,8 @@ pub(super) fn log_survival_floor(killing: &Killing<'_, '_>, order: &[u32]) -> Ve
     let (graph, walk) = (&killing.part.graph, &killing.part.walk);
     let log_weights = crate::base::parallel::tabulate(graph.arc_count(), |arc| walk[arc].ln() + killing.exponent(arc));
     let mut floor = vec![f64::NEG_INFINITY; graph.node_count()];
-    floor[killing.target] = 0.0;
-    for node in order.iter().skip(1).map(|&node| node as usize) {
+    killing.exits.iter().for_each(|exit| floor[exit.node] = killing.log_at(exit));
+    for node in order.iter().map(|&node| node as usize).filter(|&node| !killing.is_exit[node]) {
         let ways = graph.leaving(node).map(|arc| log_weights[arc] + floor[graph.head(arc)]);
         floor[node] = log_sum_exp(ways.filter(|way| way.is_finite()));
     }

@@ -5,14 +5,16 @@
 
 mod attempt;
 mod estimate;
+mod killed_walk;
 #[cfg(test)]
 mod tests;
 
 use attempt::{Killing, Survival};
+pub(crate) use killed_walk::{KilledWalk, exponent};
 
 use crate::base::error::{Error, Result};
-use crate::base::parallel::tabulate;
-use crate::graph::ShortestPaths;
+use crate::base::parallel::{largest, tabulate};
+use crate::graph::{Exit, ShortestPaths};
 use crate::linalg::{Lu, Unknown};
 use crate::presolve::Subnetwork;
 
@@ -36,20 +38,27 @@ pub(crate) struct Chain<'a> {
 }
 
 impl<'a> Chain<'a> {
-    /// Solves for z, by the cheapest method that can show it kept every digit.
-    /// Costs are non-negative, and an infinite one forbids its arc. Arcs that leave the target are ignored.
-    pub fn new(part: &'a Subnetwork, target: usize, costs: &[f64], beta: f64) -> Result<Self> {
+    /// The chain to absorbing targets.
+    pub fn new(part: &'a Subnetwork, targets: &[usize], costs: &[f64], beta: f64) -> Result<Self> {
+        Self::to_exits(part, &targets.iter().copied().map(Exit::free).collect::<Vec<_>>(), costs, beta)
+    }
+
+    /// Solves for z, by the cheapest method that can show it kept every digit. At an exit, z is exp(−β·cost).
+    /// Costs are non-negative, and an infinite one forbids its arc. Arcs that leave an exit are ignored.
+    pub fn to_exits(part: &'a Subnetwork, exits: &[Exit], costs: &[f64], beta: f64) -> Result<Self> {
         let graph = &part.graph;
-        let (pattern, outlook) = rayon::join(|| part.pattern(), || estimate::Outlook::new(graph, target, costs, beta));
+        let (pattern, outlook) = rayon::join(|| part.pattern(), || estimate::Outlook::new(graph, exits, costs, beta));
         let pattern = pattern?;
-        let killing = Killing { part, pattern, target, reaches: &outlook.reaches, costs, beta };
+        let mut is_exit = vec![false; graph.node_count()];
+        exits.iter().for_each(|exit| is_exit[exit.node] = true);
+        let killing = Killing { part, pattern, exits, is_exit: &is_exit, reaches: &outlook.reaches, costs, beta };
         if let Some(paths) = &outlook.paths {
             return Self::cold(killing, paths);
         }
         let solved = killing.plain().map(Some).unwrap_or_else(|lu| killing.rescaled(&killing.rough_log_survival(lu)));
         match solved {
             Some(survival) => Ok(Self::assemble(part, beta, survival, Vec::new())),
-            None => Self::cold(killing, &ShortestPaths::to(target, graph, costs)),
+            None => Self::cold(killing, &ShortestPaths::to(exits, graph, costs)),
         }
     }
 
@@ -61,7 +70,8 @@ impl<'a> Chain<'a> {
             detour if beta == f64::INFINITY && detour <= TIE * paths.distance(graph.tail(arc)) => 0.0,
             detour => detour,
         });
-        let reduced = Killing { costs: &detours, ..killing };
+        let exits: Vec<Exit> = killing.exits.iter().map(|exit| Exit::free(exit.node)).collect();
+        let reduced = Killing { costs: &detours, exits: &exits, ..killing };
         let guess = estimate::log_survival_floor(&reduced, &paths.order);
         let in_range = paths.order.iter().all(|&node| guess[node as usize] > attempt::SMALLEST_SURVIVAL.ln());
         let try_rescaling = killing.pattern.tree().stored() > SMALL_FACTOR;
@@ -125,15 +135,16 @@ impl<'a> Chain<'a> {
         }))
     }
 
-    /// The flow y(κ) of the given value from a source that reaches the target.
-    pub fn flows(&self, source: usize, value: f64) -> Result<Vec<f64>> {
-        let mut walkers = vec![0.0; self.scales.len()];
-        walkers[source] = 1.0;
-        let visits = self.visits(walkers);
-        if !self.reaches(source) || !visits.iter().all(|visits| (visits * value).is_finite()) {
+    /// The flow y(κ) from these supplies by node, all of which must reach an exit.
+    pub fn flows(&self, supplies: &[f64]) -> Result<Vec<f64>> {
+        // z can be tiny, so the solve takes at most one walker from each node.
+        let unit = largest(supplies.iter().copied()).max(f64::MIN_POSITIVE);
+        let visits = self.visits(supplies.iter().map(|supply| supply.max(0.0) / unit).collect());
+        let is_sound = |node: usize| (visits[node] * unit).is_finite() && (supplies[node] <= 0.0 || self.reaches(node));
+        if !(0..supplies.len()).all(is_sound) {
             return Err(Error::accuracy_lost("the walk's expected visits or the costs exceed the range of a double"));
         }
-        Ok(tabulate(self.transitions.len(), |arc| value * visits[self.part.graph.tail(arc)] * self.transitions[arc]))
+        Ok(tabulate(self.transitions.len(), |arc| unit * visits[self.part.graph.tail(arc)] * self.transitions[arc]))
     }
 
     fn rescale<X: Unknown<f64>>(&self, values: &mut [X], factor: impl Fn(f64) -> f64) {

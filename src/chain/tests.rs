@@ -11,11 +11,13 @@ fn every_method_gives_the_same_chain() {
     let part = Subnetwork::whole(&network);
     let costs: Vec<f64> = (0..part.arcs.len()).map(|arc| 0.5 + (arc * 7919 % 101) as f64 / 70.0).collect();
     let reaches = vec![true; network.node_count()];
+    let is_exit: Vec<bool> = (0..reaches.len()).map(|node| node == 0).collect();
     for beta in [1e-9, 0.1, 5.0, 300.0] {
         let killing = Killing {
             part: &part,
             pattern: part.pattern().unwrap(),
-            target: 0,
+            exits: &[Exit::free(0)],
+            is_exit: &is_exit,
             reaches: &reaches,
             costs: &costs,
             beta,
@@ -24,7 +26,7 @@ fn every_method_gives_the_same_chain() {
         let rough: Vec<f64> = exact.log_survival.iter().map(|log| 1.001 * log).collect();
         let (plain, rescaled) = (killing.plain().ok(), killing.rescaled(&rough));
         assert_eq!((plain.is_some(), rescaled.is_some()), (beta < 1.0, beta > 1e-3));
-        let chosen = Chain::new(&part, 0, &costs, beta).unwrap();
+        let chosen = Chain::new(&part, &[0], &costs, beta).unwrap();
         for transitions in
             plain.iter().chain(&rescaled).map(|survival| &survival.transitions).chain([&chosen.transitions])
         {

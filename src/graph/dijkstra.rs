@@ -26,6 +26,19 @@ impl Length {
     }
 }
 
+/// A node at which paths end, at a last cost.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Exit {
+    pub node: usize,
+    pub cost: f64,
+}
+
+impl Exit {
+    pub fn free(node: usize) -> Self {
+        Self { node, cost: 0.0 }
+    }
+}
+
 pub(crate) struct ShortestPaths {
     lengths: Vec<Length>,
     /// The nodes that reach the target, nearest first.
@@ -33,8 +46,8 @@ pub(crate) struct ShortestPaths {
 }
 
 impl ShortestPaths {
-    /// Costs are non-negative; an infinite one removes its arc.
-    pub fn to(target: usize, graph: &Digraph, costs: &[f64]) -> Self {
+    /// Costs are non-negative; an infinite one removes its arc. No path goes on from an exit.
+    pub fn to(exits: &[Exit], graph: &Digraph, costs: &[f64]) -> Self {
         let mut lengths = vec![Length { high: f64::INFINITY, low: 0.0 }; graph.node_count()];
         let mut settled = vec![false; graph.node_count()];
         let mut order = Vec::with_capacity(graph.node_count());
@@ -43,17 +56,19 @@ impl ShortestPaths {
             let low = (length.low / length.high.max(f64::MIN_POSITIVE) * 2f64.powi(83) + 2f64.powi(31)) as u32;
             Reverse(u128::from(length.high.to_bits()) << 64 | u128::from(low) << 32 | node as u128)
         };
-        lengths[target].high = 0.0;
-        let mut heap = BinaryHeap::from([key(lengths[target], target)]);
+        let mut is_final = vec![false; graph.node_count()];
+        exits.iter().for_each(|exit| (lengths[exit.node].high, is_final[exit.node]) = (exit.cost, true));
+        let mut heap: BinaryHeap<_> = exits.iter().map(|exit| key(lengths[exit.node], exit.node)).collect();
         while let Some(Reverse(entry)) = heap.pop() {
             let node = entry as u32 as usize;
             if std::mem::replace(&mut settled[node], true) {
                 continue;
             }
             order.push(node as u32);
-            for arc in graph.entering(node).filter(|&arc| !settled[graph.tail(arc)]) {
+            is_final[node] = true;
+            for arc in graph.entering(node) {
                 let (tail, through) = (graph.tail(arc), lengths[node].plus(costs[arc]));
-                if through < lengths[tail] {
+                if through < lengths[tail] && !is_final[tail] {
                     lengths[tail] = through;
                     heap.push(key(through, tail));
                 }

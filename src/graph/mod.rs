@@ -7,7 +7,7 @@ mod max_flow;
 use std::ops::Range;
 
 pub(crate) use components::{strong_components, weak_components};
-pub(crate) use dijkstra::ShortestPaths;
+pub(crate) use dijkstra::{Exit, ShortestPaths};
 pub(crate) use max_flow::FlowNetwork;
 
 use crate::base::grouping::Grouping;
@@ -74,11 +74,15 @@ impl Digraph {
     }
 }
 
-/// Marks the nodes that `root` reaches by following `next`.
-pub(crate) fn reachable<I: Iterator<Item = usize>>(nodes: usize, root: usize, next: impl Fn(usize) -> I) -> Vec<bool> {
+/// Marks the nodes that `roots` reach by following `next`.
+pub(crate) fn reachable<I: Iterator<Item = usize>>(
+    nodes: usize,
+    roots: impl IntoIterator<Item = usize>,
+    next: impl Fn(usize) -> I,
+) -> Vec<bool> {
     let mut seen = vec![false; nodes];
-    let mut pending = vec![root];
-    seen[root] = true;
+    let mut pending = Vec::from_iter(roots);
+    pending.iter().for_each(|&root| seen[root] = true);
     while let Some(node) = pending.pop() {
         next(node).for_each(|other| {
             if !std::mem::replace(&mut seen[other], true) {

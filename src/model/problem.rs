@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::base::error::{Error, Result, require_length, require_non_negative};
 use crate::base::number::Short;
+use crate::model::demand::Demand;
 use crate::model::energy::{Costs, EnergyFunctional, Linear};
 use crate::model::network::Network;
 
@@ -17,8 +18,8 @@ use crate::model::network::Network;
 #[derive(Clone)]
 pub struct Problem<'a> {
     pub(crate) network: Network,
-    pub(crate) source: usize,
-    pub(crate) target: usize,
+    pub(crate) demand: Arc<Demand>,
+    is_target: Arc<[bool]>,
     pub(crate) energy: Arc<dyn EnergyFunctional + 'a>,
     pub(crate) beta: f64,
     pub(crate) value: f64,
@@ -42,17 +43,21 @@ impl<'a> Problem<'a> {
                 "another node than the source, as the target absorbs the flow",
             ));
         }
-        Ok(Self {
+        Ok(Self::with_demand(network, Demand::pair(source, target)))
+    }
+
+    fn with_demand(network: &Network, demand: Demand) -> Self {
+        Self {
             network: network.clone(),
-            source,
-            target,
+            is_target: demand.target_mask(network.node_count()).into(),
+            demand: Arc::new(demand),
             energy: Arc::new(Linear),
             beta: 1.0,
             value: 1.0,
             forbidden_arcs: Vec::new(),
             capacities: network.capacities().map(<[f64]>::to_vec),
             min_flows: network.min_flows().map(<[f64]>::to_vec),
-        })
+        }
     }
 
     /// Sets the cost function φ.
@@ -82,7 +87,7 @@ impl<'a> Problem<'a> {
     /// Lets no flow enter this node.
     pub fn forbid_node(self, label: &str) -> Result<Self> {
         let node = self.network.node(label)?;
-        if node == self.source || node == self.target {
+        if self.demand.sources().chain(self.demand.sinks()).any(|end| end == node) {
             return Err(Error::invalid(
                 "a forbidden node",
                 format!("\"{label}\""),
@@ -102,7 +107,8 @@ impl<'a> Problem<'a> {
     /// Lets no flow enter any of the network's [zones](Network::zones) but the target.
     #[must_use]
     pub fn no_through_zones(self) -> Self {
-        let zones: Vec<usize> = self.network.zones().iter().copied().filter(|&zone| zone != self.target).collect();
+        let sinks: std::collections::HashSet<usize> = self.demand.sinks().collect();
+        let zones: Vec<usize> = self.network.zones().iter().copied().filter(|zone| !sinks.contains(zone)).collect();
         self.forbid_entering(&zones)
     }
 
@@ -145,12 +151,12 @@ impl<'a> Problem<'a> {
 
     /// The source's number.
     pub fn source(&self) -> usize {
-        self.source
+        self.demand.main_source()
     }
 
     /// The target's number.
     pub fn target(&self) -> usize {
-        self.target
+        self.demand.main_sink()
     }
 
     fn forbid_entering(mut self, nodes: &[usize]) -> Self {
@@ -197,11 +203,21 @@ impl<'a> Problem<'a> {
         self.capacities.as_ref().map_or(f64::INFINITY, |bounds| bounds[arc])
     }
 
+    #[inline]
+    pub(crate) fn is_target(&self, node: usize) -> bool {
+        self.is_target[node]
+    }
+
+    /// The sum of the supplies.
+    pub(crate) fn sent(&self) -> f64 {
+        self.value * self.demand.sent()
+    }
+
     /// Whether the arc may carry flow, as far as the arc alone tells.
     #[inline]
     pub(crate) fn is_open(&self, arc: usize) -> bool {
         self.network.walk()[arc] > 0.0
-            && self.network.ends(arc).0 != self.target
+            && !self.is_target(self.network.ends(arc).0)
             && self.forbidden_arcs.get(arc) != Some(&true)
             && self.upper(arc) > 0.0
     }
@@ -215,7 +231,7 @@ impl<'a> Problem<'a> {
 
     /// The size of flow against which errors are measured.
     pub(crate) fn flow_scale(&self) -> f64 {
-        let scale = self.min_flows.iter().flatten().fold(self.value, |scale, &min_flow| scale.max(min_flow));
+        let scale = self.min_flows.iter().flatten().fold(self.sent(), |scale, &min_flow| scale.max(min_flow));
         if scale > 0.0 { scale } else { 1.0 }
     }
 
@@ -258,8 +274,8 @@ pub(crate) fn require_beta(beta: f64) -> Result<()> {
 impl std::fmt::Debug for Problem<'_> {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("Problem")
-            .field("source", &self.network.name(self.source))
-            .field("target", &self.network.name(self.target))
+            .field("source", &self.network.name(self.source()))
+            .field("target", &self.network.name(self.target()))
             .field("curvature", &self.energy.curvature())
             .field("beta", &self.beta)
             .field("value", &self.value)

@@ -19,7 +19,7 @@ pub(super) fn tightened_bounds(problem: &Problem<'_>) -> Result<Vec<(f64, f64)>>
     }
     routing.freeze_helpers();
     let residual = &routing.residual;
-    let (component, _) = strong_components(network.node_count(), |node| residual.open_from(node));
+    let (component, _) = strong_components(network.node_count() + 1, |node| residual.open_from(node));
     let mut bounds: Vec<(f64, f64)> = network
         .arcs()
         .enumerate()
@@ -35,14 +35,20 @@ pub(super) fn tightened_bounds(problem: &Problem<'_>) -> Result<Vec<(f64, f64)>>
             }
         })
         .collect();
-    // Flow can only circulate, or run from source to target, where something drives it.
+    // Flow can only circulate, or run from sources to sinks, where something drives it. A hub closes those runs.
+    let (hub, mut is_sink) = (network.node_count(), vec![false; network.node_count()]);
+    problem.demand.sinks().for_each(|sink| is_sink[sink] = problem.value > 0.0);
     let onward = |node: usize| {
-        let returning = (node == problem.target && problem.value > 0.0).then_some(problem.source);
-        network.leaving(node).filter(|&arc| bounds[arc].1 > 0.0).map(|arc| network.ends(arc).1).chain(returning)
+        let arcs = (node != hub).then(|| network.leaving(node).filter(|&arc| bounds[arc].1 > 0.0));
+        let returning = (node == hub).then(|| problem.demand.sources());
+        let heads = arcs.into_iter().flatten().map(|arc| network.ends(arc).1);
+        heads
+            .chain(is_sink.get(node).is_some_and(|&is_sink| is_sink).then_some(hub))
+            .chain(returning.into_iter().flatten())
     };
-    let (component, count) = strong_components(network.node_count(), onward);
+    let (component, count) = strong_components(hub + 1, onward);
     let mut driven = vec![false; count];
-    driven[component[problem.source]] = problem.value > 0.0;
+    driven[component[hub]] = problem.value > 0.0;
     network.arcs().zip(&bounds).for_each(|((tail, head), bounds)| {
         driven[component[tail]] |= bounds.0 > 0.0 && component[tail] == component[head]
     });
@@ -59,7 +65,7 @@ fn check_each_arc(problem: &Problem<'_>) -> Result<()> {
     for arc in (0..network.arc_count()).filter(|&arc| problem.lower(arc) > 0.0) {
         let obstacle = if problem.lower(arc) > problem.upper(arc) {
             format!("its capacity is {}; a minimum of at most that would fit", Short(problem.upper(arc)))
-        } else if network.ends(arc).0 == problem.target {
+        } else if problem.is_target(network.ends(arc).0) {
             "no flow leaves the target; only 0 would fit".to_owned()
         } else if !problem.is_open(arc) {
             "it is forbidden or has zero affinity; only 0 would fit".to_owned()
@@ -77,7 +83,8 @@ fn check_each_arc(problem: &Problem<'_>) -> Result<()> {
 }
 
 /// The flow above the minimum flows, with a helper source and sink that settle what those displace.
-/// The network's arcs come first, then one from the target back to the source.
+/// The targets drain into a hub, the node after the network's. The network's arcs come first, then
+/// those to the hub, then one from the hub back to the source.
 struct Routing {
     residual: FlowNetwork,
     nodes: usize,
@@ -89,9 +96,10 @@ struct Routing {
 impl Routing {
     /// For a flow value from `value` to `value + leeway`.
     fn new(problem: &Problem<'_>, value: f64, leeway: f64) -> Self {
-        let (network, nodes) = (&problem.network, problem.network.node_count());
-        let mut excess = vec![0.0; nodes];
-        (excess[problem.source], excess[problem.target]) = (value, -value);
+        let (network, hub) = (&problem.network, problem.network.node_count());
+        let (nodes, mut excess) = (hub + 1, vec![0.0; hub + 1]);
+        problem.demand.supplies.iter().for_each(|&(node, amount)| excess[node] = value * amount);
+        excess[hub] = -value * problem.demand.absorbed();
         let mut arcs = Vec::with_capacity(network.arc_count() + 3);
         for (arc, (tail, head)) in network.arcs().enumerate() {
             arcs.push((tail, head, if problem.is_open(arc) { problem.upper(arc) - problem.lower(arc) } else { 0.0 }));
@@ -100,7 +108,9 @@ impl Routing {
                 excess[head] += problem.lower(arc);
             }
         }
-        arcs.push((problem.target, problem.source, leeway));
+        arcs.extend(problem.demand.targets.iter().map(|&target| (target, hub, f64::INFINITY)));
+        let first_helper = arcs.len();
+        arcs.push((hub, problem.source(), leeway));
         for (node, &excess) in excess.iter().enumerate().filter(|(_, excess)| **excess != 0.0) {
             arcs.push(if excess > 0.0 { (nodes, node, excess) } else { (node, nodes + 1, -excess) });
         }
@@ -109,7 +119,7 @@ impl Routing {
         Self {
             residual: FlowNetwork::new(nodes + 2, &arcs, negligible),
             nodes,
-            helper_arcs: network.arc_count()..arcs.len(),
+            helper_arcs: first_helper..arcs.len(),
             surplus,
             negligible,
         }
@@ -126,20 +136,22 @@ impl Routing {
     }
 }
 
+/// The range of flow values that fit, for a demand with one source that leaves all to the targets.
 fn feasible_values(problem: &Problem<'_>) -> Option<(f64, f64)> {
-    let mut routing = Routing::new(problem, 0.0, f64::INFINITY);
+    let [(source, amount)] = problem.demand.supplies[..] else { return None };
+    let (hub, mut routing) = (problem.network.node_count(), Routing::new(problem, 0.0, f64::INFINITY));
     routing.balance().then(|| {
-        let found = routing.residual.flow(problem.network.arc_count());
+        let found = routing.residual.flow(routing.helper_arcs.start);
         routing.freeze_helpers();
-        let less = routing.residual.clone().saturate(problem.target, problem.source);
-        ((found - less).max(0.0), found + routing.residual.saturate(problem.source, problem.target))
+        let less = routing.residual.clone().saturate(hub, source);
+        ((found - less).max(0.0) / amount, (found + routing.residual.saturate(source, hub)) / amount)
     })
 }
 
 /// Names the cut that more must cross than can.
 fn explain(problem: &Problem<'_>, routing: &Routing) -> Error {
     let network = &problem.network;
-    let inside = reachable(routing.nodes + 2, routing.nodes, |node| routing.residual.open_from(node));
+    let inside = reachable(routing.nodes + 2, [routing.nodes], |node| routing.residual.open_from(node));
     let crossing = |outward: bool| {
         network
             .arcs()
@@ -156,7 +168,8 @@ fn explain(problem: &Problem<'_>, routing: &Routing) -> Error {
     };
     let room: f64 = full.iter().map(|&arc| problem.upper(arc)).sum();
     let forced: f64 = forcing.iter().map(|&arc| problem.lower(arc)).sum();
-    let sent = problem.value * (f64::from(inside[problem.source]) - f64::from(inside[problem.target]));
+    let supplied: f64 = problem.demand.supplies.iter().filter(|supply| inside[supply.0]).map(|supply| supply.1).sum();
+    let sent = problem.value * (supplied - f64::from(inside[network.node_count()]) * problem.demand.absorbed());
     let mut message = match full.as_slice() {
         [] => format!("{:.15} of flow has no way on", Short(forced + sent)),
         _ => format!(

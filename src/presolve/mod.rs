@@ -19,8 +19,11 @@ use crate::model::problem::Problem;
 pub(crate) struct Reduced<'a> {
     pub problem: &'a Problem<'a>,
     part: Subnetwork,
-    pub source: usize,
-    pub target: usize,
+    /// b by node, and 0 at the targets.
+    pub supplies: Vec<f64>,
+    pub targets: Vec<usize>,
+    /// What the targets take.
+    absorbed: f64,
     /// Both bounds by arc, or nothing. They are equal on arcs that have no freedom.
     pub bounds: Vec<(f64, f64)>,
     pub flow_scale: f64,
@@ -49,20 +52,14 @@ impl<'a> Reduced<'a> {
         problem.validate()?;
         let network = &problem.network;
         let upstream = upstream_nodes(problem)?;
-        if problem.is_bounded() {
-            let bounds = feasibility::tightened_bounds(problem)?;
-            let mut used = vec![false; network.node_count()];
-            (used[problem.source], used[problem.target]) = (true, true);
-            network.arcs().zip(&bounds).for_each(|((tail, _), bounds)| used[tail] |= bounds.1 > 0.0);
-            let mut reduced = Self::on(problem, Subnetwork::new(network, &used, |arc| bounds[arc].1 > 0.0))?;
-            reduced.bounds = reduced.arcs.iter().map(|&arc| bounds[arc]).collect();
-            return Ok(reduced);
+        if problem.is_bounded() || problem.demand.has_fixed_demands() {
+            return Self::within_bounds(problem);
         }
         // At T = 0 a route without resistance is optimal, but methods would only approach its cost of zero.
         let is_free = |arc: usize| problem.is_open(arc) && network.resistances()[arc] == 0.0;
         let freely = (problem.beta == f64::INFINITY)
             .then(|| reaching_target(problem, is_free))
-            .filter(|freely| freely[problem.source]);
+            .filter(|freely| problem.demand.sources().all(|source| freely[source]));
         let is_usable = |arc: usize| if freely.is_some() { is_free(arc) } else { problem.is_open(arc) };
         let ahead = freely.as_ref().unwrap_or(&upstream);
         let onward = |node: usize| {
@@ -72,8 +69,22 @@ impl<'a> Reduced<'a> {
                 .map(|arc| network.ends(arc).1)
                 .filter(|&head| ahead[head])
         };
-        let used = reachable(network.node_count(), problem.source, onward);
+        let mut used = reachable(network.node_count(), problem.demand.sources(), onward);
+        problem.demand.targets.iter().for_each(|&target| used[target] = true);
         Ok(Self { omits_upstream: used != upstream, ..Self::on(problem, Subnetwork::new(network, &used, is_usable))? })
+    }
+
+    /// A maximum flow decides which arcs can carry flow.
+    fn within_bounds(problem: &'a Problem<'a>) -> Result<Self> {
+        let (network, bounds) = (&problem.network, feasibility::tightened_bounds(problem)?);
+        let mut used = vec![false; network.node_count()];
+        problem.demand.sources().chain(problem.demand.sinks()).for_each(|end| used[end] = true);
+        network.arcs().zip(&bounds).for_each(|((tail, _), bounds)| used[tail] |= bounds.1 > 0.0);
+        let mut reduced = Self::on(problem, Subnetwork::new(network, &used, |arc| bounds[arc].1 > 0.0))?;
+        if problem.is_bounded() {
+            reduced.bounds = reduced.arcs.iter().map(|&arc| bounds[arc]).collect();
+        }
+        Ok(reduced)
     }
 
     /// All nodes that reach the target, and so have a potential. For problems without bounds.
@@ -88,10 +99,22 @@ impl<'a> Reduced<'a> {
     }
 
     fn on(problem: &'a Problem<'a>, part: Subnetwork) -> Result<Self> {
-        let local = |node: usize| part.local(node).ok_or_else(|| unreachable_error(problem));
-        let (source, target, flow_scale) = (local(problem.source)?, local(problem.target)?, problem.flow_scale());
-        let nominal_costs = problem.costs(&part.arcs).vetted_marginal(flow_scale)?;
-        Ok(Self { problem, part, source, target, bounds: Vec::new(), flow_scale, omits_upstream: false, nominal_costs })
+        // Every end is among the nodes that were kept.
+        let local = |node: usize| part.local(node).unwrap_or_default();
+        let mut supplies = vec![0.0; part.nodes.len()];
+        problem.demand.supplies.iter().for_each(|&(node, amount)| supplies[local(node)] = problem.value * amount);
+        let flow_scale = problem.flow_scale();
+        Ok(Self {
+            problem,
+            supplies,
+            targets: problem.demand.targets.iter().map(|&target| local(target)).collect(),
+            absorbed: problem.value * problem.demand.absorbed(),
+            bounds: Vec::new(),
+            flow_scale,
+            omits_upstream: false,
+            nominal_costs: problem.costs(&part.arcs).vetted_marginal(flow_scale)?,
+            part,
+        })
     }
 
     pub fn costs(&self) -> Costs<'_> {
@@ -108,33 +131,42 @@ impl<'a> Reduced<'a> {
         self.bounds.get(arc).is_some_and(|(lower, upper)| lower == upper)
     }
 
-    /// What enters the network at a node.
     #[inline]
-    pub fn supply(&self, node: usize) -> f64 {
-        if node == self.source { self.problem.value } else { 0.0 }
+    pub fn is_target(&self, node: usize) -> bool {
+        self.problem.is_target(self.nodes[node])
     }
 
     /// Outflow less inflow and supply, which is zero at every node of a conserved flow.
+    /// The first target answers for all of them.
     pub fn imbalance(&self, flows: &[f64], node: usize) -> f64 {
-        let absorbed = if node == self.target { self.problem.value } else { self.outflow(flows, node) };
-        absorbed - self.inflow(flows, node) - self.supply(node)
+        if !self.is_target(node) {
+            self.outflow(flows, node) - self.inflow(flows, node) - self.supplies[node]
+        } else if node == self.targets[0] {
+            self.targets.iter().fold(self.absorbed, |left, &target| left - self.inflow(flows, target))
+        } else {
+            0.0
+        }
     }
 
-    /// One node per component of the given arcs, whose potential may be fixed: the target in its
-    /// own, and elsewhere the node of highest `rank`.
-    pub fn grounds(&self, joins: impl Fn(usize) -> bool, rank: impl Fn(usize) -> f64) -> Vec<usize> {
+    /// The components of the given arcs, in which all targets count as joined.
+    pub fn components(&self, joins: impl Fn(usize) -> bool) -> (Vec<usize>, usize) {
         let graph = &self.graph;
-        let (component, count) = weak_components(
-            graph.node_count(),
-            (0..graph.arc_count()).filter(|&arc| joins(arc)).map(|arc| graph.ends(arc)),
-        );
+        let links = (0..graph.arc_count()).filter(|&arc| joins(arc)).map(|arc| graph.ends(arc));
+        weak_components(graph.node_count(), links.chain(self.targets.windows(2).map(|pair| (pair[0], pair[1]))))
+    }
+
+    /// The nodes whose potential may be fixed: the targets, and in every other component of the
+    /// given arcs the node of highest `rank`.
+    pub fn grounds(&self, joins: impl Fn(usize) -> bool, rank: impl Fn(usize) -> f64) -> Vec<usize> {
+        let (component, count) = self.components(joins);
         let mut grounds = vec![usize::MAX; count];
         for (node, &component) in component.iter().enumerate() {
             if grounds[component] == usize::MAX || rank(node) > rank(grounds[component]) {
                 grounds[component] = node;
             }
         }
-        grounds[component[self.target]] = self.target;
+        grounds.retain(|&ground| self.targets.first().is_none_or(|&target| component[target] != component[ground]));
+        grounds.extend(&self.targets);
         grounds
     }
 
@@ -162,15 +194,16 @@ fn reaching_target(problem: &Problem<'_>, is_usable: impl Fn(usize) -> bool) -> 
     let backward = |node: usize| {
         entering.of(node).iter().map(|&arc| arc as usize).filter(|&arc| is_usable(arc)).map(|arc| network.ends(arc).0)
     };
-    reachable(network.node_count(), problem.target, backward)
+    reachable(network.node_count(), problem.demand.sinks(), backward)
 }
 
 fn upstream_nodes(problem: &Problem<'_>) -> Result<Vec<bool>> {
     let upstream = reaching_target(problem, |arc| problem.is_open(arc));
-    if upstream[problem.source] || problem.value == 0.0 { Ok(upstream) } else { Err(unreachable_error(problem)) }
-}
-
-fn unreachable_error(problem: &Problem<'_>) -> Error {
+    let Some(stranded) = problem.demand.sources().find(|&source| !upstream[source] && problem.value > 0.0) else {
+        return Ok(upstream);
+    };
     let name = |node: usize| problem.network.name(node).to_owned();
-    Error::Unreachable { from: name(problem.source), to: name(problem.target) }
+    let to = problem.demand.sinks().take(3).map(name).collect::<Vec<_>>().join("\", \"");
+    let others = problem.demand.sinks().count().saturating_sub(3);
+    Err(Error::Unreachable { from: name(stranded), to: if others > 0 { format!("{to}\", \"…") } else { to } })
 }

@@ -1,7 +1,6 @@
 //! Shadow prices of the right sign on arcs that have no freedom.
 
 use super::{Point, Reduced};
-use crate::graph::weak_components;
 
 impl Reduced<'_> {
     /// Pinned arcs leave the potentials on their two sides free to shift against each other.
@@ -9,11 +8,11 @@ impl Reduced<'_> {
     /// flow a price ≤ 0, and across a lone cut makes the cheapest price zero.
     pub fn settle_prices(&self, point: &mut Point) {
         let graph = &self.graph;
-        let (pinned, free): (Vec<usize>, Vec<usize>) = (0..graph.arc_count()).partition(|&arc| self.is_pinned(arc));
+        let pinned: Vec<usize> = (0..graph.arc_count()).filter(|&arc| self.is_pinned(arc)).collect();
         if pinned.is_empty() || point.prices.is_empty() {
             return;
         }
-        let (component, count) = weak_components(graph.node_count(), free.iter().map(|&arc| graph.ends(arc)));
+        let (component, count) = self.components(|arc| !self.is_pinned(arc));
         // Each rule says shift[raised] ≥ shift[base] + margin.
         let mut rules = Vec::new();
         for &arc in &pinned {
@@ -47,8 +46,9 @@ impl Reduced<'_> {
         for &arc in &pinned {
             point.prices[arc] += shift[component[graph.head(arc)]] - shift[component[graph.tail(arc)]];
         }
+        let level = self.targets.first().map_or(0.0, |&target| shift[component[target]]);
         for (potential, &own) in point.potentials.iter_mut().zip(&component) {
-            *potential += shift[own] - shift[component[self.target]];
+            *potential += shift[own] - level;
         }
     }
 }

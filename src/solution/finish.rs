@@ -80,7 +80,7 @@ impl Ending<'_> {
             .enumerate()
             .filter(|(_, flow)| **flow > 0.0)
             .for_each(|(arc, flow)| *flow /= visits[reduced.graph.tail(arc)]);
-        visits.iter_mut().enumerate().for_each(|(node, visits)| *visits = reduced.supply(node));
+        visits.iter_mut().enumerate().for_each(|(node, visits)| *visits = reduced.supplies[node]);
         Lu::new(reduced.pattern()?, flows, Diagonal::Leaks(&exits)).solve_transposed(&mut visits);
         flows.iter_mut().enumerate().for_each(|(arc, share)| *share *= visits[reduced.graph.tail(arc)]);
         Ok(())
@@ -103,8 +103,8 @@ impl Ending<'_> {
         if problem.value == 0.0 || !costs.iter().all(|&cost| cost >= 0.0) {
             return Ok(None);
         }
-        let chain = Chain::new(reduced, reduced.target, &costs, if problem.beta == 0.0 { 1.0 } else { problem.beta });
-        let (next, chain) = match chain.and_then(|chain| Ok((chain.flows(reduced.source, problem.value)?, chain))) {
+        let chain = Chain::new(reduced, &reduced.targets, &costs, if problem.beta == 0.0 { 1.0 } else { problem.beta });
+        let (next, chain) = match chain.and_then(|chain| Ok((chain.flows(&reduced.supplies)?, chain))) {
             Err(Error::AccuracyLost { .. }) => return Ok(None),
             result => result?,
         };
@@ -145,8 +145,7 @@ impl Ending<'_> {
         }
         Ok(Solution {
             network: network.clone(),
-            source: problem.source,
-            target: problem.target,
+            demand: problem.demand.clone(),
             beta: problem.beta,
             value: problem.value,
             killing: killing(reduced, &flows, &point.prices)?,
@@ -189,7 +188,7 @@ fn spread_potentials(reduced: &Reduced<'_>, local: &[f64]) -> Vec<f64> {
 fn upstream_potentials(reduced: &Reduced<'_>, flows: &[f64]) -> Result<Vec<f64>> {
     let upstream = Reduced::upstream(reduced.problem)?;
     let marginal = upstream.costs().marginal(&upstream.gather(flows))?;
-    Ok(match Chain::new(&upstream, upstream.target, &marginal, reduced.problem.beta) {
+    Ok(match Chain::new(&upstream, &upstream.targets, &marginal, reduced.problem.beta) {
         Ok(chain) => spread_potentials(&upstream, &Response::new(&upstream, &chain, &marginal, 0.0).reported),
         Err(_) => spread_potentials(&upstream, &[]),
     })

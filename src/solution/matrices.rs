@@ -5,6 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::Solution;
 use crate::base::error::{Error, Result};
 use crate::base::memory;
+use crate::chain::KilledWalk;
 use crate::linalg::{Diagonal, Lu};
 use crate::presolve::Subnetwork;
 
@@ -43,11 +44,8 @@ impl Solution {
         memory::require("a dense matrix", 24.0 * (size as f64).powi(2), "use the flows and potentials instead")?;
         let whole = Subnetwork::whole(&self.network);
         let killing = whole.gather(&self.killing);
-        let weights = whole.walk.iter().zip(&killing).map(|(walk, killing)| walk * (-killing).exp()).collect();
-        let killed: Vec<f64> =
-            whole.walk.iter().zip(&killing).map(|(walk, killing)| -walk * (-killing).exp_m1()).collect();
-        let leaks = (0..size).map(|node| whole.lost[node] + whole.outflow(&killed, node)).collect();
-        Ok(KilledChain { whole, target: self.target, weights, leaks })
+        let KilledWalk { weights, leaks } = KilledWalk::new(&whole, |arc| -killing[arc]);
+        Ok(KilledChain { whole, target: self.target(), weights, leaks })
     }
 }
 

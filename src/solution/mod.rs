@@ -13,6 +13,7 @@ pub use matrices::KilledChain;
 
 use crate::base::names::named;
 use crate::certify::Certificate;
+use crate::model::demand::Demand;
 use crate::model::network::Network;
 
 /// How a solve ended.
@@ -70,8 +71,7 @@ pub struct LocalMinimum {
 #[derive(Clone)]
 pub struct Solution {
     network: Network,
-    source: usize,
-    target: usize,
+    pub(crate) demand: std::sync::Arc<Demand>,
     beta: f64,
     value: f64,
     flows: Vec<f64>,
@@ -210,12 +210,12 @@ impl Solution {
 
     /// The source's number.
     pub fn source(&self) -> usize {
-        self.source
+        self.demand.main_source()
     }
 
     /// The target's number.
     pub fn target(&self) -> usize {
-        self.target
+        self.demand.main_sink()
     }
 
     /// The problem's β.
@@ -241,8 +241,8 @@ impl Solution {
             status => Err(crate::Error::NotConverged {
                 message: format!(
                     "the flow from \"{}\" to \"{}\" at β = {} ended as {status}",
-                    name(self.source),
-                    name(self.target),
+                    name(self.source()),
+                    name(self.target()),
                     self.beta
                 ),
             }),

@@ -188,6 +188,6 @@ fn random_start(reduced: &Reduced<'_>, seed: u64, index: usize) -> Result<Vec<f6
         .map(|arc| cost(arc).clamp(0.0, 1e290) * f64::exp(random.random_range(-spread..spread)))
         .collect();
     let beta = if index.is_multiple_of(2) { f64::INFINITY } else { 3.0 / (reduced.cost_scale() + temperature) };
-    let flows = Chain::new(reduced, reduced.target, &costs, beta)?.flows(reduced.source, problem.value)?;
+    let flows = Chain::new(reduced, &reduced.targets, &costs, beta)?.flows(&reduced.supplies)?;
     Ok(reduced.scatter(&problem.network, &flows, 0.0))
 }

@@ -6,6 +6,7 @@
 //! it, and σ the chance of being killed on one. σ cancels from every formula that uses this.
 
 use crate::base::error::Result;
+use crate::chain::{KilledWalk, exponent};
 use crate::graph::strong_components;
 use crate::linalg::{Diagonal, Lu};
 use crate::model::network::Network;
@@ -29,13 +30,7 @@ pub(in crate::analysis) struct Grounded {
 impl Grounded {
     pub fn new(network: &Network, whole: &Subnetwork, costs: &[f64], beta: f64) -> Result<Self> {
         let (graph, nodes) = (&whole.graph, whole.graph.node_count());
-        let exponent = |arc: usize| if beta == 0.0 { 0.0 } else { -beta * costs[arc] };
-        let weights: Vec<f64> = (0..costs.len()).map(|arc| whole.walk[arc] * exponent(arc).exp()).collect();
-        let killed: Vec<f64> = (0..nodes)
-            .map(|node| {
-                graph.leaving(node).fold(whole.lost[node], |sum, arc| sum - whole.walk[arc] * exponent(arc).exp_m1())
-            })
-            .collect();
+        let KilledWalk { weights, leaks: killed } = KilledWalk::new(whole, |arc| exponent(beta, costs[arc]));
 
         // The walk comes soonest to a root that attracts much affinity.
         let (class, count) = strong_components(nodes, |node| graph.successors(node));

@@ -209,10 +209,10 @@ impl Engine {
         let graph = &self.whole.graph;
         let is_closed = |arc: usize| self.is_zone[graph.head(arc)] && graph.head(arc) != target;
         let chain = match self.is_zone.is_empty() {
-            true => Chain::new(&self.whole, target, &self.costs, self.beta),
+            true => Chain::new(&self.whole, &[target], &self.costs, self.beta),
             false => Chain::new(
                 &self.whole,
-                target,
+                &[target],
                 &crate::base::parallel::tabulate(self.costs.len(), |arc| {
                     if is_closed(arc) { f64::INFINITY } else { self.costs[arc] }
                 }),

@@ -188,7 +188,7 @@ impl PResistance {
         };
         let arcs: Vec<_> =
             self.network.arcs().enumerate().map(|(arc, (tail, head))| (tail, head, capacity(arc))).collect();
-        Some(FlowNetwork::new(self.network.node_count(), &arcs, 0.5).saturate(problem.source, problem.target))
+        Some(FlowNetwork::new(self.network.node_count(), &arcs, 0.5).saturate(problem.source(), problem.target()))
             .filter(|size| size.is_finite())
             .unwrap_or(0.0)
     }

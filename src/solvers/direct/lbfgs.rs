@@ -83,8 +83,11 @@ impl Lagrangian<'_> {
     /// The next potentials and prices, and the largest breach of a constraint.
     fn updated_multipliers(&self, flows: &[f64]) -> (Vec<f64>, Vec<f64>, f64) {
         let (reduced, scale) = (self.reduced, self.reduced.flow_scale);
+        // Several targets share one potential, which stays at zero.
+        let is_held = |node: usize| reduced.targets.len() > 1 && reduced.is_target(node);
+        let imbalance = |node: usize| if is_held(node) { 0.0 } else { reduced.imbalance(flows, node) };
         let potentials: Vec<f64> = (0..self.potentials.len())
-            .map(|node| self.potentials[node] + self.penalty * reduced.imbalance(flows, node) / scale)
+            .map(|node| self.potentials[node] + self.penalty * imbalance(node) / scale)
             .collect();
         let prices: Vec<f64> = (0..flows.len())
             .map(|arc| (self.prices[arc] + self.penalty * (flows[arc] - reduced.bounds_of(arc).1) / scale).max(0.0))
@@ -136,8 +139,8 @@ impl Lagrangian<'_> {
     fn point(&self, mut flows: Vec<f64>, breach: f64) -> Result<Point> {
         let (reduced, graph) = (self.reduced, &self.reduced.graph);
         flows.iter_mut().enumerate().for_each(|(arc, flow)| *flow = flow.min(reduced.bounds_of(arc).1));
-        let potentials: Vec<f64> =
-            self.potentials.iter().map(|potential| self.unit * (potential - self.potentials[reduced.target])).collect();
+        let level = reduced.targets.first().map_or(0.0, |&target| self.potentials[target]);
+        let potentials: Vec<f64> = self.potentials.iter().map(|potential| self.unit * (potential - level)).collect();
         let gradient = &self.objective.at(&flows)?.gradient;
         let price = |arc: usize| match potentials[graph.head(arc)] - potentials[graph.tail(arc)] - gradient[arc] {
             closing if reduced.is_pinned(arc) => closing,

@@ -50,7 +50,7 @@ impl<'a> NewtonSystem<'a> {
         let forced = |node: usize| {
             reduced.graph.neighbours(node).count() as f64 * 1e-9
                 + reduced.graph.leaving(node).map(|arc| reduced.bounds_of(arc).0).sum::<f64>()
-                + reduced.supply(node)
+                + reduced.supplies[node]
         };
         let grounds = reduced.grounds(|arc| !reduced.is_pinned(arc), forced);
         let matrix = match structure {
@@ -79,7 +79,7 @@ impl<'a> NewtonSystem<'a> {
                     let excess = reduced.imbalance(flows, node);
                     let leaving = graph.leaving(node).map(rigid).sum::<f64>() + (-excess).max(0.0);
                     let entering =
-                        graph.entering(node).map(rigid).sum::<f64>() + reduced.supply(node) + excess.max(0.0);
+                        graph.entering(node).map(rigid).sum::<f64>() + reduced.supplies[node] + excess.max(0.0);
                     [leaving / temperature, entering / temperature]
                 });
                 matrix.factor(

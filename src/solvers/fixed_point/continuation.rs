@@ -171,11 +171,8 @@ impl Path<'_, '_> {
         let mut beta = reduced.problem.beta.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
         let is_linear = self.costs.curvature() == Curvature::Linear;
         let references = if is_linear { nominal } else { vec![0.0; nominal.len()] };
-        let chain = Chain::new(reduced, reduced.target, &references, if is_linear { beta } else { 0.0 })?;
-        let flows = match reduced.problem.value {
-            0.0 => vec![0.0; references.len()],
-            value => chain.flows(reduced.source, value)?,
-        };
+        let chain = Chain::new(reduced, &reduced.targets, &references, if is_linear { beta } else { 0.0 })?;
+        let flows = chain.flows(&reduced.supplies)?;
         let even = reduced.flow_scale.ln() - 1.0;
         let log_walkers =
             |node: usize| chain.reaches(node).then(|| reduced.outflow(&flows, node).max(f64::MIN_POSITIVE).ln());
@@ -217,7 +214,7 @@ impl Path<'_, '_> {
         if beta == 0.0 || !marginal.iter().all(|cost| (beta * cost).is_finite()) {
             return Ok(None);
         }
-        let Ok(chain) = Chain::new(reduced, reduced.target, &marginal, beta) else { return Ok(None) };
+        let Ok(chain) = Chain::new(reduced, &reduced.targets, &marginal, beta) else { return Ok(None) };
         let log_survival = chain.log_z();
         if !log_survival.iter().all(|log| log.is_finite()) {
             return Ok(None);

@@ -40,7 +40,9 @@ impl<'a, 'b> Equations<'a, 'b> {
                 .unzip();
             bound_costs = costs.marginal(&lower)?.into_iter().zip(costs.marginal(&upper)?).collect();
         }
-        let is_attached = reachable(reduced.graph.node_count(), reduced.target, |node| reduced.graph.neighbours(node));
+        let is_attached = reachable(reduced.graph.node_count(), reduced.targets.iter().copied(), |node| {
+            reduced.graph.neighbours(node)
+        });
         let log_walk = tabulate(reduced.walk.len(), |arc| reduced.walk[arc].ln());
         Ok(Self { reduced, matrix, costs, log_walk, bound_costs, is_attached, has_nearby_factors: false })
     }
@@ -73,7 +75,7 @@ impl<'a, 'b> Equations<'a, 'b> {
         let log_flow = |arc: usize| at.arcs[arc].log_flow;
         let in_range = |sum: f64| (1e-200..1e200).contains(&sum);
         let totals = tabulate(graph.node_count(), |node| {
-            let sums = [reduced.outflow(&flows, node), reduced.inflow(&flows, node) + reduced.supply(node)];
+            let sums = [reduced.outflow(&flows, node), reduced.inflow(&flows, node) + reduced.supplies[node]];
             let logs = [
                 if in_range(sums[0]) { sums[0].ln() } else { log_sum_exp(graph.leaving(node).map(log_flow)) },
                 if in_range(sums[1]) { sums[1].ln() } else { log_sum_exp(graph.entering(node).map(log_flow)) },
@@ -97,8 +99,8 @@ impl<'a, 'b> Equations<'a, 'b> {
             [_, into] if !self.is_attached[node] && self.matrix.is_ground(node) => [0.0, into],
             residuals => residuals,
         });
-        at.arrival =
-            if reduced.problem.value > 0.0 { totals[reduced.target].1[1] - reduced.problem.value.ln() } else { 0.0 };
+        let arrived = log_sum_exp(reduced.targets.iter().map(|&target| totals[target].1[1]));
+        at.arrival = if reduced.problem.value > 0.0 { arrived - reduced.problem.sent().ln() } else { 0.0 };
         Ok(at)
     }
 
@@ -140,8 +142,8 @@ impl<'a, 'b> Equations<'a, 'b> {
         let weights = tabulate(graph.arc_count(), |arc| at.shares[arc].map(|share| share * at.elasticity(arc)));
         let links = tabulate(graph.node_count(), |node| {
             let rigid = |arc: usize, side: usize| at.shares[arc][side] - weights[arc][side];
-            let supplied = if reduced.supply(node) > 0.0 {
-                (reduced.supply(node).ln() - at.log_visits[node] - at.residuals[node][1]).exp()
+            let supplied = if reduced.supplies[node] > 0.0 {
+                (reduced.supplies[node].ln() - at.log_visits[node] - at.residuals[node][1]).exp()
             } else {
                 0.0
             };

@@ -79,12 +79,8 @@ impl Responder<'_> {
                 newton.solve(surrogate.costs(), None, &mut Run::inner())?
             }
             None => {
-                let chain = Chain::new(reduced, reduced.target, &reduced.costs().marginal(flows)?, problem.beta)?;
-                Point {
-                    flows: chain.flows(reduced.source, problem.value)?,
-                    potentials: chain.potentials(),
-                    ..Point::default()
-                }
+                let chain = Chain::new(reduced, &reduced.targets, &reduced.costs().marginal(flows)?, problem.beta)?;
+                Point { flows: chain.flows(&reduced.supplies)?, potentials: chain.potentials(), ..Point::default() }
             }
         };
         point.flows.iter_mut().filter(|flow| **flow < SMALLEST_FLOW).for_each(|flow| *flow = 0.0);

@@ -94,16 +94,17 @@ impl FixedPoint {
 
 fn one_step(problem: &Problem<'_>, mut run: Run) -> Result<Solution> {
     let reduced = Reduced::upstream(problem)?;
-    let chain = Chain::new(&reduced, reduced.target, &reduced.nominal_costs, problem.beta)?;
-    let flows = chain.flows(reduced.source, problem.value)?;
-    let potential =
-        if problem.beta == 0.0 { chain.log_survival[reduced.source] } else { chain.potential(reduced.source) };
+    let chain = Chain::new(&reduced, &reduced.targets, &reduced.nominal_costs, problem.beta)?;
+    let flows = chain.flows(&reduced.supplies)?;
+    let potential = |node: usize| if problem.beta == 0.0 { chain.log_survival[node] } else { chain.potential(node) };
+    let sources = reduced.supplies.iter().enumerate().filter(|(_, supply)| **supply > 0.0);
+    let potential: f64 = sources.map(|(node, supply)| supply / reduced.flow_scale * potential(node)).sum();
     if !potential.is_finite() {
         return Err(Error::accuracy_lost(
             "the cost of a path exceeds the range of a double; choose a larger unit of cost",
         ));
     }
-    run.record(problem.beta, 0.0 - problem.value * potential, 0.0);
+    run.record(problem.beta, 0.0 - reduced.flow_scale * potential, 0.0);
     let ending =
         Ending { reduced: &reduced, point: Point { flows, ..Point::default() }, route: Route::FixedPoint, run };
     if problem.energy.curvature() == Curvature::Linear { ending.finish_from(chain) } else { ending.finish() }

@@ -151,7 +151,7 @@ impl Equations<'_, '_> {
             let change = step[head][0] - step[tail][1];
             let gain = at.elasticity(arc) * change - growth(tail).max(growth(head)).max(0.0);
             let log_visits =
-                if head == self.reduced.target { self.reduced.flow_scale.ln() } else { at.log_visits[head] };
+                if self.reduced.is_target(head) { self.reduced.flow_scale.ln() } else { at.log_visits[head] };
             let room = (error.ln() + at.log_visits[tail].min(log_visits) - at.arcs[arc].log_flow).max(1.0 + error);
             let multiplier =
                 at.clamped.get(arc).filter(|_| !self.reduced.is_pinned(arc)).map_or(0.0, |clamped| clamped.multiplier);
