@@ -44,8 +44,8 @@ mod solvers;
 
 pub use base::error::{Error, Result};
 pub use model::energy::{
-    AutoDiff, Curvature, EnergyFunctional, Formula, Linear, Power, Quadratic, Terms, check_energy, parse_energy,
-    sample_curvature,
+    AutoDiff, Bpr, Convexity, Curvature, EnergyFunctional, Formula, Linear, Power, Quadratic, Sampled, Terms,
+    Variables, check_energy, parse_energy, sample_curvature,
 };
 pub use model::network::{CellMeaning, Direction, Edge, Neighbours, Network, NetworkBuilder, Raster, generators};
 pub use model::problem::Problem;

@@ -88,7 +88,7 @@ pub fn compare(problem: &Problem<'_>, solver: &Solver) -> Result<Comparison> {
     let verdict = match (flows_agree, values_agree) {
         _ if !solutions.iter().all(Solution::is_converged) => Verdict::NotConverged,
         (true, true) => Verdict::Agree,
-        _ if !problem.energy.curvature().is_convex() && problem.beta > 0.0 => Verdict::LocalMinima,
+        _ if !problem.curvature().is_convex() && problem.beta > 0.0 => Verdict::LocalMinima,
         (false, true) if problem.beta == f64::INFINITY || has_free_circulation(problem)? => Verdict::NotUnique,
         _ => Verdict::Disagree,
     };

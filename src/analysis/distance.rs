@@ -115,7 +115,7 @@ impl AllPairs<'_> {
         let nodes = request.chosen(&self.network)?;
         let targets = shard.of(&nodes);
         let mut columns = Vec::with_capacity(targets.len() * nodes.len());
-        if self.is_linear() {
+        if self.is_linear()? {
             let engine = self.engine()?;
             engine.run(self, targets, &Work { engine, kind: request.kind, sources: &nodes }, |more| {
                 columns.extend(more)

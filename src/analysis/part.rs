@@ -103,7 +103,7 @@ impl Part {
         let arcs: Vec<usize> = (0..pairs.network.arc_count()).collect();
         let probe = |scale: f64| {
             let flows: Vec<f64> = arcs.iter().map(|&arc| scale * (0.5 + (arc as f64 * 0.618).fract())).collect();
-            Ok(pairs.costs(&arcs).at(&flows)?.iter().map(|terms| terms.value).sum())
+            Ok(pairs.costs(&arcs)?.at(&flows)?.iter().map(|terms| terms.value).sum())
         };
         let energy_probes = [0.01, 0.4, 2.0].into_iter().map(probe).collect::<Result<_>>()?;
         let body = Body { shard, beta: pairs.beta, energy_probes, avoids_zones: pairs.avoids_zones, content };
@@ -112,7 +112,7 @@ impl Part {
 
     /// The part, with its network, in a versioned format that later releases will read.
     pub fn to_bytes(&self) -> Vec<u8> {
-        stored::to_bytes("part", &(StoredNetwork::new(&self.network), &self.body))
+        stored::to_bytes("part", &(StoredNetwork::without_columns(&self.network), &self.body))
     }
 
     /// Reads what [`Self::to_bytes`] wrote. `name` appears in messages.

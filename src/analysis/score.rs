@@ -73,7 +73,7 @@ pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
 
     let weights = problem.weights();
     let objective = weights.cost(energy) + if weights.entropy > 0.0 { weights.entropy * entropy } else { 0.0 };
-    let best = (is_feasible && problem.energy.curvature().is_convex())
+    let best = (is_feasible && problem.curvature().is_convex())
         .then(|| Solver::default().solve(problem)?.require_converged())
         .transpose()?;
     let gap = best.map(|best| (objective - best.certificate().objective).max(0.0) + best.certificate().gap);

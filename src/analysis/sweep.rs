@@ -2,12 +2,12 @@
 
 use super::Progress;
 use crate::base::error::{Error, Result};
-use crate::model::energy::Power;
+use crate::model::energy::{Convexity, Power};
 use crate::model::problem::{Problem, require_beta};
 use crate::solution::{Route, Solution, Status};
 use crate::solvers::route::Solver;
 
-/// Solves a problem for each β, each power p, or each pair of them. Every solve starts from its
+/// Solves a problem for each β, each power p and each value of a parameter. Every solve starts from its
 /// neighbour's flow.
 ///
 /// ```
@@ -23,6 +23,7 @@ use crate::solvers::route::Solver;
 pub struct Sweep {
     betas: Vec<f64>,
     powers: Vec<f64>,
+    parameter: Option<(String, Vec<f64>)>,
     solver: Solver,
     progress: Progress,
 }
@@ -35,6 +36,8 @@ pub struct SweepPoint {
     pub beta: f64,
     /// The exponent of φ = xᵖ, or `None` for the problem's own energy.
     pub p: Option<f64>,
+    /// The value of the parameter that is swept, if one is.
+    pub parameter: Option<f64>,
     /// F.
     pub free_energy: f64,
     /// U.
@@ -48,6 +51,8 @@ pub struct SweepPoint {
     pub spread: f64,
     /// The duality gap, for a convex cost.
     pub gap: Option<f64>,
+    /// What the gap rests on.
+    pub convexity: Option<Convexity>,
     /// How the solve ended.
     pub status: Status,
     /// Which solver ran.
@@ -69,6 +74,12 @@ impl Sweep {
         Self { powers: powers.into_iter().collect(), ..self }
     }
 
+    /// The values of a [parameter](Problem::parameter) of the problem's formulas.
+    #[must_use]
+    pub fn with_parameter(self, name: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Self {
+        Self { parameter: Some((name.into(), values.into_iter().collect())), ..self }
+    }
+
     /// Chooses the solver.
     #[must_use]
     pub fn with_solver(self, solver: Solver) -> Self {
@@ -83,41 +94,56 @@ impl Sweep {
 
     /// The points, with β varying fastest. A solve that does not converge is marked, not an error.
     pub fn run(&self, problem: &Problem<'_>) -> Result<Vec<SweepPoint>> {
+        let mut points = Vec::new();
+        self.for_each(problem, |point, _| points.push(point)).map(|()| points)
+    }
+
+    /// Like [`Self::run`], but hands over each point with its solution as it is found.
+    pub fn for_each(&self, problem: &Problem<'_>, mut take: impl FnMut(SweepPoint, &Solution)) -> Result<()> {
         let betas = if self.betas.is_empty() { &[problem.beta] } else { &self.betas[..] };
         betas.iter().try_for_each(|&beta| require_beta(beta))?;
         let mut powers: Vec<Option<Power>> =
             self.powers.iter().map(|&p| Power::new(p).map(Some)).collect::<Result<_>>()?;
+        let mut values: Vec<Option<f64>> =
+            self.parameter.iter().flat_map(|own| own.1.iter().copied().map(Some)).collect();
         powers.resize(powers.len().max(1), None);
-        let counter = self.progress.count_to(betas.len() * powers.len());
-        let (mut points, mut first_of_row) = (Vec::new(), None);
-        for power in powers {
-            let problem = power.map_or_else(|| problem.clone(), |power| problem.clone().energy(power));
+        values.resize(values.len().max(1), None);
+        let counter = self.progress.count_to(betas.len() * powers.len() * values.len());
+        let mut first_of_row = None;
+        for (value, power) in values.iter().flat_map(|&value| powers.iter().map(move |&power| (value, power))) {
+            let mut problem = power.map_or_else(|| problem.clone(), |power| problem.clone().energy(power));
+            if let Some((name, value)) = self.parameter_name().zip(value) {
+                problem = problem.parameter(name, value)?;
+            }
             let mut neighbour: Option<Solution> = first_of_row.take();
             for (index, &beta) in betas.iter().enumerate() {
-                let problem = problem.clone().beta(beta);
-                let warm = neighbour
-                    .filter(Solution::is_converged)
-                    .map(|near| self.solver.starting_from(near.flows()).solve(&problem))
-                    .transpose()?;
-                let solution = match warm {
-                    Some(warm) if matches!(warm.status(), Status::Converged | Status::Stopped) => warm,
-                    _ => self.solver.solve(&problem)?,
-                };
-                if solution.status() == Status::Stopped {
-                    return Err(Error::Interrupted);
-                }
-                points.push(SweepPoint::new(&solution, power.map(Power::exponent)));
+                let solution = self.solve_near(&problem.clone().beta(beta), neighbour.as_ref())?;
+                take(SweepPoint::new(&solution, power.map(Power::exponent), value), &solution);
                 first_of_row = if index == 0 { Some(solution.clone()) } else { first_of_row };
                 neighbour = Some(solution);
                 counter.advance(1)?;
             }
         }
-        Ok(points)
+        Ok(())
+    }
+
+    pub(crate) fn parameter_name(&self) -> Option<&str> {
+        self.parameter.as_ref().map(|own| own.0.as_str())
+    }
+
+    /// Starts from the neighbour's flow, and afresh if that fails.
+    fn solve_near(&self, problem: &Problem<'_>, neighbour: Option<&Solution>) -> Result<Solution> {
+        let near = neighbour.filter(|near| near.is_converged());
+        let solution = match near.map(|near| self.solver.starting_from(near.flows()).solve(problem)).transpose()? {
+            Some(warm) if matches!(warm.status(), Status::Converged | Status::Stopped) => warm,
+            _ => self.solver.solve(problem)?,
+        };
+        if solution.status() == Status::Stopped { Err(Error::Interrupted) } else { Ok(solution) }
     }
 }
 
 impl SweepPoint {
-    fn new(solution: &Solution, p: Option<f64>) -> Self {
+    fn new(solution: &Solution, p: Option<f64>, parameter: Option<f64>) -> Self {
         let net_flows = solution.network().net_by_link(solution.flows());
         let total: f64 = net_flows.iter().sum();
         let entropy: f64 =
@@ -125,6 +151,8 @@ impl SweepPoint {
         Self {
             beta: solution.beta(),
             p,
+            parameter,
+            convexity: solution.convexity(),
             free_energy: solution.free_energy(),
             energy: solution.energy(),
             entropy: solution.entropy(),

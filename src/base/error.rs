@@ -56,12 +56,12 @@ pub enum Error {
     Infeasible { message: String, arcs: Vec<usize>, feasible_values: Option<(f64, f64)> },
 
     /// The energy breaks the contract of [`EnergyFunctional`](crate::EnergyFunctional).
-    #[error("the energy is unusable on arc {arc} at x = {}: {fault}", Short(*flow))]
+    #[error("the energy is unusable on arc {arc}{} at x = {}: {fault}", ends.as_ref().map(|ends| format!(" ({ends})")).unwrap_or_default(), Short(*flow))]
     #[non_exhaustive]
-    Energy { arc: usize, flow: f64, fault: String },
+    Energy { arc: usize, flow: f64, fault: String, ends: Option<String> },
 
     /// A formula could not be parsed.
-    #[error("cannot read the energy \"{text}\": {message}")]
+    #[error("cannot read the formula \"{text}\": {message}")]
     #[non_exhaustive]
     Formula { text: String, message: String },
 
@@ -97,6 +97,10 @@ pub enum Error {
 impl Error {
     pub(crate) fn invalid(name: impl Into<String>, value: impl ToString, expected: impl Into<String>) -> Self {
         Self::InvalidValue { name: name.into(), value: value.to_string(), expected: expected.into() }
+    }
+
+    pub(crate) fn energy(arc: usize, flow: f64, fault: String) -> Self {
+        Self::Energy { arc, flow, fault, ends: None }
     }
 
     pub(crate) fn unsupported(message: impl Into<String>) -> Self {

@@ -1,4 +1,4 @@
-//! Enums that the command line and the bindings select by name.
+//! Enums and columns that users select by name.
 
 /// Gives an enum `name`, `Display` and `FromStr` from one list of names.
 macro_rules! named {
@@ -32,3 +32,14 @@ macro_rules! named {
     };
 }
 pub(crate) use named;
+
+/// A column's name without its case, punctuation and bracketed unit.
+pub(crate) fn key(name: &str) -> String {
+    name.split(['(', '['])
+        .next()
+        .unwrap_or_default()
+        .chars()
+        .filter(|letter| letter.is_alphanumeric())
+        .flat_map(char::to_lowercase)
+        .collect()
+}

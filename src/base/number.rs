@@ -23,3 +23,19 @@ pub(crate) fn log_sum_exp(terms: impl Iterator<Item = f64> + Clone) -> f64 {
     let top = terms.clone().fold(f64::NEG_INFINITY, f64::max);
     if top.is_finite() { top + terms.map(|term| (term - top).exp()).sum::<f64>().ln() } else { top }
 }
+
+pub(crate) fn geometric_mean(a: f64, b: f64) -> f64 {
+    a.sqrt() * b.sqrt()
+}
+
+/// The neighbouring doubles between which `holds` stops holding, given that it holds at `low` but not at
+/// `high`. Both are zero or more.
+pub(crate) fn bisect(low: f64, high: f64, holds: impl Fn(f64) -> bool) -> (f64, f64) {
+    // Such doubles are ordered as their bits are, so 64 halvings are enough.
+    let (mut low, mut high) = (low.to_bits(), high.to_bits());
+    while low + 1 < high {
+        let middle = low.midpoint(high);
+        *if holds(f64::from_bits(middle)) { &mut low } else { &mut high } = middle;
+    }
+    (f64::from_bits(low), f64::from_bits(high))
+}

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::error::{Error, Result};
 
-const VERSION: u32 = 1;
+/// Version 2 adds a network's columns, formulas and aliases, which are empty in version 1.
+const VERSION: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Envelope<T> {

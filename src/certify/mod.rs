@@ -71,7 +71,6 @@ impl<'a> Priced<'a> {
             });
         }
         let terms = costs.at(flows)?;
-        costs.require_curvature(flows, &terms)?;
         let energy = sum(flows.len(), |arc| terms[arc].value);
         let (tangent, above_tangent) = if anchor.is_empty() || !costs.curvature().is_convex() {
             (terms, 0.0)

@@ -10,7 +10,6 @@ use super::problem::{Heat, Model};
 use super::values::one_of;
 use crate::analysis::{self, AllPairs, DistanceKind, Measure, Part, Shard};
 use crate::base::error::Result;
-use crate::model::energy::parse_energy;
 use crate::model::network::Network;
 use crate::report::Report;
 
@@ -33,7 +32,7 @@ impl Job {
         let network = self.input.load(console)?.network;
         let pairs = AllPairs::new(&network)
             .beta(self.heat.beta())
-            .energy(parse_energy(&self.model.energy)?)
+            .energy(self.input.variables(&network).energy(&self.model.energy)?)
             .with_progress(console.progress());
         Ok((network, if self.model.no_through_zones { pairs.no_through_zones() } else { pairs }))
     }

@@ -42,8 +42,10 @@ impl Fit {
                 &console.noted(self.input.options()?.read_paths(&network, console.protect(path)?)?),
                 &console.progress(),
             )?,
-            (_, Some(energy), _) => fit_energy(&self.statement.problem(&network)?, energy, &solver()?)?,
-            (.., steps) => fit_steps(&self.statement.problem(&network)?, steps.unwrap_or(f64::NAN), &solver()?)?,
+            (_, Some(energy), _) => fit_energy(&self.statement.problem(&self.input, &network)?, energy, &solver()?)?,
+            (.., steps) => {
+                fit_steps(&self.statement.problem(&self.input, &network)?, steps.unwrap_or(f64::NAN), &solver()?)?
+            }
         };
         Ok(Report::of_fit(&network, &fit))
     }

@@ -6,10 +6,11 @@ use clap::Args;
 use clap::builder::BoolishValueParser;
 
 use super::output::Console;
-use super::values::one_of;
-use crate::base::error::Result;
+use super::values::{List, one_of, parameter};
+use crate::base::error::{Error, Result};
 use crate::io::{FileFormat, Loaded, ReadOptions, Walk};
-use crate::model::network::{CellMeaning, Direction, Neighbours};
+use crate::model::energy::Variables;
+use crate::model::network::{CellMeaning, Direction, Neighbours, Network};
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading the network")]
@@ -23,7 +24,7 @@ pub(super) struct Input {
     /// Read each row as an arc each way, whatever the file says
     #[arg(long, conflicts_with = "directed")]
     undirected: bool,
-    /// The column of resistances: a name, a number from 1, or none
+    /// The column of resistances: a name, a number from 1, none, or a formula such as "time + 0.04*length"
     #[arg(long, value_name = "COLUMN")]
     resistance: Option<String>,
     /// The column of affinities, to which the walk's probabilities are proportional
@@ -41,6 +42,9 @@ pub(super) struct Input {
     /// The column of the edges' second nodes
     #[arg(long, value_name = "COLUMN")]
     target_column: Option<String>,
+    /// A constant of the formulas (repeatable); sweep takes a list or range for one
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parameter)]
+    parameter: Vec<(String, List)>,
     /// What the walk follows
     #[arg(long, default_value_t, value_parser = one_of::<Walk>(Walk::NAMES))]
     walk: Walk,
@@ -86,6 +90,7 @@ impl Input {
         options = self.min_flow.iter().fold(options, ReadOptions::with_min_flow);
         options = self.source_column.iter().fold(options, ReadOptions::with_source_column);
         options = self.target_column.iter().fold(options, ReadOptions::with_target_column);
+        options = self.parameters().fold(options, |options, (name, value)| options.with_parameter(name, value));
         options = self.walk_matrix.iter().fold(options, ReadOptions::with_walk_matrix);
         options = self.input_format.into_iter().fold(options, ReadOptions::with_format);
         options = self.header.into_iter().fold(options, ReadOptions::with_header);
@@ -95,7 +100,36 @@ impl Input {
         self.encoding.as_deref().into_iter().try_fold(options, ReadOptions::with_encoding)
     }
 
+    /// What the names in an energy stand for.
+    pub fn variables(&self, network: &Network) -> Variables {
+        let add = |variables: Variables, (name, value)| variables.with_parameter(name, value);
+        self.parameters().fold(Variables::default().with_network(network), add)
+    }
+
+    /// The parameter that has several values, if any.
+    pub fn swept_parameter(&self) -> Result<Option<&(String, List)>> {
+        match self.parameter.iter().filter(|(_, values)| values.0.len() > 1).collect::<Vec<_>>()[..] {
+            [first, second, ..] => Err(Error::unsupported(format!(
+                "both {} and {} have several values, but a sweep runs over one parameter; fix the other",
+                first.0, second.0
+            ))),
+            ref swept => Ok(swept.first().copied()),
+        }
+    }
+
+    /// Each parameter's first value.
+    fn parameters(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.parameter.iter().filter_map(|(name, values)| Some((name.as_str(), *values.0.first()?)))
+    }
+
     pub fn load(&self, console: &Console<'_>) -> Result<Loaded> {
+        match self.swept_parameter()? {
+            Some((name, _)) => Err(Error::unsupported(format!("only sweep takes several values of {name}; give one"))),
+            None => self.load_for_sweep(console),
+        }
+    }
+
+    pub fn load_for_sweep(&self, console: &Console<'_>) -> Result<Loaded> {
         let options = self.options()?;
         self.walk_matrix.iter().try_for_each(|path| console.protect(path).map(drop))?;
         let mut loaded = options.read(console.protect(&self.path)?)?;

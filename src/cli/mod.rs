@@ -51,7 +51,7 @@ enum Command {
         after_help = "Example:\n  thermopath score roads.csv --source home --target work --beta 2 --flow counts.csv"
     )]
     Score(single::Score),
-    /// Solve over a range of temperatures, powers or both
+    /// Solve over a range of temperatures, powers or values of a parameter
     #[command(
         after_help = "Example:\n  thermopath sweep roads.csv --source home --target work --beta 0.01:100:9 --p 1,1.5,2 --plot sweep.svg"
     )]

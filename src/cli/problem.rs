@@ -8,7 +8,6 @@ use super::input::Input;
 use super::output::Console;
 use super::values::one_of;
 use crate::base::error::{Error, Result};
-use crate::model::energy::parse_energy;
 use crate::model::network::Network;
 use crate::model::problem::Problem;
 use crate::solution::Route;
@@ -57,7 +56,7 @@ impl Pair {
 #[derive(Args)]
 #[command(next_help_heading = "The problem")]
 pub(super) struct Model {
-    /// The cost φ: linear, quadratic, power:P, or a formula in x such as "x + 0.48*x^5"
+    /// The cost φ: linear, quadratic, power:P, bpr, or a formula in x, columns and parameters, such as "x/(lanes - x)"
     #[arg(long, default_value = "linear", allow_hyphen_values = true)]
     pub energy: String,
     /// Forbid entering any zone of a TNTP file but the target
@@ -83,13 +82,14 @@ pub(super) struct Statement {
 }
 
 impl Statement {
-    pub fn problem(&self, network: &Network) -> Result<Problem<'static>> {
+    pub fn problem(&self, input: &Input, network: &Network) -> Result<Problem<'static>> {
         let (source, target) = self
             .pair
             .nodes(network)?
             .ok_or_else(|| Error::unsupported("the flow's ends are missing; name them with --source and --target"))?;
-        let mut problem =
-            Problem::between(network, source, target)?.energy(parse_energy(&self.model.energy)?).value(self.value);
+        let mut problem = Problem::between(network, source, target)?
+            .energy(input.variables(network).energy(&self.model.energy)?)
+            .value(self.value);
         problem = self.forbid_node.iter().try_fold(problem, |problem, node| problem.forbid_node(node))?;
         problem = self
             .forbid_arc

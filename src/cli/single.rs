@@ -29,7 +29,7 @@ pub(super) struct Solve {
 impl Solve {
     fn prepare(&self, console: &Console<'_>) -> Result<(Problem<'static>, Solver)> {
         let network = self.input.load(console)?.network;
-        let problem = self.statement.problem(&network)?.beta(self.heat.beta());
+        let problem = self.statement.problem(&self.input, &network)?.beta(self.heat.beta());
         Ok((problem, self.method.solver(console.watch(Settings::default()), &self.input, &network, console)?))
     }
 
@@ -80,6 +80,9 @@ impl Score {
     pub fn run(&self, console: &Console<'_>) -> Result<Report> {
         let network = self.input.load(console)?.network;
         let flows = console.noted(self.input.options()?.read_flows(&network, console.protect(&self.flow)?)?);
-        Ok(Report::of_score(&network, &score_flow(&self.statement.problem(&network)?.beta(self.heat.beta()), &flows)?))
+        Ok(Report::of_score(
+            &network,
+            &score_flow(&self.statement.problem(&self.input, &network)?.beta(self.heat.beta()), &flows)?,
+        ))
     }
 }

@@ -32,13 +32,18 @@ pub(super) struct Sweep {
 
 impl Sweep {
     pub fn run(&self, console: &Console<'_>) -> Result<Report> {
-        let network = self.input.load(console)?.network;
+        let network = self.input.load_for_sweep(console)?.network;
         let values = |list: &Option<List>| list.clone().into_iter().flat_map(|list| list.0);
         let sweep = analysis::Sweep::default()
             .with_betas(values(&self.beta).chain(values(&self.temperature).map(f64::recip)))
             .with_powers(values(&self.p))
             .with_solver(self.method.solver(Settings::default(), &self.input, &network, console)?)
             .with_progress(console.progress());
-        Ok(Report::of_sweep(&network, &sweep.run(&self.statement.problem(&network)?)?))
+        let sweep = self
+            .input
+            .swept_parameter()?
+            .into_iter()
+            .fold(sweep, |sweep, (name, values)| sweep.with_parameter(name, values.0.clone()));
+        Report::of_sweeping(&sweep, &self.statement.problem(&self.input, &network)?)
     }
 }

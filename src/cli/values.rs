@@ -25,6 +25,19 @@ pub(super) fn even_list(text: &str) -> Result<List, String> {
     list(text, false)
 }
 
+/// `NAME=VALUE`, or `NAME=LIST`.
+pub(super) fn parameter(text: &str) -> Result<(String, List), String> {
+    let is_name = |name: &str| {
+        name != "x"
+            && name.starts_with(|first: char| !first.is_numeric())
+            && name.chars().all(|letter| letter.is_alphanumeric() || letter == '_')
+    };
+    match text.split_once('=').filter(|(name, _)| is_name(name.trim())) {
+        Some((name, values)) => Ok((name.trim().to_owned(), even_list(values)?)),
+        None => Err("expected a name other than x, then = and a number, as in toll=2.5".to_owned()),
+    }
+}
+
 fn list(text: &str, prefers_geometric: bool) -> Result<List, String> {
     const DEFAULT_COUNT: usize = 11;
     const FORM: &str = "expected numbers and ranges FROM:TO:COUNT[:log|:lin], separated by commas";

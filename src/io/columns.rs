@@ -4,7 +4,8 @@ use super::numbers::Numbers;
 use super::source::Source;
 use super::{Noted, ReadOptions};
 use crate::base::error::Result;
-use crate::model::network::Edge;
+use crate::base::names::key;
+use crate::model::network::{Edge, Quantity};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
@@ -55,6 +56,17 @@ impl Role {
         ["source", "target", "resistance", "affinity", "capacity", "minimum flow"][self as usize]
     }
 
+    fn quantity(self) -> Option<Quantity> {
+        [
+            None,
+            None,
+            Some(Quantity::Resistance),
+            Some(Quantity::Affinity),
+            Some(Quantity::Capacity),
+            Some(Quantity::MinFlow),
+        ][self as usize]
+    }
+
     fn flag(self) -> &'static str {
         ["--source-column", "--target-column", "--resistance", "--affinity", "--capacity", "--min-flow"][self as usize]
     }
@@ -76,20 +88,9 @@ impl Role {
     }
 }
 
-/// A header without its case, punctuation and bracketed unit.
-pub(super) fn key(name: &str) -> String {
-    name.split(['(', '['])
-        .next()
-        .unwrap_or_default()
-        .chars()
-        .filter(|letter| letter.is_alphanumeric())
-        .flat_map(char::to_lowercase)
-        .collect()
-}
-
-/// The column of each role.
+/// The column of each role, and the formulas that stand for columns.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Columns([Option<usize>; 6]);
+pub(super) struct Columns([Option<usize>; 6], pub Vec<(Quantity, String)>);
 
 impl Columns {
     /// `names` are empty where there is no header. `defaults` come after the user's choices and
@@ -103,7 +104,10 @@ impl Columns {
         let mut chosen = Self::default();
         for role in ROLES {
             if let Some(wanted) = options.columns[role as usize].as_deref() {
-                chosen.0[role as usize] = look_up(source, names, wanted, role)?;
+                match role.quantity().filter(|_| is_formula(wanted, names, options)) {
+                    Some(quantity) => chosen.1.push((quantity, wanted.to_owned())),
+                    None => chosen.0[role as usize] = look_up(source, names, wanted, role)?,
+                }
             }
         }
         for role in ROLES.into_iter().filter(|&role| options.columns[role as usize].is_none()) {
@@ -135,6 +139,15 @@ impl Columns {
     #[inline]
     pub fn of(&self, role: Role) -> Option<usize> {
         self.0[role as usize]
+    }
+
+    /// Whether any named column is not held by the network under that very name.
+    pub fn leaves_columns(&self, names: &[String]) -> bool {
+        let is_held = |column: usize| {
+            let is_own = |role: Role| role.quantity().is_none() || key(&names[column]) == role.names()[0];
+            ROLES.into_iter().any(|role| self.of(role) == Some(column) && is_own(role))
+        };
+        (0..names.len()).any(|column| !names[column].is_empty() && !is_held(column))
     }
 
     pub fn uses(&self, column: usize) -> bool {
@@ -171,7 +184,13 @@ impl Columns {
                 .cloned()
                 .unwrap_or_else(|| format!("column {}", column + 1))
         };
-        ROLES.into_iter().filter_map(|role| Some((role.word().to_owned(), name(self.of(role)?)))).collect()
+        let formula = |role: Role| {
+            self.1.iter().find(|formula| Some(formula.0) == role.quantity()).map(|formula| formula.1.clone())
+        };
+        ROLES
+            .into_iter()
+            .filter_map(|role| Some((role.word().to_owned(), self.of(role).map(name).or_else(|| formula(role))?)))
+            .collect()
     }
 
     /// An edge with a row's numbers. `cell` is `None` where a row may do without a value.
@@ -209,6 +228,19 @@ impl ReadOptions {
         }
         Ok(Noted { value: columns.0.to_vec(), notes: source.take_notes() })
     }
+}
+
+/// A column's name may hold operators too, as `free-flow time` and `speed (km/h)` do.
+fn is_formula(wanted: &str, names: &[String], options: &ReadOptions) -> bool {
+    let stem = wanted.split(['(', '[']).next().unwrap_or_default().trim();
+    let is_plain = !stem.contains(['+', '*', '/', '^'])
+        && !stem.starts_with('-')
+        && !wanted.trim_end_matches([')', ']']).contains([')', ']']);
+    let is_column = |name: &String| {
+        name.to_lowercase() == wanted.to_lowercase() || (is_plain && !key(name).is_empty() && key(name) == key(wanted))
+    };
+    let is_parameter = options.parameters.iter().any(|known| key(&known.0) == key(wanted));
+    !names.iter().any(is_column) && (is_parameter || wanted.contains(['+', '-', '*', '/', '^', '(']))
 }
 
 fn look_up(source: &Source, names: &[String], wanted: &str, role: Role) -> Result<Option<usize>> {

@@ -6,6 +6,7 @@ use quick_xml::events::{BytesStart, Event};
 
 use super::columns::{Columns, Role};
 use super::numbers::{Numbers, looks_numeric};
+use super::numeric_columns::NumericColumns;
 use super::source::Source;
 use super::{FileFormat, Loaded, ReadOptions, edge_list};
 use crate::base::error::Result;
@@ -74,6 +75,7 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
         }
     }
     let mut numbers = Numbers::new(source, options.decimal, false);
+    let mut numeric = NumericColumns::new(&names, &columns, &numbers);
     for edge in &document.edges {
         let value = |column: usize| {
             document.own_value(edge, &names[column]).or_else(|| defaults.get(names[column].as_str()).copied())
@@ -83,6 +85,7 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
                 source.note(format!("some edges have no \"{}\", and get 1", names[column]));
             }
         }
+        numeric.add_row(edge.line, value);
         let [from, to] =
             edge.ends.each_ref().map(|id| *numbers_by_id.entry(id).or_insert_with(|| builder.add_node(id)));
         let parsed = columns
@@ -97,7 +100,7 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
     }
     let network = builder.build().map_err(|_| source.fault(None, "it holds no GraphML nodes or edges"))?;
     edge_list::note_repeats(source, &network);
-    Ok(Loaded { columns: columns.describe(&names), ..Loaded::new(network, FileFormat::GraphMl) })
+    Ok(Loaded::with_roles(network.with_edge_columns(numeric.finish()), FileFormat::GraphMl, &columns, &names))
 }
 
 impl Document {

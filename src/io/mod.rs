@@ -14,6 +14,7 @@ mod matrix_market;
 mod networkx;
 mod node_files;
 mod numbers;
+mod numeric_columns;
 mod options;
 mod source;
 mod table;
@@ -26,7 +27,7 @@ pub use options::{FileFormat, ReadOptions, Walk};
 use source::Source;
 
 use crate::base::error::Result;
-use crate::model::network::{Direction, Network};
+use crate::model::network::{Direction, Formulas, Network};
 
 /// A network, and how its file was read.
 #[derive(Clone, Debug)]
@@ -40,11 +41,28 @@ pub struct Loaded {
     pub columns: Vec<(String, String)>,
     /// What was assumed or looks suspicious.
     pub notes: Vec<String>,
+    /// What is yet to be computed from the columns.
+    formulas: Formulas,
+    /// Whether there are columns that the network does not hold under their own names.
+    has_other_columns: bool,
 }
 
 impl Loaded {
     fn new(network: Network, format: FileFormat) -> Self {
-        Self { network, format, columns: Vec::new(), notes: Vec::new() }
+        Self {
+            network,
+            format,
+            columns: Vec::new(),
+            notes: Vec::new(),
+            formulas: Formulas::default(),
+            has_other_columns: false,
+        }
+    }
+
+    fn with_roles(network: Network, format: FileFormat, roles: &columns::Columns, names: &[String]) -> Self {
+        let formulas = Formulas { texts: roles.1.clone(), ..Formulas::default() };
+        let has_other_columns = roles.leaves_columns(names);
+        Self { columns: roles.describe(names), formulas, has_other_columns, ..Self::new(network, format) }
     }
 }
 
@@ -58,12 +76,23 @@ impl Network {
 impl ReadOptions {
     /// Reads a network from a file, or from standard input if the path is `-`.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Loaded> {
-        self.parse(&Source::open(path.as_ref(), self)?)
+        self.load(Source::open(path.as_ref(), self)?)
     }
 
     /// Reads a network from a file's content. `name` appears in messages.
     pub fn read_bytes(&self, name: &str, bytes: impl Into<Vec<u8>>) -> Result<Loaded> {
-        self.parse(&Source::new(name, bytes.into(), self)?)
+        self.load(Source::new(name, bytes.into(), self)?)
+    }
+
+    /// Keeps the text if it has further columns, to parse those when they are first used.
+    fn load(&self, source: Source) -> Result<Loaded> {
+        let mut loaded = self.parse(&source)?;
+        if loaded.has_other_columns && loaded.network.columns()?.is_empty() {
+            let options = Self { parses_columns: true, walk_matrix: None, format: Some(loaded.format), ..self.clone() };
+            let load = move || Ok(options.parse(&source)?.network.columns()?.to_vec());
+            loaded.network = loaded.network.with_deferred_columns(load);
+        }
+        Ok(loaded)
     }
 
     fn parse(&self, source: &Source) -> Result<Loaded> {
@@ -92,6 +121,14 @@ impl ReadOptions {
         if format == FileFormat::Raster && self.direction == Some(Direction::Undirected) && loaded.network.is_directed()
         {
             return Err(source.fault(None, "a raster of affinities is directed; drop --undirected"));
+        }
+        if !loaded.formulas.texts.is_empty() {
+            let formulas = Formulas {
+                parameters: self.parameters.clone(),
+                has_inverse_walk: self.walk == Walk::InverseResistance,
+                ..loaded.formulas.clone()
+            };
+            loaded.network = loaded.network.with_formulas(formulas).map_err(|error| source.fault(None, error))?;
         }
         if let Some(walk) = walk.as_ref().filter(|_| !matches!(format, FileFormat::Matrix | FileFormat::MatrixMarket)) {
             loaded.network = walk.apply_to(&loaded.network)?;

@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use super::columns::key;
 use super::edge_list::whole_number_from_numpy;
 use super::numbers::{is_missing, looks_numeric};
 use super::source::Source;
@@ -10,6 +9,7 @@ use super::table::{Row, Table};
 use super::{ReadOptions, edge_list, esri};
 use crate::analysis::Paths;
 use crate::base::error::{Result, require_non_negative};
+use crate::base::names::key;
 use crate::model::network::{Direction, Network};
 
 const NODE_NAMES: [&str; 7] = ["node", "nodeid", "id", "label", "name", "vertex", "cell"];

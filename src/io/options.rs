@@ -41,7 +41,8 @@ named!(Walk, "the walk", { Affinity => "affinity", InverseResistance => "inverse
 
 /// Choices for reading a file. Whatever is not set is detected.
 ///
-/// A column is chosen by its name, by its number from 1, or as `"none"`.
+/// A column is chosen by its name, by its number from 1, or as `"none"`. For all but the two
+/// ends it may also be a formula of columns and parameters, such as `"time + 0.04*length"`.
 ///
 /// ```
 /// use thermopath::{Direction, io::ReadOptions};
@@ -66,6 +67,9 @@ pub struct ReadOptions {
     pub(super) walk_matrix: Option<PathBuf>,
     pub(super) cells: CellMeaning,
     pub(super) neighbours: Neighbours,
+    pub(super) parameters: Vec<(String, f64)>,
+    /// Whether to parse all numeric columns now, rather than on first use.
+    pub(super) parses_columns: bool,
 }
 
 macro_rules! column_setters {
@@ -169,6 +173,13 @@ impl ReadOptions {
     #[must_use]
     pub fn with_neighbours(self, neighbours: Neighbours) -> Self {
         Self { neighbours, ..self }
+    }
+
+    /// Sets a constant of the formulas that stand for columns.
+    #[must_use]
+    pub fn with_parameter(mut self, name: impl Into<String>, value: f64) -> Self {
+        self.parameters.push((name.into(), value));
+        self
     }
 
     pub(super) fn names_columns(&self) -> bool {

@@ -1,12 +1,13 @@
 //! TNTP road networks.
 
-use super::columns::{Columns, Role, key};
+use super::columns::{Columns, Role};
 use super::edge_list::EdgeRows;
 use super::source::Source;
 use super::table::Table;
 use super::{FileFormat, Loaded, ReadOptions};
 use crate::base::error::Result;
-use crate::model::network::{Direction, SIZE_LIMIT};
+use crate::base::names::key;
+use crate::model::network::{ArcColumn, Direction, SIZE_LIMIT};
 
 const STANDARD_COLUMNS: [&str; 10] =
     ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"];
@@ -97,5 +98,29 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
     if first_through > 1 {
         source.note(format!("nodes below {first_through} are zones that the file closes to through traffic; they stay open unless you pass --no-through-zones"));
     }
-    Ok(Loaded { columns: columns.describe(&names), ..Loaded::new(builder.build()?, FileFormat::Tntp) })
+    let mut numeric = edges.numeric_columns(&names)?;
+    for (standard, place) in standard_places(&names).filter(|&(standard, place)| key(standard) != key(&names[place])) {
+        let same = numeric.iter().find(|column| column.name == names[place]).cloned();
+        numeric.extend(same.map(|column| ArcColumn { name: standard.to_owned(), ..column }));
+    }
+    Ok(Loaded::with_roles(builder.build()?.with_edge_columns(numeric), FileFormat::Tntp, &columns, &names))
+}
+
+/// Where each standard column is: under one of its spellings, or else in its usual place.
+fn standard_places(names: &[String]) -> impl Iterator<Item = (&'static str, usize)> {
+    const SPELLINGS: [&[&str]; 8] = [
+        &["capacity", "cap"],
+        &["length"],
+        &["freeflowtime", "fftt", "fft", "ftime"],
+        &["b", "alpha"],
+        &["power", "beta"],
+        &["speed", "speedlimit", "ffspeed"],
+        &["toll"],
+        &["linktype", "type"],
+    ];
+    let spelt = |name: &String| SPELLINGS.iter().position(|spellings| spellings.contains(&key(name).as_str()));
+    (0..SPELLINGS.len()).filter_map(move |index| {
+        let usual = Some(index + 2).filter(|&place| names.get(place).is_some_and(|name| spelt(name).is_none()));
+        Some((STANDARD_COLUMNS[index + 2], names.iter().position(|name| spelt(name) == Some(index)).or(usual)?))
+    })
 }

@@ -3,4 +3,5 @@
 pub(crate) mod demand;
 pub(crate) mod energy;
 pub(crate) mod network;
+mod parameters;
 pub(crate) mod problem;

@@ -1,11 +1,13 @@
 //! What is asked.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use crate::base::error::{Error, Result, require_length, require_non_negative};
 use crate::base::number::Short;
+use crate::base::parallel::cached;
+use crate::graph::strong_components;
 use crate::model::demand::Demand;
-use crate::model::energy::{Costs, EnergyFunctional, Linear};
+use crate::model::energy::{Costs, Curvature, End, EnergyFunctional, Form, Linear, Reach, Shape};
 use crate::model::network::Network;
 
 /// A flow to find: its ends, cost, temperature, value and constraints.
@@ -21,6 +23,8 @@ pub struct Problem<'a> {
     pub(crate) demand: Arc<Demand>,
     is_target: Arc<[bool]>,
     pub(crate) energy: Arc<dyn EnergyFunctional + 'a>,
+    /// The shape of the cost over the flows above T = 0, and at it. Clones share it.
+    shapes: Arc<[OnceLock<Arc<Shape>>; 2]>,
     pub(crate) beta: f64,
     pub(crate) value: f64,
     forbidden_arcs: Vec<bool>,
@@ -52,6 +56,7 @@ impl<'a> Problem<'a> {
             is_target: demand.target_mask(network.node_count()).into(),
             demand: Arc::new(demand),
             energy: Arc::new(Linear),
+            shapes: Arc::default(),
             beta: 1.0,
             value: 1.0,
             forbidden_arcs: Vec::new(),
@@ -63,7 +68,7 @@ impl<'a> Problem<'a> {
     /// Sets the cost function φ.
     #[must_use]
     pub fn energy(self, energy: impl EnergyFunctional + 'a) -> Self {
-        Self { energy: Arc::new(energy), ..self }
+        Self { energy: Arc::new(energy), ..self.reshaped() }
     }
 
     /// Sets the inverse temperature, from 0 (minimise G alone) to ∞ (minimise U alone).
@@ -81,7 +86,7 @@ impl<'a> Problem<'a> {
     /// Sets the amount v ≥ 0 that goes from the source to the target.
     #[must_use]
     pub fn value(self, value: f64) -> Self {
-        Self { value, ..self }
+        Self { value, ..self.reshaped() }
     }
 
     /// Lets no flow enter this node.
@@ -116,32 +121,32 @@ impl<'a> Problem<'a> {
     pub fn capacity(mut self, from: &str, to: &str, capacity: f64) -> Result<Self> {
         let bounds = self.capacities.get_or_insert_with(|| vec![f64::INFINITY; self.network.arc_count()]);
         self.network.arcs_between(from, to)?.into_iter().for_each(|arc| bounds[arc] = capacity);
-        Ok(self)
+        Ok(self.reshaped())
     }
 
     /// Sets the minimum flow of each arc from one node to another.
     pub fn min_flow(mut self, from: &str, to: &str, min_flow: f64) -> Result<Self> {
         let bounds = self.min_flows.get_or_insert_with(|| vec![0.0; self.network.arc_count()]);
         self.network.arcs_between(from, to)?.into_iter().for_each(|arc| bounds[arc] = min_flow);
-        Ok(self)
+        Ok(self.reshaped())
     }
 
     /// Replaces all capacities, one per arc. ∞ is no bound.
     pub fn capacities(self, capacities: Vec<f64>) -> Result<Self> {
         require_length("the capacities", capacities.len(), self.network.arc_count(), "arc")?;
-        Ok(Self { capacities: Some(capacities), ..self })
+        Ok(Self { capacities: Some(capacities), ..self.reshaped() })
     }
 
     /// Replaces all minimum flows, one per arc. 0 is no bound.
     pub fn min_flows(self, min_flows: Vec<f64>) -> Result<Self> {
         require_length("the minimum flows", min_flows.len(), self.network.arc_count(), "arc")?;
-        Ok(Self { min_flows: Some(min_flows), ..self })
+        Ok(Self { min_flows: Some(min_flows), ..self.reshaped() })
     }
 
     /// Drops all capacities and minimum flows, the network's included.
     #[must_use]
     pub fn without_bounds(self) -> Self {
-        Self { capacities: None, min_flows: None, ..self }
+        Self { capacities: None, min_flows: None, ..self.reshaped() }
     }
 
     /// The network.
@@ -170,7 +175,46 @@ impl<'a> Problem<'a> {
         self
     }
 
+    /// Forgets the cost's shape, since the flows that the problem can have are about to change.
+    fn reshaped(self) -> Self {
+        Self { shapes: Arc::default(), ..self }
+    }
+
+    /// The same problem on a network with the same arcs. Bounds that were the network's follow it.
+    pub(super) fn on_network(self, network: Network) -> Self {
+        let follow = |own: &Option<Vec<f64>>, bounds: fn(&Network) -> Option<&[f64]>| {
+            if own.as_deref() == bounds(&self.network) { bounds(&network).map(<[f64]>::to_vec) } else { own.clone() }
+        };
+        let (capacities, min_flows) =
+            (follow(&self.capacities, Network::capacities), follow(&self.min_flows, Network::min_flows));
+        Self { network, capacities, min_flows, ..self.reshaped() }
+    }
+
+    /// Takes over a shape that was found for the same cost and flows.
+    pub(crate) fn with_shape(self, shape: &Arc<Shape>) -> Self {
+        Self { shapes: Arc::new([shape.clone().into(), shape.clone().into()]), ..self }
+    }
+
+    /// Checks the numbers and finds the cost's shape. The methods below rely on that.
     pub(crate) fn validate(&self) -> Result<()> {
+        self.check_numbers()?;
+        let amount = self.min_flows.iter().flatten().sum::<f64>() + self.sent();
+        let find = || {
+            find_shape(&self.network, &*self.energy, self.beta, (self.flow_scale(), amount), self.capacities.as_deref())
+        };
+        cached(&self.shapes[usize::from(self.beta == f64::INFINITY)], find).map(drop)
+    }
+
+    pub(crate) fn shape(&self) -> &Arc<Shape> {
+        static UNKNOWN: LazyLock<Arc<Shape>> = LazyLock::new(|| Arc::new(Shape::known(Curvature::General, Vec::new())));
+        self.shapes[usize::from(self.beta == f64::INFINITY)].get().unwrap_or_else(|| &UNKNOWN)
+    }
+
+    pub(crate) fn curvature(&self) -> Curvature {
+        self.shape().curvature
+    }
+
+    fn check_numbers(&self) -> Result<()> {
         require_beta(self.beta)?;
         require_non_negative(|| "the flow value".to_owned(), self.value)?;
         if self.value != 0.0 && !(1e-60..=1e60).contains(&self.value) {
@@ -186,7 +230,7 @@ impl<'a> Problem<'a> {
         match self.capacities.iter().flatten().position(|capacity| capacity.is_nan() || *capacity < 0.0) {
             Some(arc) => Err(Error::invalid(
                 format!("the capacity of {}", self.network.describe(arc)),
-                self.upper(arc),
+                self.own_capacity(arc),
                 "zero or more",
             )),
             None => Ok(()),
@@ -198,8 +242,20 @@ impl<'a> Problem<'a> {
         self.min_flows.as_ref().map_or(0.0, |bounds| bounds[arc])
     }
 
+    /// The capacity, or the end of the cost if that comes first.
     #[inline]
     pub(crate) fn upper(&self, arc: usize) -> f64 {
+        self.binding_end(arc).map_or(self.own_capacity(arc), End::capacity)
+    }
+
+    /// The end of the cost, if it comes before the capacity.
+    #[inline]
+    pub(crate) fn binding_end(&self, arc: usize) -> Option<End> {
+        self.shape().end(arc).filter(|end| end.capacity() < self.own_capacity(arc))
+    }
+
+    #[inline]
+    fn own_capacity(&self, arc: usize) -> f64 {
         self.capacities.as_ref().map_or(f64::INFINITY, |bounds| bounds[arc])
     }
 
@@ -219,12 +275,13 @@ impl<'a> Problem<'a> {
         self.network.walk()[arc] > 0.0
             && !self.is_target(self.network.ends(arc).0)
             && self.forbidden_arcs.get(arc) != Some(&true)
-            && self.upper(arc) > 0.0
+            && self.own_capacity(arc) > 0.0
     }
 
     /// Whether there are bounds beyond closed arcs. A zero value counts, as it leaves no chain to solve.
     pub(crate) fn is_bounded(&self) -> bool {
         self.value == 0.0
+            || self.shape().has_ends()
             || self.capacities.iter().flatten().any(|&capacity| capacity > 0.0 && capacity.is_finite())
             || self.min_flows.iter().flatten().any(|&min_flow| min_flow > 0.0)
     }
@@ -236,12 +293,32 @@ impl<'a> Problem<'a> {
     }
 
     pub(crate) fn costs<'b>(&'b self, arcs: &'b [usize]) -> Costs<'b> {
-        Costs { energy: &*self.energy, arcs, resistances: self.network.resistances() }
+        Costs::new(&*self.energy, self.shape(), &self.network, arcs)
     }
 
     pub(crate) fn weights(&self) -> Weights {
         Weights::at(self.beta)
     }
+}
+
+/// The shape of a cost for a flow of a `typical` size, of which `amount` is sent or forced in all.
+pub(crate) fn find_shape(
+    network: &Network,
+    energy: &dyn EnergyFunctional,
+    beta: f64,
+    (typical, amount): (f64, f64),
+    capacities: Option<&[f64]>,
+) -> Result<Arc<Shape>> {
+    // Without heat or without cycles, no part of an optimal flow passes an arc twice.
+    let has_cycles = || {
+        let onward = |node: usize| network.leaving(node).map(|arc| network.ends(arc).1);
+        network.arcs().any(|(tail, head)| tail == head)
+            || strong_components(network.node_count(), onward).1 < network.node_count()
+    };
+    let can_repeat = matches!(energy.form(), Form::BuiltIn | Form::Bpr(_)) || (beta < f64::INFINITY && has_cycles());
+    let most = if can_repeat { f64::INFINITY } else { amount.max(typical) };
+    let reach = Reach { arcs: network.arc_count(), typical, most, capacities };
+    Shape::of(energy, &reach).map_err(|error| network.naming_arc(error))
 }
 
 /// Solvers minimise `energy·U + entropy·G`, which is F except at β = 0, where it is G.

@@ -64,7 +64,10 @@ fn check_each_arc(problem: &Problem<'_>) -> Result<()> {
     let network = &problem.network;
     for arc in (0..network.arc_count()).filter(|&arc| problem.lower(arc) > 0.0) {
         let obstacle = if problem.lower(arc) > problem.upper(arc) {
-            format!("its capacity is {}; a minimum of at most that would fit", Short(problem.upper(arc)))
+            match problem.binding_end(arc) {
+                Some(end) => format!("its cost ends at {}; a minimum below that would fit", Short(end.flow)),
+                None => format!("its capacity is {}; a minimum of at most that would fit", Short(problem.upper(arc))),
+            }
         } else if problem.is_target(network.ends(arc).0) {
             "no flow leaves the target; only 0 would fit".to_owned()
         } else if !problem.is_open(arc) {
@@ -170,24 +173,40 @@ fn explain(problem: &Problem<'_>, routing: &Routing) -> Error {
     let forced: f64 = forcing.iter().map(|&arc| problem.lower(arc)).sum();
     let supplied: f64 = problem.demand.supplies.iter().filter(|supply| inside[supply.0]).map(|supply| supply.1).sum();
     let sent = problem.value * (supplied - f64::from(inside[network.node_count()]) * problem.demand.absorbed());
+    // Flows stay a little below a pole, which must not show in the last digits.
+    let has_pole = full.iter().any(|&arc| problem.binding_end(arc).is_some_and(|end| end.is_open));
+    let (digits, at_most) = if has_pole { (9, "below") } else { (15, "of at most") };
+    let limit = if full.iter().any(|&arc| problem.binding_end(arc).is_some()) {
+        "where the cost ends at"
+    } else {
+        "whose capacity is"
+    };
+    let show = |amount: f64| format!("{:.digits$}", Short(amount));
     let mut message = match full.as_slice() {
-        [] => format!("{:.15} of flow has no way on", Short(forced + sent)),
-        _ => format!(
-            "{:.15} must cross the cut {{{}}}, whose capacity is {:.15}",
-            Short(forced + sent),
-            list(&full),
-            Short(room)
-        ),
+        [] => format!("{} of flow has no way on{}", show(forced + sent), stranded(problem, &inside)),
+        _ => format!("{} must cross the cut {{{}}}, {limit} {}", show(forced + sent), list(&full), show(room)),
     };
     if !forcing.is_empty() {
-        message += &format!(", given the minimum flow of {:.15} on {}", Short(forced), list(&forcing));
+        message += &format!(", given the minimum flow of {} on {}", show(forced), list(&forcing));
     }
     let feasible_values = feasible_values(problem);
     message += &match feasible_values {
-        Some((least, f64::INFINITY)) => format!("; a flow value of at least {:.15} would fit", Short(least)),
-        Some((0.0, most)) => format!("; a flow value of at most {:.15} would fit", Short(most)),
-        Some((least, most)) => format!("; a flow value from {:.15} to {:.15} would fit", Short(least), Short(most)),
-        None => format!("; no flow value fits, so relax these bounds by {:.15}", Short(forced + sent - room)),
+        Some((least, f64::INFINITY)) => format!("; a flow value of at least {} would fit", show(least)),
+        Some((0.0, most)) => format!("; a flow value {at_most} {} would fit", show(most)),
+        Some((least, most)) => format!("; a flow value from {} to {} would fit", show(least), show(most)),
+        None if problem.demand.supplies.len() > 1 => format!("; that is {} too much", show(forced + sent - room)),
+        None => format!("; no flow value fits, so relax these bounds by {}", show(forced + sent - room)),
     };
     Error::Infeasible { message, arcs: [full, forcing].concat(), feasible_values }
+}
+
+/// Names the supplies behind a cut without arcs, if there are several.
+fn stranded(problem: &Problem<'_>, inside: &[bool]) -> String {
+    let names: Vec<&str> =
+        problem.demand.sources().filter(|&node| inside[node]).take(8).map(|node| problem.network.name(node)).collect();
+    if problem.demand.supplies.len() > 1 && !names.is_empty() {
+        format!(" from the part with {}", names.join(", "))
+    } else {
+        String::new()
+    }
 }

@@ -39,8 +39,8 @@ pub(crate) struct Point {
     pub flows: Vec<f64>,
     /// λ by node, zero at the target. Empty if the solver has none.
     pub potentials: Vec<f64>,
-    /// The bounds' multipliers by arc: positive for a capacity, negative for a minimum flow.
-    /// Empty if there are no bounds.
+    /// By arc, what is added to κ: positive against a capacity or a kink above the flow, negative
+    /// against a minimum flow or a kink below it. Empty if there are no bounds or kinks.
     pub prices: Vec<f64>,
     /// The flows at which the potentials were found, if traces were removed from `flows` since.
     pub anchor: Vec<f64>,
@@ -56,7 +56,8 @@ impl<'a> Reduced<'a> {
             return Self::within_bounds(problem);
         }
         // At T = 0 a route without resistance is optimal, but methods would only approach its cost of zero.
-        let is_free = |arc: usize| problem.is_open(arc) && network.resistances()[arc] == 0.0;
+        let resistances = problem.costs(&[]).resistances;
+        let is_free = |arc: usize| problem.is_open(arc) && resistances[arc] == 0.0;
         let freely = (problem.beta == f64::INFINITY)
             .then(|| reaching_target(problem, is_free))
             .filter(|freely| problem.demand.sources().all(|source| freely[source]));
@@ -109,7 +110,11 @@ impl<'a> Reduced<'a> {
             supplies,
             targets: problem.demand.targets.iter().map(|&target| local(target)).collect(),
             absorbed: problem.value * problem.demand.absorbed(),
-            bounds: Vec::new(),
+            // A kink has a price as a bound has, so it takes the solvers' path for bounds.
+            bounds: vec![
+                (0.0, f64::INFINITY);
+                if problem.beta > 0.0 && problem.shape().has_kinks() { part.arcs.len() } else { 0 }
+            ],
             flow_scale,
             omits_upstream: false,
             nominal_costs: problem.costs(&part.arcs).vetted_marginal(flow_scale)?,

@@ -1,9 +1,12 @@
 //! Reports on one problem.
 
 use super::{Column, Report, Table, Value};
-use crate::analysis::{Comparison, Paths, Score, SweepPoint, Verdict};
+use crate::analysis::{Comparison, Paths, Score, Sweep, SweepPoint, Verdict};
+use crate::base::error::Result;
 use crate::base::number::Short;
+use crate::model::energy::Convexity;
 use crate::model::network::Network;
+use crate::model::problem::Problem;
 use crate::solution::{Solution, Status};
 
 impl Report {
@@ -48,6 +51,7 @@ impl Report {
             .with("entropy", solution.entropy())
             .with("expected_steps", solution.expected_steps())
             .with("gap", solution.gap())
+            .with("convexity", solution.convexity().map(Convexity::name))
             .with("residual", solution.residual())
             .with("violation", solution.violation())
             .with("history", steps)
@@ -112,8 +116,17 @@ impl Report {
             .with_notes(score.fault.clone())
     }
 
+    /// Runs a sweep, and gives one row for each point. A swept parameter has a column under its name.
+    pub fn of_sweeping(sweep: &Sweep, problem: &Problem<'_>) -> Result<Self> {
+        Ok(Self::of_points(problem.network(), &sweep.run(problem)?, sweep.parameter_name()))
+    }
+
     /// One row for each point of a sweep.
     pub fn of_sweep(network: &Network, points: &[SweepPoint]) -> Self {
+        Self::of_points(network, points, points.iter().any(|point| point.parameter.is_some()).then_some("parameter"))
+    }
+
+    fn of_points(network: &Network, points: &[SweepPoint], parameter: Option<&str>) -> Self {
         let numbers = |value: fn(&SweepPoint) -> f64| points.iter().map(value);
         let words = |word: fn(&SweepPoint) -> &'static str| {
             Column::Texts(points.iter().map(|point| word(point).to_owned()).collect())
@@ -129,7 +142,12 @@ impl Report {
             .with_numbers("gap", numbers(|point| point.gap.unwrap_or(f64::NAN)))
             .with("status", words(|point| point.status.name()))
             .with("solver", words(|point| point.route.name()))
-            .with("iterations", Column::Counts(points.iter().map(|point| point.iterations as u64).collect()));
+            .with("iterations", Column::Counts(points.iter().map(|point| point.iterations as u64).collect()))
+            .with("convexity", words(|point| point.convexity.map_or("", Convexity::name)));
+        let is_taken = |name: &str| results.columns().iter().any(|column| column.0 == name);
+        let column = parameter.map(|name| if is_taken(name) { format!("parameter_{name}") } else { name.to_owned() });
+        let values: Vec<f64> = numbers(|point| point.parameter.unwrap_or(f64::NAN)).collect();
+        let results = column.iter().fold(results, |results, name| results.with_optional(name, Some(&values)));
         let failed = points.iter().filter(|point| point.status != Status::Converged).count();
         let is_local = points
             .iter()
@@ -137,7 +155,9 @@ impl Report {
             .then(|| "where the cost is not convex, the figures are those of the best local minimum found".to_owned());
         let failure = (failed > 0)
             .then(|| format!("{failed} of {} solves did not converge; see the column status", points.len()));
-        Self::new(network)
+        column
+            .iter()
+            .fold(Self::new(network), |report, name| report.with("parameter", name.as_str()))
             .with("results", results)
             .with_notes(is_local.into_iter().chain(failure))
             .failing_if(failed > 0)

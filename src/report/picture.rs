@@ -20,7 +20,9 @@ impl Report {
             Some(Value::Table(_)) if self.body.table.as_deref() == Some("history") => {
                 Ok(convergence([self.fields()].into_iter()))
             }
-            Some(Value::Table(results)) if results.numbers("beta").is_some() => Ok(sweep_curves(results)),
+            Some(Value::Table(results)) if results.numbers("beta").is_some() => {
+                Ok(sweep_curves(results, &self.swept(results)))
+            }
             Some(Value::Table(results))
                 if results.numbers("resistance").is_some() && (results.rows() > 1 || self.get("arcs").is_none()) =>
             {
@@ -39,6 +41,17 @@ impl Report {
             Some(Value::Paths(paths)) => self.path_map(paths).with_seed(seed).draw(),
             _ => self.map()?.with_seed(seed).draw(),
         }
+    }
+
+    /// The label and values of each thing that a sweep could vary, those that it does vary first.
+    pub(super) fn swept<'a>(&'a self, results: &'a Table) -> Vec<(&'a str, &'a [f64])> {
+        let parameter = if let Some(Value::Text(name)) = self.get("parameter") { name.as_str() } else { "" };
+        let named = [("β", "beta"), ("p", "p"), (parameter, parameter)].into_iter();
+        let mut swept: Vec<(&str, &[f64])> =
+            named.filter_map(|(label, column)| Some((label, results.numbers(column)?))).collect();
+        swept.retain(|(label, values)| *label == "β" || values.iter().any(|value| !value.is_nan()));
+        swept.sort_by_key(|(_, values)| values.iter().all(|&value| value == values[0]));
+        swept
     }
 
     fn title(&self) -> String {
@@ -103,25 +116,23 @@ fn convergence<'a>(records: impl Iterator<Item = &'a [(String, Value)]>) -> Figu
     curves.draw()
 }
 
-fn sweep_curves(results: &Table) -> Figure {
-    let column = |name: &str| results.numbers(name).unwrap_or_default();
-    let is_over_beta =
-        column("beta").iter().any(|&beta| beta != column("beta")[0]) || column("p").iter().all(|p| p.is_nan());
-    let ((x_name, xs), (series_name, keys)) = if is_over_beta {
-        (("β", column("beta")), ("p", column("p")))
-    } else {
-        (("p", column("p")), ("β", column("beta")))
-    };
+/// The first thing swept runs along the axis, and each setting of the others has a curve.
+fn sweep_curves(results: &Table, swept: &[(&str, &[f64])]) -> Figure {
+    let ((x_name, xs), others) =
+        swept.split_first().map_or((("β", &[][..]), swept), |(first, others)| (*first, others));
     let panel = |(name, label): (&str, &str)| {
-        let mut series = BTreeMap::<u64, Vec<(f64, f64)>>::new();
-        keys.iter()
-            .zip(xs)
-            .zip(column(name))
-            .for_each(|((key, &x), &y)| series.entry(key.to_bits()).or_default().push((x, y)));
-        let legend = |key: f64| if key.is_nan() { String::new() } else { format!("{series_name} = {:.4}", Short(key)) };
-        let curves = series.into_iter().fold(Curves::new(x_name, label), |curves, (key, points)| {
-            curves.with_series(legend(f64::from_bits(key)), points)
-        });
+        let mut series = BTreeMap::<Vec<u64>, Vec<(f64, f64)>>::new();
+        for (row, (&x, &y)) in xs.iter().zip(results.numbers(name).unwrap_or_default()).enumerate() {
+            series.entry(others.iter().map(|other| other.1[row].to_bits()).collect()).or_default().push((x, y));
+        }
+        let legend = |key: Vec<u64>| {
+            let parts =
+                others.iter().zip(key).map(|(other, bits)| format!("{} = {:.4}", other.0, Short(f64::from_bits(bits))));
+            parts.collect::<Vec<_>>().join(", ")
+        };
+        let curves = series
+            .into_iter()
+            .fold(Curves::new(x_name, label), |curves, (key, points)| curves.with_series(legend(key), points));
         curves.with_fitting_scales().draw()
     };
     let panels = [

@@ -159,7 +159,7 @@ impl Ending<'_> {
             certificate,
             free_energy,
             residual,
-            is_convex: problem.energy.curvature().is_convex(),
+            convexity: problem.curvature().is_convex().then_some(problem.shape().evidence),
             status: if converged { Status::Converged } else { run.interruption.unwrap_or(Status::Stalled) },
             route,
             elapsed: run.began.elapsed(),

@@ -14,6 +14,7 @@ pub use matrices::KilledChain;
 use crate::base::names::named;
 use crate::certify::Certificate;
 use crate::model::demand::Demand;
+use crate::model::energy::Convexity;
 use crate::model::network::Network;
 
 /// How a solve ended.
@@ -82,7 +83,7 @@ pub struct Solution {
     certificate: Certificate,
     free_energy: f64,
     residual: f64,
-    is_convex: bool,
+    convexity: Option<Convexity>,
     status: Status,
     route: Route,
     history: Vec<Iteration>,
@@ -158,7 +159,12 @@ impl Solution {
     /// The duality gap: F is at most this much above the minimum (G, at β = 0).
     /// `None` if the cost is not convex, as then there is no such bound.
     pub fn gap(&self) -> Option<f64> {
-        self.is_convex.then_some(self.certificate.gap)
+        self.convexity.map(|_| self.certificate.gap)
+    }
+
+    /// What the cost's convexity, and so the gap, rests on. `None` if the cost is not convex.
+    pub fn convexity(&self) -> Option<Convexity> {
+        self.convexity
     }
 
     /// The largest relative change that one plain fixed-point step would make to an arc's flow.

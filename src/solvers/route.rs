@@ -75,7 +75,8 @@ impl Solver {
 
     /// Solves the problem. A run that does not converge is not an error: see [`Solution::status`].
     pub fn solve(&self, problem: &Problem<'_>) -> Result<Solution> {
-        if problem.energy.curvature().is_convex() || problem.beta == 0.0 {
+        problem.validate()?;
+        if problem.curvature().is_convex() || problem.beta == 0.0 {
             self.solve_once(problem, &self.settings)
         } else {
             self.search(problem)
@@ -99,8 +100,8 @@ impl Solver {
         if self.route != Route::Auto || self.scheme != Scheme::default() {
             return by(self.route);
         }
-        let is_ground_state = problem.beta == f64::INFINITY && problem.energy.curvature() == Curvature::Convex;
-        let prefers_direct = is_ground_state || (problem.is_bounded() && problem.energy.curvature().is_convex());
+        let is_ground_state = problem.beta == f64::INFINITY && problem.curvature() == Curvature::Convex;
+        let prefers_direct = is_ground_state || (problem.is_bounded() && problem.curvature().is_convex());
         let [first, second] =
             if prefers_direct { [Route::Direct, Route::FixedPoint] } else { [Route::FixedPoint, Route::Direct] };
         let tried = by(first);

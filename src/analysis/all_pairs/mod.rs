@@ -16,9 +16,9 @@ use super::progress::{Counter, in_order};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::cached;
 use crate::chain::Chain;
-use crate::model::energy::{Costs, Curvature, EnergyFunctional, Linear};
+use crate::model::energy::{Costs, Curvature, EnergyFunctional, Linear, Shape};
 use crate::model::network::Network;
-use crate::model::problem::{Problem, require_beta};
+use crate::model::problem::{Problem, find_shape, require_beta};
 use crate::presolve::Subnetwork;
 use crate::solution::Solution;
 use crate::solvers::route::Solver;
@@ -47,6 +47,7 @@ pub struct AllPairs<'a> {
     pub(super) energy: Arc<dyn EnergyFunctional + 'a>,
     pub(super) avoids_zones: bool,
     pub(super) progress: Progress,
+    shape: Arc<OnceLock<Arc<Shape>>>,
     engine: Arc<OnceLock<Engine>>,
 }
 
@@ -85,6 +86,7 @@ impl<'a> AllPairs<'a> {
             energy: Arc::new(Linear),
             avoids_zones: false,
             progress: Progress::default(),
+            shape: Arc::default(),
             engine: Arc::default(),
         }
     }
@@ -92,13 +94,13 @@ impl<'a> AllPairs<'a> {
     /// Sets the inverse temperature, from 0 to ∞.
     #[must_use]
     pub fn beta(self, beta: f64) -> Self {
-        Self { beta: beta + 0.0, engine: Arc::default(), ..self }
+        Self { beta: beta + 0.0, shape: Arc::default(), engine: Arc::default(), ..self }
     }
 
     /// Sets the cost function φ.
     #[must_use]
     pub fn energy(self, energy: impl EnergyFunctional + 'a) -> Self {
-        Self { energy: Arc::new(energy), engine: Arc::default(), ..self }
+        Self { energy: Arc::new(energy), shape: Arc::default(), engine: Arc::default(), ..self }
     }
 
     /// Lets no flow enter any of the network's [zones](Network::zones) but its own target.
@@ -115,18 +117,23 @@ impl<'a> AllPairs<'a> {
 
     /// Factorises now instead of on first use, so that threads which share this value do not race to do it.
     pub fn factorise(&self) -> Result<()> {
-        if self.is_linear() {
+        if self.is_linear()? {
             self.engine()?.grounded(&self.network)?;
         }
         Ok(())
     }
 
-    pub(super) fn is_linear(&self) -> bool {
-        self.energy.curvature() == Curvature::Linear
+    /// Whether one chain per target gives all flows.
+    pub(super) fn is_linear(&self) -> Result<bool> {
+        self.shape().map(|shape| shape.curvature == Curvature::Linear && !shape.has_ends())
     }
 
-    pub(super) fn costs<'b>(&'b self, arcs: &'b [usize]) -> Costs<'b> {
-        Costs { energy: &*self.energy, arcs, resistances: self.network.resistances() }
+    pub(super) fn costs<'b>(&'b self, arcs: &'b [usize]) -> Result<Costs<'b>> {
+        Ok(Costs::new(&*self.energy, self.shape()?, &self.network, arcs))
+    }
+
+    fn shape(&self) -> Result<&Arc<Shape>> {
+        cached(&self.shape, || find_shape(&self.network, &*self.energy, self.beta, (1.0, 1.0), None))
     }
 
     pub(super) fn engine(&self) -> Result<&Engine> {
@@ -136,7 +143,8 @@ impl<'a> AllPairs<'a> {
     fn prepare(&self) -> Result<Engine> {
         require_beta(self.beta)?;
         let whole = Subnetwork::whole(&self.network);
-        let costs = self.costs(&whole.arcs).vetted_marginal(1.0)?;
+        let costs = self.costs(&whole.arcs)?.vetted_marginal(1.0)?;
+        self.costs(&whole.arcs)?.audit(&vec![1.0; costs.len()], 1.0)?;
         whole.pattern()?;
         let mut is_zone = vec![false; if self.avoids_zones { self.network.node_count() } else { 0 }];
         self.network.zones().iter().filter(|_| self.avoids_zones).for_each(|&zone| is_zone[zone] = true);
@@ -153,7 +161,8 @@ impl<'a> AllPairs<'a> {
         let problem = Problem::between(&self.network, source, target)?
             .without_bounds()
             .energy(self.energy.clone())
-            .beta(self.beta);
+            .beta(self.beta)
+            .with_shape(self.shape()?);
         let problem = if self.avoids_zones { problem.no_through_zones() } else { problem };
         counter.advance(0)?;
         let solved = match Solver::default().solve(&problem) {

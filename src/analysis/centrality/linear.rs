@@ -44,7 +44,7 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
     if request.wants(Measure::Sensitivity) {
         // The work found the response to each arc's cost, which is its resistance times φ′.
         let (arcs, ones): (Vec<usize>, Vec<f64>) = (0..network.arc_count()).map(|arc| (arc, 1.0)).unzip();
-        let slopes = Costs { resistances: &ones, ..pairs.costs(&arcs) }.marginal(&ones)?;
+        let slopes = Costs { resistances: &ones, ..pairs.costs(&arcs)? }.marginal(&ones)?;
         sums.moments.sensitivity.0.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum *= slope);
     }
     Ok(sums)

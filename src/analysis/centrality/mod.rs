@@ -144,7 +144,7 @@ impl AllPairs<'_> {
                 "sensitivity is not defined at T = 0, where flows jump with the resistances; use a finite β",
             ));
         }
-        if self.is_linear() {
+        if self.is_linear()? {
             linear::sums(self, request, &weights, shard)
         } else {
             pairwise::sums(self, request, &weights, shard)

@@ -1,8 +1,9 @@
 //! Finding an edge list's header below any title, or deciding that it has none.
 
 use crate::base::error::Result;
+use crate::base::names::key;
 use crate::io::ReadOptions;
-use crate::io::columns::{Role, key};
+use crate::io::columns::Role;
 use crate::io::numbers::{is_missing, looks_numeric};
 use crate::io::table::{Row, Table};
 

@@ -7,12 +7,13 @@ mod rows;
 pub(super) use header::{names_both_ends, score_row};
 pub(super) use rows::{EdgeRows, whole_number_from_numpy};
 
-use super::columns::{Columns, Role, key};
+use super::columns::{Columns, Role};
 use super::numbers::looks_numeric;
 use super::source::Source;
 use super::table::{Row, Table};
 use super::{FileFormat, Loaded, ReadOptions, networkx};
 use crate::base::error::Result;
+use crate::base::names::key;
 use crate::model::network::{Direction, Network};
 
 pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
@@ -84,7 +85,12 @@ fn read_table(source: &Source, options: &ReadOptions, absent: Option<&'static st
     }
     let network = builder.build().map_err(|error| source.fault(None, error))?;
     note_repeats(source, &network);
-    Ok(Loaded { columns: columns.describe(names), ..Loaded::new(network, FileFormat::EdgeList) })
+    Ok(Loaded::with_roles(
+        network.with_edge_columns(rows.numeric_columns(names)?),
+        FileFormat::EdgeList,
+        &columns,
+        names,
+    ))
 }
 
 /// What KONECT and SNAP say in the comments at the top.

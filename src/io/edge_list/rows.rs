@@ -7,8 +7,9 @@ use crate::base::error::Result;
 use crate::io::ReadOptions;
 use crate::io::columns::{Columns, Role};
 use crate::io::numbers::Numbers;
+use crate::io::numeric_columns::NumericColumns;
 use crate::io::table::Table;
-use crate::model::network::{Direction, Edge, NetworkBuilder};
+use crate::model::network::{ArcColumn, Direction, Edge, NetworkBuilder};
 
 pub(in crate::io) struct EdgeRows<'a> {
     pub body: Table<'a>,
@@ -48,8 +49,7 @@ impl<'a> EdgeRows<'a> {
                 "the columns of the edges' two ends are not known; name them with --source-column and --target-column",
             ));
         };
-        let numeric = [Role::Resistance, Role::Affinity].into_iter().filter_map(|role| self.columns.of(role)).collect();
-        let comments = Comments::new(self.body, self.options.comments, self.width, numeric);
+        let comments = self.comments();
         let (mut builder, mut numbers, mut count) =
             (NetworkBuilder::new(self.direction), self.body.numbers(self.options), 0);
         let parts = self.body.parts();
@@ -90,6 +90,27 @@ impl<'a> EdgeRows<'a> {
         }
         numbers.finish()?;
         if count == 0 { Err(source.fault(None, "it holds no edges")) } else { Ok((builder, count)) }
+    }
+
+    /// Every column but the two ends as numbers by row, if a formula or the caller wants them.
+    pub fn numeric_columns(&self, names: &[String]) -> Result<Vec<ArcColumn>> {
+        if !self.options.parses_columns && self.columns.1.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (comments, mut table) =
+            (self.comments(), NumericColumns::new(names, self.columns, &self.body.numbers(self.options)));
+        self.body.for_each_row(|line, cells| {
+            if !comments.covers(cells) {
+                table.add_row(line, |column| cells.get(column).copied());
+            }
+            Ok(())
+        })?;
+        Ok(table.finish())
+    }
+
+    fn comments(&self) -> Comments<'a> {
+        let numeric = [Role::Resistance, Role::Affinity].into_iter().filter_map(|role| self.columns.of(role)).collect();
+        Comments::new(self.body, self.options.comments, self.width, numeric)
     }
 
     fn parse(&self, part: &Table<'a>, ends: [usize; 2], comments: &Comments<'_>) -> Result<Parsed<'a>> {

@@ -1,6 +1,6 @@
 //! The paper's three cost functions.
 
-use super::{Curvature, EnergyFunctional, Terms, methods_from_terms};
+use super::{Curvature, EnergyFunctional, Form, Terms, methods_from_terms};
 use crate::base::error::{Error, Result};
 
 /// φ = x. Its ground state is the shortest path.
@@ -9,6 +9,10 @@ pub struct Linear;
 
 impl EnergyFunctional for Linear {
     methods_from_terms!();
+
+    fn form(&self) -> Form<'_> {
+        Form::BuiltIn
+    }
 
     fn terms(&self, _: usize, x: f64) -> Terms {
         Terms::new(x, 1.0, 0.0)
@@ -25,6 +29,10 @@ pub struct Quadratic;
 
 impl EnergyFunctional for Quadratic {
     methods_from_terms!();
+
+    fn form(&self) -> Form<'_> {
+        Form::BuiltIn
+    }
 
     fn terms(&self, _: usize, x: f64) -> Terms {
         Terms::new(0.5 * x * x, x, 1.0)
@@ -57,6 +65,10 @@ impl Power {
 
 impl EnergyFunctional for Power {
     methods_from_terms!();
+
+    fn form(&self) -> Form<'_> {
+        Form::BuiltIn
+    }
 
     #[inline]
     fn terms(&self, _: usize, x: f64) -> Terms {

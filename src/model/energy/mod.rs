@@ -1,24 +1,33 @@
 //! Cost functions φ, from which the energy is `U = Σ r φ(x)`.
 
+mod audit;
 mod autodiff;
+mod bpr;
 mod builtin;
 mod check;
+mod costs;
+mod differences;
 mod formula;
-mod guarded;
-mod parser;
 mod sample;
+mod sampled;
+mod shape;
+mod survey;
 
 use std::sync::Arc;
 
 pub use autodiff::AutoDiff;
+pub use bpr::Bpr;
 pub use builtin::{Linear, Power, Quadratic};
 pub use check::check_energy;
-pub use formula::Formula;
-pub(crate) use guarded::{Costs, SMALLEST_FLOW};
+pub(crate) use costs::Costs;
+pub(crate) use formula::mentions;
+pub use formula::{Formula, Variables, parse_energy};
 use rayon::prelude::*;
 pub use sample::sample_curvature;
+pub use sampled::Sampled;
+pub(crate) use shape::{End, Kink, Reach, SMALLEST_FLOW, Shape};
 
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::names::named;
 use crate::base::parallel::CHUNK;
 
@@ -26,11 +35,13 @@ use crate::base::parallel::CHUNK;
 ///
 /// # Contract
 ///
-/// - φ(0) = 0, and φ is smooth and does not decrease for x > 0. φ′ and φ″ may be infinite at 0:
-///   solvers never ask below x = 1e-100.
-/// - φ is defined for every x > 0, since trial flows can be far above the answer. It may overflow
-///   to +∞ there. A NaN or a negative φ′ ends the solve with [`Error::Energy`].
+/// - φ(0) = 0, and φ is continuous and does not decrease. It depends on its own arc's flow alone.
+/// - It may have kinks, where φ′ is either side's slope. φ′ and φ″ may be infinite at 0.
+/// - It may end, at a pole or by turning +∞ or NaN. No flow goes beyond that.
 /// - [`curvature`](Self::curvature) is true, for the proof of optimality rests on it.
+///
+/// Each problem samples φ to find its kinks and its end, and checks φ′ and the curvature against
+/// φ's values at the answer. What breaks the contract ends the solve with [`Error::Energy`](crate::Error::Energy).
 ///
 /// `arc` is the arc's number in the [`Network`](crate::Network), with which to look up per-arc data.
 /// [`check_energy`] tests an implementation against this contract.
@@ -56,11 +67,11 @@ pub trait EnergyFunctional: Send + Sync {
     /// φ′(x).
     fn derivative(&self, arc: usize, x: f64) -> f64;
 
-    /// φ″(x). It steers the solvers but does not decide the answer, so the default, a central
-    /// difference of φ′, is usually enough.
+    /// φ″(x). It steers the solvers but does not decide the answer, so the default, a difference
+    /// of φ′, is usually enough.
     fn second_derivative(&self, arc: usize, x: f64) -> f64 {
-        let step = 1e-5 * x;
-        (self.derivative(arc, x + step) - self.derivative(arc, x - step)) / (2.0 * step)
+        let factors = [1.0 - sampled::BEND_STEP, 1.0, 1.0 + sampled::BEND_STEP];
+        sampled::bend(factors.map(|factor| self.derivative(arc, factor * x)), x)
     }
 
     /// The shape of φ on all arcs.
@@ -71,8 +82,10 @@ pub trait EnergyFunctional: Send + Sync {
         Terms::new(self.value(arc, x), self.derivative(arc, x), self.second_derivative(arc, x))
     }
 
-    /// Sets `terms[k]` for the flow `flows[k]` on the arc `arcs[k]`. Solvers call only this.
-    /// Override it for a cost that can fail, with [`Error::Callback`], or is cheaper in bulk.
+    /// Sets `terms[k]` for the flow `flows[k]` on the arc `arcs[k]`. Solvers call only this,
+    /// with distinct arcs.
+    /// Override it for a cost that can fail, with [`Error::Callback`](crate::Error::Callback), or is
+    /// cheaper in bulk.
     fn evaluate(&self, arcs: &[usize], flows: &[f64], terms: &mut [Terms]) -> Result<()> {
         let fill = |((terms, &arc), &flow): ((&mut Terms, &usize), &f64)| *terms = self.terms(arc, flow);
         if arcs.len() < 2 * CHUNK {
@@ -82,7 +95,58 @@ pub trait EnergyFunctional: Send + Sync {
         }
         Ok(())
     }
+
+    /// The flow beyond which φ is infinite or undefined. State it if sampling could miss it.
+    fn end(&self, _arc: usize) -> Option<f64> {
+        None
+    }
+
+    /// Flows at which φ′ jumps. State those that are too slight or too close for sampling to find.
+    fn kinks(&self, _arc: usize) -> Vec<f64> {
+        Vec::new()
+    }
+
+    #[doc(hidden)]
+    fn form(&self) -> Form<'_> {
+        Form::Opaque
+    }
 }
+
+/// How much the crate can see of a cost. It is not exported, so no other type can pass for proved.
+#[derive(Clone, Copy, Debug)]
+pub enum Form<'a> {
+    /// Smooth, without an end, and of the curvature that it says.
+    BuiltIn,
+    Bpr(&'a Bpr),
+    Formula(&'a Formula),
+    Sampled(&'a Sampled),
+    Opaque,
+}
+
+/// φ alone, at one flow for each of some distinct arcs.
+fn values_of(energy: &dyn EnergyFunctional, arcs: &[usize], flows: &[f64]) -> Result<Vec<f64>> {
+    match energy.form() {
+        _ if arcs.is_empty() => Ok(Vec::new()),
+        Form::Sampled(own) => sampled::call(&own.value, arcs, flows),
+        _ => {
+            let mut terms = vec![Terms::default(); flows.len()];
+            energy.evaluate(arcs, flows, &mut terms).map(|()| terms.iter().map(|terms| terms.value).collect())
+        }
+    }
+}
+
+/// What the convexity of a cost, and so the duality gap, rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Convexity {
+    /// The cost is built in, or its formula was analysed.
+    Proved,
+    /// The user said so, and no sample contradicts it.
+    Stated,
+    /// No sample of the cost's values contradicts it.
+    Sampled,
+}
+named!(Convexity, "the convexity", { Proved => "proved", Stated => "stated", Sampled => "sampled" });
 
 /// The shape of a cost function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,6 +168,15 @@ impl Curvature {
     pub fn is_convex(self) -> bool {
         matches!(self, Self::Linear | Self::Convex)
     }
+
+    fn of_bends(bends_up: bool, bends_down: bool) -> Self {
+        match (bends_up, bends_down) {
+            (false, false) => Self::Linear,
+            (true, false) => Self::Convex,
+            (false, true) => Self::Concave,
+            (true, true) => Self::General,
+        }
+    }
 }
 
 /// φ, φ′ and φ″ at one flow.
@@ -123,20 +196,16 @@ impl Terms {
     pub fn new(value: f64, derivative: f64, second_derivative: f64) -> Self {
         Self { value, derivative, second_derivative }
     }
-}
 
-/// Reads `linear`, `quadratic`, `power:P` or a [`Formula`] in `x`.
-pub fn parse_energy(text: &str) -> Result<Box<dyn EnergyFunctional>> {
-    let name = text.trim().to_lowercase();
-    Ok(match (name.as_str(), name.strip_prefix("power:")) {
-        ("linear", _) => Box::new(Linear),
-        ("quadratic", _) => Box::new(Quadratic),
-        (_, Some(exponent)) => {
-            let unreadable = |_| Error::invalid("the power", format!("\"{exponent}\""), "a number, as in power:1.5");
-            Box::new(Power::new(exponent.trim().parse().map_err(unreadable)?)?)
-        }
-        _ => Box::new(Formula::new(text)?),
-    })
+    /// The terms a short distance on, by Taylor's formula.
+    fn moved(self, distance: f64) -> Self {
+        let bend = if self.second_derivative.is_finite() { self.second_derivative } else { 0.0 };
+        Self::new(
+            self.value + distance * (self.derivative + 0.5 * distance * bend),
+            self.derivative + distance * bend,
+            bend,
+        )
+    }
 }
 
 macro_rules! through_pointer {
@@ -159,6 +228,15 @@ macro_rules! through_pointer {
             }
             fn evaluate(&self, arcs: &[usize], flows: &[f64], terms: &mut [Terms]) -> Result<()> {
                 (**self).evaluate(arcs, flows, terms)
+            }
+            fn end(&self, arc: usize) -> Option<f64> {
+                (**self).end(arc)
+            }
+            fn kinks(&self, arc: usize) -> Vec<f64> {
+                (**self).kinks(arc)
+            }
+            fn form(&self) -> Form<'_> {
+                (**self).form()
             }
         }
     )*};

@@ -6,7 +6,7 @@ use crate::base::error::Result;
 /// The curvature of `energy` on the arcs `0..arcs`, from the sign of φ″ at twenty flows per decade
 /// from 1e-9 to 1e9. Beyond a thousand arcs, neighbouring arcs share the samples between them.
 ///
-/// This is evidence, not proof: state the curvature where you know it.
+/// φ″ does not show kinks. For a cost of unknown shape, [`Sampled`](crate::Sampled) looks at its values instead.
 pub fn sample_curvature(energy: &impl EnergyFunctional, arcs: usize) -> Result<Curvature> {
     const SAMPLES: usize = 361;
     let samples: Vec<f64> = (0..SAMPLES).map(|sample| 10f64.powf(sample as f64 / 20.0 - 9.0)).collect();
@@ -23,10 +23,5 @@ pub fn sample_curvature(energy: &impl EnergyFunctional, arcs: usize) -> Result<C
             bends_down |= terms.second_derivative < -noise;
         }
     }
-    Ok(match (bends_up, bends_down) {
-        (false, false) => Curvature::Linear,
-        (true, false) => Curvature::Convex,
-        (false, true) => Curvature::Concave,
-        (true, true) => Curvature::General,
-    })
+    Ok(Curvature::of_bends(bends_up, bends_down))
 }

@@ -106,11 +106,11 @@ impl NetworkBuilder {
             (edge.resistance, edge.affinity) = (0.0, 0.0);
         }
         self.check(&edge)?;
-        self.push(edge);
+        self.push(edge, false);
         if edge.direction.unwrap_or(self.direction) == Direction::Directed {
             self.parts.directed = true;
         } else if edge.from != edge.to {
-            self.push(edge.with_ends(edge.to, edge.from).min_flow(0.0));
+            self.push(edge.with_ends(edge.to, edge.from).min_flow(0.0), true);
         }
         Ok(())
     }
@@ -174,7 +174,7 @@ impl NetworkBuilder {
     }
 
     #[inline]
-    fn push(&mut self, edge: Edge<usize>) {
+    fn push(&mut self, edge: Edge<usize>, is_way_back: bool) {
         let parts = &mut self.parts;
         for (bounds, bound, none) in
             [(&mut parts.capacities, edge.capacity, f64::INFINITY), (&mut parts.min_flows, edge.min_flow, 0.0)]
@@ -184,6 +184,7 @@ impl NetworkBuilder {
                 bounds.push(bound);
             }
         }
+        parts.is_way_back.push(is_way_back);
         parts.tails.push(edge.from as u32);
         parts.heads.push(edge.to as u32);
         // Adding zero turns −0 into 0.

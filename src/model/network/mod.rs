@@ -1,6 +1,8 @@
 //! The network: labelled nodes, and arcs with a resistance and a walk probability.
 
 mod builder;
+mod columns;
+mod formulas;
 pub mod generators;
 mod labels;
 mod matrices;
@@ -13,6 +15,9 @@ pub use builder::{Direction, Edge, NetworkBuilder};
 pub use raster::{CellMeaning, Neighbours, Raster};
 
 pub(crate) use self::builder::SIZE_LIMIT;
+pub(crate) use self::columns::ArcColumn;
+use self::columns::ArcColumns;
+pub(crate) use self::formulas::{Formulas, Quantity};
 use self::labels::Labels;
 pub(crate) use self::raster::{RasterCells, RasterHeader};
 pub(crate) use self::stored::StoredNetwork;
@@ -37,6 +42,7 @@ use crate::base::grouping::Grouping;
 #[derive(Clone)]
 pub struct Network(Arc<Data>);
 
+#[derive(Clone)]
 struct Data {
     parts: Parts,
     walk: Vec<f64>,
@@ -54,6 +60,9 @@ struct Parts {
     affinities: Vec<f64>,
     capacities: Vec<f64>,
     min_flows: Vec<f64>,
+    is_way_back: Vec<bool>,
+    columns: ArcColumns,
+    formulas: Formulas,
     directed: bool,
     zones: Vec<usize>,
     positions: Option<Vec<[f64; 2]>>,
@@ -195,7 +204,7 @@ impl Network {
                 "finite",
             ));
         }
-        Ok(Self::assemble(Parts { positions: Some(positions), ..self.0.parts.clone() }))
+        Ok(self.clone().changed(|parts| parts.positions = Some(positions)))
     }
 
     fn assemble(parts: Parts) -> Self {
@@ -230,6 +239,14 @@ impl Network {
     pub(crate) fn describe(&self, arc: usize) -> String {
         let (tail, head) = self.ends(arc);
         format!("{} → {}", self.name(tail), self.name(head))
+    }
+
+    /// Adds the arc's labels to an error about the cost on it.
+    pub(crate) fn naming_arc(&self, mut error: Error) -> Error {
+        if let Error::Energy { arc, ends, .. } = &mut error {
+            *ends = (*arc < self.arc_count()).then(|| self.describe(*arc));
+        }
+        error
     }
 
     pub(crate) fn raster(&self) -> Option<&RasterCells> {
@@ -300,7 +317,10 @@ impl Network {
 }
 
 fn walk_probabilities(parts: &Parts) -> Vec<f64> {
-    let arcs = || parts.tails.iter().map(|&tail| tail as usize).zip(&parts.affinities);
+    // An infinite resistance is a barrier.
+    let open = |(&affinity, resistance): (&f64, &f64)| if resistance.is_finite() { affinity } else { 0.0 };
+    let open_affinities = || parts.affinities.iter().zip(&parts.resistances).map(open);
+    let arcs = || parts.tails.iter().map(|&tail| tail as usize).zip(open_affinities());
     // Sums of affinities near the largest double must not overflow.
     let shrink = if parts.affinities.iter().any(|&affinity| affinity > 1e290) { 2f64.powi(-40) } else { 1.0 };
     let mut totals = vec![0.0; parts.labels.len()];

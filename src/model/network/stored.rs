@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Direction, Edge, Network, NetworkBuilder, RasterCells, SIZE_LIMIT};
+use super::{ArcColumn, ArcColumns, Direction, Edge, Formulas, Network, NetworkBuilder, RasterCells, SIZE_LIMIT};
 use crate::base::error::{Error, Result};
 use crate::base::stored::{self, reals};
 
@@ -12,6 +12,7 @@ pub(crate) struct StoredNetwork {
     directed: bool,
     tails: Vec<u32>,
     heads: Vec<u32>,
+    #[serde(with = "reals")]
     resistances: Vec<f64>,
     affinities: Vec<f64>,
     #[serde(with = "reals")]
@@ -20,6 +21,12 @@ pub(crate) struct StoredNetwork {
     zones: Vec<usize>,
     positions: Option<Vec<[f64; 2]>>,
     raster: Option<RasterCells>,
+    #[serde(default)]
+    ways_back: Vec<bool>,
+    #[serde(default)]
+    columns: Vec<ArcColumn>,
+    #[serde(default)]
+    formulas: Formulas,
 }
 
 impl Network {
@@ -44,6 +51,11 @@ impl Network {
 
 impl StoredNetwork {
     pub fn new(network: &Network) -> Self {
+        // The file that they come from has been read once, so it can be read again.
+        Self { columns: network.columns().unwrap_or_default().to_vec(), ..Self::without_columns(network) }
+    }
+
+    pub fn without_columns(network: &Network) -> Self {
         let parts = network.0.parts.clone();
         Self {
             labels: network.labels().map(str::to_owned).collect(),
@@ -57,6 +69,9 @@ impl StoredNetwork {
             zones: parts.zones,
             positions: parts.positions,
             raster: parts.raster,
+            ways_back: parts.is_way_back,
+            columns: Vec::new(),
+            formulas: parts.formulas,
         }
     }
 
@@ -70,6 +85,9 @@ impl StoredNetwork {
         };
         let is_whole = self.labels.iter().enumerate().all(|(node, label)| builder.add_node(label) == node)
             && [self.heads.len(), self.resistances.len(), self.affinities.len()] == [arcs; 3]
+            && self.columns.iter().all(|column| column.values.len() == arcs)
+            && [0, arcs].contains(&self.ways_back.len())
+            && self.ways_back.first() != Some(&true)
             && self.zones.iter().all(|&zone| zone < nodes)
             && self.positions.as_ref().is_none_or(|positions| positions.len() == nodes)
             && self.raster.as_ref().is_none_or(fits_raster);
@@ -88,6 +106,10 @@ impl StoredNetwork {
         let parts = &mut builder.parts;
         (parts.directed, parts.zones, parts.positions, parts.raster) =
             (self.directed, self.zones, self.positions, self.raster);
+        (parts.columns, parts.formulas) = (ArcColumns::new(self.columns), self.formulas);
+        if !self.ways_back.is_empty() {
+            parts.is_way_back = self.ways_back;
+        }
         builder.build()
     }
 }

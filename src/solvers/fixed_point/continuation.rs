@@ -166,7 +166,7 @@ impl Path<'_, '_> {
     fn first_stage(&mut self, pace: Pace) -> Result<(Iterate, bool)> {
         const ATTEMPTS: usize = 6;
         let (reduced, nodes) = (self.reduced, self.reduced.graph.node_count());
-        let nominal = self.costs.marginal(&vec![reduced.flow_scale; reduced.arcs.len()])?;
+        let nominal = self.costs.marginal(&self.costs.nominal_flows(reduced.flow_scale))?;
         let typical = nominal.iter().filter(|cost| cost.is_finite()).sum::<f64>() / nominal.len() as f64;
         let mut beta = reduced.problem.beta.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
         let is_linear = self.costs.curvature() == Curvature::Linear;

@@ -21,7 +21,7 @@ pub(super) fn iterate(reduced: &Reduced<'_>, scheme: Scheme, start: Option<Vec<f
     let mut responder =
         Responder { reduced, curved, newton: pattern.as_ref().map(|pattern| Continuation::new(reduced, pattern)) };
     // The first response makes any start feasible.
-    let start = start.unwrap_or_else(|| vec![reduced.flow_scale; reduced.arcs.len()]);
+    let start = start.unwrap_or_else(|| reduced.costs().nominal_flows(reduced.flow_scale));
     let mut flows = responder.respond(&start)?.flows;
     let mut earlier = Vec::new();
     loop {
@@ -75,8 +75,9 @@ impl Responder<'_> {
         let mut point = match &mut self.newton {
             Some(newton) => {
                 let ceiling = 1e4 * (largest(reduced.nominal_costs.iter().copied()) + problem.weights().entropy);
-                let surrogate = Surrogate::new(flows, &reduced.costs().at(flows)?, self.curved, ceiling);
-                newton.solve(surrogate.costs(), None, &mut Run::inner())?
+                let surrogate =
+                    Surrogate::new(reduced.costs(), flows, &reduced.costs().at(flows)?, self.curved, ceiling);
+                newton.solve(surrogate.costs(reduced.costs()), None, &mut Run::inner())?
             }
             None => {
                 let chain = Chain::new(reduced, &reduced.targets, &reduced.costs().marginal(flows)?, problem.beta)?;

@@ -72,7 +72,8 @@ impl FixedPoint {
     /// Solves the problem. A run that does not converge is not an error: see [`Solution::status`].
     pub fn solve(&self, problem: &Problem<'_>) -> Result<Solution> {
         let mut run = self.settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT);
-        let curvature = problem.energy.curvature();
+        problem.validate()?;
+        let curvature = problem.curvature();
         let has_fixed_costs = curvature == Curvature::Linear || problem.beta == 0.0;
         if has_fixed_costs && !problem.is_bounded() {
             return one_step(problem, run);
@@ -107,5 +108,5 @@ fn one_step(problem: &Problem<'_>, mut run: Run) -> Result<Solution> {
     run.record(problem.beta, 0.0 - reduced.flow_scale * potential, 0.0);
     let ending =
         Ending { reduced: &reduced, point: Point { flows, ..Point::default() }, route: Route::FixedPoint, run };
-    if problem.energy.curvature() == Curvature::Linear { ending.finish_from(chain) } else { ending.finish() }
+    if problem.curvature() == Curvature::Linear { ending.finish_from(chain) } else { ending.finish() }
 }

@@ -1,0 +1,72 @@
+//! The formulas from which a network's own numbers were computed.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Network, Parts};
+use crate::base::error::{Result, require_non_negative};
+
+/// What a formula of columns can give.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Quantity {
+    Resistance,
+    Affinity,
+    /// The inverse of the resistance, and the affinity unless that is given too.
+    Conductance,
+    Capacity,
+    MinFlow,
+}
+
+/// Kept so that a sweep can change a parameter.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Formulas {
+    pub texts: Vec<(Quantity, String)>,
+    pub parameters: Vec<(String, f64)>,
+    /// Whether the walk follows 1/r.
+    pub has_inverse_walk: bool,
+    /// Whether affinities came from elsewhere, so that a conductance must leave them.
+    pub has_affinities: bool,
+}
+
+impl Network {
+    pub(crate) fn formulas(&self) -> &Formulas {
+        &self.0.parts.formulas
+    }
+
+    /// The same network with the values that `formulas` gave.
+    pub(crate) fn with_computed(&self, formulas: Formulas, computed: Vec<(Quantity, Vec<f64>)>) -> Result<Self> {
+        let (has_affinities, has_inverse_walk) = (formulas.has_affinities, formulas.has_inverse_walk);
+        let mut parts = Parts { formulas, ..self.0.parts.clone() };
+        for (quantity, mut values) in computed {
+            for (arc, &value) in values.iter().enumerate() {
+                let name = || format!("the computed {} of {}", quantity.word(), self.describe(arc));
+                match quantity {
+                    Quantity::Resistance | Quantity::Capacity if value == f64::INFINITY => {}
+                    _ => require_non_negative(name, value)?,
+                }
+            }
+            values.iter_mut().for_each(|value| *value += 0.0);
+            match quantity {
+                Quantity::Resistance => parts.resistances = values,
+                Quantity::Affinity => parts.affinities = values,
+                Quantity::Conductance => {
+                    parts.resistances = values.iter().map(|conductance| conductance.recip()).collect();
+                    parts.affinities = if has_affinities { parts.affinities } else { values };
+                }
+                Quantity::Capacity => parts.capacities = values,
+                Quantity::MinFlow => {
+                    values.iter_mut().zip(&parts.is_way_back).filter(|arc| *arc.1).for_each(|arc| *arc.0 = 0.0);
+                    parts.min_flows = values;
+                }
+            }
+        }
+        let network = Self::assemble(parts);
+        if has_inverse_walk { network.with_inverse_resistance_walk() } else { Ok(network) }
+    }
+}
+
+impl Quantity {
+    fn word(self) -> &'static str {
+        ["resistance", "affinity", "conductance", "capacity", "minimum flow"][self as usize]
+    }
+}
