@@ -1,9 +1,14 @@
 //! Judging a flow that came from elsewhere.
 
 use crate::base::error::{Result, require_length, require_non_negative};
-use crate::base::parallel::largest;
+use crate::certify::{Certificate, Place, Priced};
 use crate::model::problem::Problem;
+use crate::presolve::Reduced;
+use crate::solution::{DEFAULT_TOLERANCE, UNDISTURBED};
 use crate::solvers::route::Solver;
+
+/// The share by which a flow that is feasible within the tolerance may undercut the minimum.
+const BELOW_MINIMUM: f64 = 1e-6;
 
 /// How good a given flow is.
 #[derive(Clone, Debug)]
@@ -44,43 +49,42 @@ pub struct Score {
 /// ```
 pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
     let network = &problem.network;
-    problem.validate()?;
+    let whole = Reduced::whole(problem)?;
     require_length("the flow", flows.len(), network.arc_count(), "arc")?;
     for (arc, &flow) in flows.iter().enumerate() {
         require_non_negative(|| format!("the flow on {}", network.describe(arc)), flow)?;
     }
-    let (arcs, visits) = ((0..flows.len()).collect::<Vec<_>>(), network.sum_by_tail(flows));
-    let energy: f64 = problem.costs(&arcs).at(flows)?.iter().map(|terms| terms.value).sum();
-    let surprise = |arc: usize| flows[arc] * (flows[arc] / visits[network.ends(arc).0] / network.walk()[arc]).ln();
-    let entropy = largest([arcs.iter().filter(|&&arc| flows[arc] > 0.0).map(|&arc| surprise(arc)).sum()]);
-
-    let mut imbalance = visits.clone();
-    imbalance[problem.source()] -= problem.value;
-    imbalance[problem.target()] += problem.value;
-    network.arcs().zip(flows).for_each(|((_, head), flow)| imbalance[head] -= flow);
-    let scale = problem.flow_scale();
-    let at_nodes = (0..visits.len()).map(|node| (imbalance[node].abs() / visits[node].max(scale), Ok(node)));
-    let excess = |arc: usize| {
-        (flows[arc] - if problem.is_open(arc) { problem.upper(arc) } else { 0.0 }).max(problem.lower(arc) - flows[arc])
+    let local = whole.gather(flows);
+    let mut certificate = Priced::audited(&whole, &local, &[])?.certify(&[], &[]);
+    let mut fault = match certificate.place {
+        Place::Node(node) => format!("flow is not conserved at \"{}\"", network.name(node)),
+        Place::Arc(arc) => out_of_bounds(problem, whole.arcs[arc]),
+        Place::Nowhere => String::new(),
     };
-    let on_arcs = arcs.iter().map(|&arc| (excess(arc) / flows[arc].max(scale), Err(arc)));
-    let (violation, place) = at_nodes.chain(on_arcs).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, Ok(0)));
-    let is_feasible = violation <= crate::solution::DEFAULT_TOLERANCE;
-    let fault = (!is_feasible).then(|| match place {
-        Ok(node) => format!("flow is not conserved at \"{}\"", network.name(node)),
-        Err(arc) => format!("the flow on {} is out of bounds or forbidden", network.describe(arc)),
-    });
-
-    let weights = problem.weights();
-    let objective = weights.cost(energy) + if weights.entropy > 0.0 { weights.entropy * entropy } else { 0.0 };
-    let best = (is_feasible && problem.curvature().is_convex())
-        .then(|| Solver::default().solve(problem)?.require_converged())
-        .transpose()?;
-    let gap = best.map(|best| (objective - best.certificate().objective).max(0.0) + best.certificate().gap);
+    for arc in (0..flows.len()).filter(|&arc| network.walk()[arc] == 0.0 && flows[arc] > 0.0) {
+        certificate.energy += problem.costs(&[arc]).energies(&flows[arc..=arc])?[0];
+        (certificate.entropy, certificate.objective) = (f64::INFINITY, f64::INFINITY);
+        certificate.note_violation(flows[arc] / flows[arc].max(whole.flow_scale), Place::Nowhere);
+        fault = out_of_bounds(problem, arc);
+    }
+    let Certificate { energy, entropy, objective, violation, .. } = certificate;
+    let mut is_feasible = violation <= DEFAULT_TOLERANCE;
+    let mut gap = None;
+    if is_feasible && problem.curvature().is_convex() {
+        let best = *Solver::default().solve(problem)?.require_converged()?.certificate();
+        // Among very many visits a real loss of flow can pass for rounding, but it cannot beat the minimum.
+        is_feasible = objective >= best.objective - best.gap - BELOW_MINIMUM * best.scale;
+        gap = is_feasible.then_some((objective - best.objective).max(0.0) + best.gap);
+        fault = "its free energy is below the minimum, so it loses flow on the way".to_owned();
+    }
     let free_energy = match problem.beta {
-        0.0 if entropy > 1e-12 * visits.iter().sum::<f64>() => f64::INFINITY,
+        0.0 if entropy > UNDISTURBED * certificate.steps => f64::INFINITY,
         0.0 => energy,
         _ => objective,
     };
-    Ok(Score { free_energy, energy, entropy, violation, is_feasible, fault, gap })
+    Ok(Score { free_energy, energy, entropy, violation, is_feasible, fault: (!is_feasible).then_some(fault), gap })
+}
+
+fn out_of_bounds(problem: &Problem<'_>, arc: usize) -> String {
+    format!("the flow on {} is out of bounds or forbidden", problem.network.describe(arc))
 }

@@ -1,17 +1,31 @@
-//! What a flow is worth, and how far from optimal it can be, from the flow and potentials alone.
+//! What a flow is worth, and how far from optimal it can be.
 //!
 //! With κ = ∇U(X), prices ν and potentials λ, let `t = λ_j − λ_i − κ − ν` on each arc and
 //! `s_i = T ln Σ_j w exp(t/T)` at each node. Where no `s_i` is positive, λ is dual feasible, and
-//! F(X) exceeds the dual bound by `Σ x_i• (T·KL_i − s_i)` plus the bounds' slack times their
-//! prices. `KL_i` compares the flow's branching at `i` with `w exp((t − s_i)/T)`. Every term is
-//! non-negative, so the sum has no cancellation, and the formula holds down to T = 0.
+//! F(X) exceeds the dual bound by the bounds' slack times their prices, plus
+//!
+//! ```text
+//! Σ x_i• (T·KL_i − s_i) + Σ λ_i·imbalance_i  =  Σ (κ + ν) x + T·G + Σ b_i λ_i.
+//! ```
+//!
+//! `KL_i` compares the flow's branching at `i` with `w exp((t − s_i)/T)`. The first sum has no
+//! cancellation and holds down to T = 0, but it forgives rounding once per visit. The right side forgives
+//! it once in all, and sees lost flow. The gap takes the larger. [`proof`] supplies potentials that are
+//! dual feasible by construction.
+
+mod nodes;
+mod proof;
+#[cfg(test)]
+mod tests;
 
 use std::borrow::Cow;
 
+pub(crate) use nodes::soft_maximum;
+pub(crate) use proof::{Proof, Response};
+
 use crate::base::error::Result;
 use crate::base::parallel::{by_chunks, largest, sum};
-use crate::model::energy::Curvature;
-use crate::model::problem::Weights;
+use crate::model::energy::{Curvature, End, Form};
 use crate::presolve::Reduced;
 
 /// Differences below this share of the numbers they come from are rounding.
@@ -21,9 +35,11 @@ const ROUNDING: f64 = 64.0 * f64::EPSILON;
 pub(crate) struct Priced<'a> {
     reduced: &'a Reduced<'a>,
     flows: &'a [f64],
+    /// Where the tangent of U is taken.
+    anchor: &'a [f64],
     pub energy: f64,
     pub marginal: Cow<'a, [f64]>,
-    /// By how much U exceeds its tangent at the anchor.
+    /// By how much U exceeds its tangent.
     above_tangent: f64,
 }
 
@@ -32,15 +48,26 @@ pub(crate) struct Certificate {
     pub energy: f64,
     pub entropy: f64,
     pub steps: f64,
-    /// The largest relative breach of conservation or of a bound.
+    /// The largest relative breach of conservation or of a bound, and where it is.
     pub violation: f64,
+    pub place: Place,
     /// The largest relative difference from the flow that the potentials imply at each node.
     pub local_residual: f64,
-    /// In the units of [`Weights`]. For a cost that is not convex it only measures stationarity.
+    /// In the units of [`Weights`](crate::model::problem::Weights). For a cost that is not convex it
+    /// only measures stationarity.
     pub gap: f64,
     /// What is minimised, and the size against which the gap is judged.
     pub objective: f64,
     pub scale: f64,
+}
+
+/// A node or an arc of the reduced problem.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) enum Place {
+    #[default]
+    Nowhere,
+    Node(usize),
+    Arc(usize),
 }
 
 impl Certificate {
@@ -53,164 +80,145 @@ impl Certificate {
         let error = largest([self.relative_gap(), self.violation]);
         if error.is_nan() || !self.objective.is_finite() { f64::INFINITY } else { error }
     }
+
+    pub fn note_violation(&mut self, violation: f64, place: Place) {
+        if violation > self.violation || violation.is_nan() {
+            (self.violation, self.place) = (violation, place);
+        }
+    }
 }
 
 impl<'a> Priced<'a> {
     /// Any tangent of a convex U gives a bound; `anchor` may name another point than `flows` for it.
-    pub fn new(reduced: &'a Reduced<'a>, flows: &'a [f64], anchor: &[f64]) -> Result<Self> {
+    /// This trusts the cost's derivatives, and so serves only to steer a solver.
+    pub fn new(reduced: &'a Reduced<'a>, flows: &'a [f64], anchor: &'a [f64]) -> Result<Self> {
         let costs = reduced.costs();
         if costs.curvature() == Curvature::Linear {
-            let energy =
-                sum(flows.len(), |arc| if flows[arc] > 0.0 { flows[arc] * reduced.nominal_costs[arc] } else { 0.0 });
-            return Ok(Self {
-                reduced,
-                flows,
-                energy,
-                marginal: Cow::Borrowed(&reduced.nominal_costs),
-                above_tangent: 0.0,
-            });
+            let marginal = Cow::Borrowed(&reduced.nominal_costs[..]);
+            let energy = sum(flows.len(), |arc| if flows[arc] > 0.0 { flows[arc] * marginal[arc] } else { 0.0 });
+            return Ok(Self { reduced, flows, anchor: flows, energy, marginal, above_tangent: 0.0 });
         }
         let terms = costs.at(flows)?;
         let energy = sum(flows.len(), |arc| terms[arc].value);
-        let (tangent, above_tangent) = if anchor.is_empty() || !costs.curvature().is_convex() {
-            (terms, 0.0)
-        } else {
-            let tangent = costs.at(anchor)?;
-            let height = |arc: usize| {
-                terms[arc].value - tangent[arc].value - tangent[arc].derivative * (flows[arc] - anchor[arc])
-            };
-            let above_tangent = sum(flows.len(), |arc| height(arc).abs());
-            (tangent, above_tangent)
-        };
-        Ok(Self {
-            reduced,
-            flows,
-            energy,
-            marginal: tangent.iter().map(|terms| terms.derivative).collect(),
-            above_tangent,
-        })
+        if anchor.is_empty() || !costs.curvature().is_convex() {
+            let marginal = terms.iter().map(|terms| terms.derivative).collect();
+            return Ok(Self { reduced, flows, anchor: flows, energy, marginal, above_tangent: 0.0 });
+        }
+        let tangent = costs.at(anchor)?;
+        let height =
+            |arc: usize| terms[arc].value - tangent[arc].value - tangent[arc].derivative * (flows[arc] - anchor[arc]);
+        let above_tangent = sum(flows.len(), |arc| height(arc).abs());
+        let marginal = tangent.iter().map(|terms| terms.derivative).collect();
+        Ok(Self { reduced, flows, anchor, energy, marginal, above_tangent })
     }
 
-    /// Without potentials the gap is F itself, since F ≥ 0.
+    /// Takes U from φ's own values, and fails if those contradict φ′ or the curvature.
+    pub fn audited(reduced: &'a Reduced<'a>, flows: &'a [f64], anchor: &'a [f64]) -> Result<Self> {
+        let (mut priced, costs) = (Self::new(reduced, flows, anchor)?, reduced.costs());
+        if !matches!(costs.energy.form(), Form::BuiltIn) {
+            costs.audit(priced.anchor, reduced.flow_scale)?;
+            let energies = costs.energies(flows)?;
+            let energy = sum(flows.len(), |arc| energies[arc]);
+            if reduced.problem.beta > 0.0 && energy != priced.energy {
+                priced.above_tangent += (energy - priced.energy).abs();
+            }
+            priced.energy = energy;
+        }
+        Ok(priced)
+    }
+
+    /// What a unit more on an arc adds to the objective, with its price.
+    #[inline]
+    fn cost(&self, arc: usize, prices: &[f64]) -> f64 {
+        self.reduced.problem.weights().cost(self.marginal[arc]) + prices.get(arc).unwrap_or(&0.0)
+    }
+
+    /// The gap is a proof only if the potentials are dual feasible. Without any it is F itself, since F ≥ 0.
     pub fn certify(&self, potentials: &[f64], prices: &[f64]) -> Certificate {
-        let reduced = self.reduced;
-        let weights = reduced.problem.weights();
+        let (reduced, weights) = (self.reduced, self.reduced.problem.weights());
         let parts = by_chunks(reduced.graph.node_count(), |nodes| {
             let (mut part, mut gains) = (Certificate::default(), Vec::new());
             for node in nodes {
                 gains.clear();
                 if !potentials.is_empty() {
-                    gains.extend(reduced.graph.leaving(node).map(|arc| {
-                        let cost = weights.cost(self.marginal[arc]) + prices.get(arc).unwrap_or(&0.0);
-                        potentials[reduced.graph.head(arc)] - potentials[node] - cost
-                    }));
+                    let gain =
+                        |arc: usize| potentials[reduced.graph.head(arc)] - potentials[node] - self.cost(arc, prices);
+                    gains.extend(reduced.graph.leaving(node).map(gain));
                 }
-                self.add_node(&mut part, node, &gains, potentials, weights);
-                self.add_bounds(&mut part, node, prices);
+                self.add_node(&mut part, node, &gains, potentials);
             }
             part
         });
         let total = |term: fn(&Certificate) -> f64| parts.iter().map(term).sum::<f64>();
         let entropy = total(|part| part.entropy);
-        let objective = weights.cost(self.energy) + weights.entropy * entropy;
+        let heat = if weights.entropy > 0.0 { weights.entropy * entropy } else { 0.0 };
+        let objective = weights.cost(self.energy) + heat;
         let gap = if potentials.is_empty() {
             objective
         } else {
-            (total(|part| part.gap) + self.above_tangent).min(objective)
+            let of_chain = largest([total(|part| part.gap), self.excess_in_all(heat, potentials, prices)]);
+            (of_chain + self.slack(prices) + self.above_tangent).min(objective)
         };
         // Without energy the minimum may be exactly zero, so one nat per unit of flow sets the scale.
         let scale =
             objective + if weights.cost(self.energy) == 0.0 { weights.entropy * reduced.flow_scale } else { 0.0 };
-        Certificate {
+        let mut whole = Certificate {
             energy: self.energy,
             entropy,
             steps: total(|part| part.steps),
-            violation: largest(parts.iter().map(|part| part.violation)),
             local_residual: largest(parts.iter().map(|part| part.local_residual)),
             gap,
             objective,
             scale,
+            ..Certificate::default()
+        };
+        parts.iter().for_each(|part| whole.note_violation(part.violation, part.place));
+        for (arc, (&(lower, upper), &flow)) in reduced.bounds.iter().zip(self.flows).enumerate() {
+            whole.note_violation((lower - flow).max(flow - upper) / flow.max(reduced.flow_scale), Place::Arc(arc));
         }
+        whole
     }
 
-    fn add_node(&self, part: &mut Certificate, node: usize, gains: &[f64], potentials: &[f64], weights: Weights) {
-        let (reduced, temperature) = (self.reduced, weights.entropy);
-        let arcs = reduced.graph.leaving(node);
-        let (flows, walk) = (&self.flows[arcs.clone()], &reduced.walk[arcs]);
-        let visits = reduced.outflow(self.flows, node);
-        let size = visits.max(reduced.flow_scale);
-        part.steps += visits;
-        part.violation = largest([part.violation, reduced.imbalance(self.flows, node).abs() / size]);
-        let surplus = if gains.is_empty() { 0.0 } else { soft_maximum(gains, walk, reduced.lost[node], temperature) };
-        if !gains.is_empty() {
-            let rounding = 2.0 * ROUNDING * (potentials[node].abs() + surplus.abs());
-            // A positive surplus is dual infeasibility, charged on the visits that an optimum might make.
-            part.gap += largest([surplus.abs() - rounding]) * if surplus > 0.0 { size } else { visits };
-        }
-        if visits == 0.0 {
-            return;
-        }
-        part.entropy += visits * reduced.lost[node];
-        for (index, (&flow, &walk)) in flows.iter().zip(walk).enumerate() {
-            let share = flow / visits;
-            let mut tilt = (share / walk).ln();
-            if let Some(gain) = gains.get(index) {
-                let shortfall = surplus - gain;
-                let implied_tilt = if temperature > 0.0 { -shortfall / temperature } else { f64::NEG_INFINITY };
-                // When hot, the potentials know the tilt to more digits than the flow can hold.
-                if (tilt - implied_tilt).abs() <= ROUNDING {
-                    tilt = implied_tilt;
-                } else {
-                    let implied = walk * implied_tilt.exp();
-                    part.gap += visits
-                        * match tilt - implied_tilt {
-                            _ if share == 0.0 => temperature * implied,
-                            excess if excess.abs() < 1e-2 => temperature * implied * divergence_series(excess),
-                            _ => (share * shortfall + temperature * (share * (tilt - 1.0) + implied)).abs(),
-                        };
-                    part.local_residual = largest([part.local_residual, (flow - visits * implied).abs() / size]);
-                }
-            }
-            part.entropy += visits
-                * match tilt {
-                    _ if share == 0.0 => walk,
-                    _ if tilt.abs() < 1e-2 => walk * divergence_series(tilt),
-                    _ => share * (tilt - 1.0) + walk,
-                };
-        }
+    /// `|Σ (κ + ν) x + T·G + Σ b λ|`, less the rounding of its terms. It is negative if flow was lost.
+    fn excess_in_all(&self, heat: f64, potentials: &[f64], prices: &[f64]) -> f64 {
+        let (flows, supplies) = (self.flows, &self.reduced.supplies);
+        let parts = |term: &(dyn Fn(usize) -> (f64, f64) + Sync), count: usize| {
+            let add = |sum: (f64, f64), term: (f64, f64)| (sum.0 + term.0, sum.1 + term.1);
+            by_chunks(count, |range| range.map(term).fold((0.0, 0.0), add)).into_iter().fold((0.0, 0.0), add)
+        };
+        let on_arc = |arc: usize| match flows[arc] {
+            0.0 => (0.0, 0.0),
+            flow => (
+                flow * self.cost(arc, prices),
+                flow * (self.cost(arc, &[]) + prices.get(arc).map_or(0.0, |price| price.abs())),
+            ),
+        };
+        let at_node = |node: usize| match supplies[node] {
+            0.0 => (0.0, 0.0),
+            supply => (supply * potentials[node], (supply * potentials[node]).abs()),
+        };
+        let (spent, earned) = (parts(&on_arc, flows.len()), parts(&at_node, supplies.len()));
+        (spent.0 + heat + earned.0).abs() - ROUNDING * (spent.1 + heat + earned.1)
     }
 
-    fn add_bounds(&self, part: &mut Certificate, node: usize, prices: &[f64]) {
+    /// Each price times the distance to the kinks and the bound that take it up. The nearest kink
+    /// takes as much as its slope jumps, then the next, and the bound takes the rest.
+    fn slack(&self, prices: &[f64]) -> f64 {
         let reduced = self.reduced;
-        if reduced.bounds.is_empty() {
-            return;
-        }
-        for arc in reduced.graph.leaving(node) {
-            let ((lower, upper), flow) = (reduced.bounds[arc], self.flows[arc]);
-            part.violation = largest([part.violation, (lower - flow).max(flow - upper) / flow.max(reduced.flow_scale)]);
-            part.gap += match prices.get(arc) {
-                Some(&price) if price > 0.0 => price * (upper - flow).abs(),
-                Some(&price) => -price * (flow - lower).abs(),
-                None => 0.0,
-            };
-        }
+        sum(prices.len(), |arc| {
+            let (flow, price, (lower, upper)) = (self.flows[arc], prices[arc], reduced.bounds_of(arc));
+            let (mut slack, rest) = (0.0, price.abs());
+            let rest = reduced.kinks_against(arc, self.anchor[arc], price).fold(rest, |rest, kink| {
+                slack += rest.min(kink.jump()) * (kink.flow - flow).abs();
+                (rest - kink.jump()).max(0.0)
+            });
+            let pole = || reduced.problem.binding_end(reduced.arcs[arc]).filter(|end| end.capacity() == upper);
+            slack
+                + match price > 0.0 {
+                    _ if rest <= ROUNDING * price.abs() => 0.0,
+                    true => rest * ((upper - flow).abs() + pole().map_or(0.0, |end| end.flow - End::capacity(end))),
+                    false => rest * (flow - lower).abs(),
+                }
+        })
     }
-}
-
-/// `T ln Σ w exp(gain/T)`, where the `w` sum to `1 − lost`; the largest gain at T = 0.
-pub(crate) fn soft_maximum(gains: &[f64], walk: &[f64], lost: f64, temperature: f64) -> f64 {
-    let top = gains.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    let terms = || gains.iter().zip(walk);
-    if temperature == 0.0 || !top.is_finite() {
-        top
-    } else if lost < 0.1 && gains.iter().all(|gain| gain.abs() < 0.5 * temperature) {
-        temperature * (terms().map(|(gain, walk)| walk * (gain / temperature).exp_m1()).sum::<f64>() - lost).ln_1p()
-    } else {
-        top + temperature * terms().map(|(gain, walk)| walk * ((gain - top) / temperature).exp()).sum::<f64>().ln()
-    }
-}
-
-/// `d·eᵈ − eᵈ + 1` for small d, where that form cancels.
-fn divergence_series(d: f64) -> f64 {
-    d * d * (1.0 / 2.0 + d * (1.0 / 3.0 + d * (1.0 / 8.0 + d * (1.0 / 30.0 + d * (1.0 / 144.0 + d / 840.0)))))
 }

@@ -11,7 +11,7 @@ pub(crate) use subnetwork::Subnetwork;
 use crate::base::error::{Error, Result};
 use crate::base::grouping::Grouping;
 use crate::graph::{reachable, weak_components};
-use crate::model::energy::Costs;
+use crate::model::energy::{Costs, Kink};
 use crate::model::problem::Problem;
 
 /// Some feasible flow is positive on all of these arcs at once, which gives finite potentials.
@@ -73,6 +73,14 @@ impl<'a> Reduced<'a> {
         let mut used = reachable(network.node_count(), problem.demand.sources(), onward);
         problem.demand.targets.iter().for_each(|&target| used[target] = true);
         Ok(Self { omits_upstream: used != upstream, ..Self::on(problem, Subnetwork::new(network, &used, is_usable))? })
+    }
+
+    /// Every arc that the walk can take, a closed one with a capacity of 0. For judging a given flow.
+    pub fn whole(problem: &'a Problem<'a>) -> Result<Self> {
+        problem.validate()?;
+        let whole = Self::on(problem, Subnetwork::whole(&problem.network))?;
+        let bounds = |&arc: &usize| (problem.lower(arc), if problem.is_open(arc) { problem.upper(arc) } else { 0.0 });
+        Ok(Self { bounds: whole.arcs.iter().map(bounds).collect(), ..whole })
     }
 
     /// A maximum flow decides which arcs can carry flow.
@@ -151,6 +159,25 @@ impl<'a> Reduced<'a> {
         } else {
             0.0
         }
+    }
+
+    /// The imbalance beside the flow value, or beside the flow that passes the node if that is more.
+    /// A self-loop does not count, since it can neither cause an imbalance nor excuse one.
+    pub fn relative_imbalance(&self, flows: &[f64], node: usize) -> f64 {
+        let graph = &self.graph;
+        if self.is_target(node) {
+            return self.imbalance(flows, node).abs() / self.flow_scale;
+        }
+        let leaving: f64 = graph.leaving(node).filter(|&arc| graph.head(arc) != node).map(|arc| flows[arc]).sum();
+        let entering: f64 = graph.entering(node).filter(|&arc| graph.tail(arc) != node).map(|arc| flows[arc]).sum();
+        (leaving - entering - self.supplies[node]).abs() / leaving.max(self.flow_scale)
+    }
+
+    /// The kinks that a price of this sign presses against from `flow`, nearest first.
+    pub fn kinks_against(&self, arc: usize, flow: f64, price: f64) -> impl Iterator<Item = Kink> + '_ {
+        let kinks = self.costs().kinks(arc).filter(|_| self.problem.beta > 0.0);
+        let above = kinks.clone().filter(move |kink| price > 0.0 && kink.flow >= flow);
+        above.chain(kinks.rev().filter(move |kink| price < 0.0 && kink.flow < flow))
     }
 
     /// The components of the given arcs, in which all targets count as joined.

@@ -3,8 +3,9 @@
 use super::matrices::DENSE_LIMIT;
 use super::{Route, Solution, Status};
 use crate::base::error::{Error, Result};
+use crate::base::number::Short;
 use crate::base::parallel::largest;
-use crate::certify::{Certificate, Priced};
+use crate::certify::{Certificate, Proof, Response};
 use crate::chain::Chain;
 use crate::linalg::{Diagonal, Lu};
 use crate::presolve::{Point, Reduced};
@@ -18,57 +19,35 @@ pub(crate) struct Ending<'a> {
     pub run: Run,
 }
 
-/// The chain's verdict on a flow.
-struct Response {
-    /// In the units of the objective.
-    potentials: Vec<f64>,
-    /// In the units of F.
-    reported: Vec<f64>,
-    residual: f64,
-}
-
-impl Response {
-    fn new(reduced: &Reduced<'_>, chain: &Chain<'_>, marginal: &[f64], residual: f64) -> Self {
-        if reduced.problem.beta > 0.0 {
-            let potentials = chain.potentials();
-            return Self { reported: potentials.clone(), potentials, residual };
-        }
-        // As β → 0, T ln z tends to minus the expected cost where z = 1.
-        let costs = chain.expected_total(|arc| marginal[arc]);
-        let limit =
-            |(cost, &log_survival): (&f64, &f64)| if log_survival == 0.0 { 0.0 - cost } else { f64::NEG_INFINITY };
-        Self {
-            potentials: chain.log_survival.clone(),
-            reported: costs.iter().zip(&chain.log_survival).map(limit).collect(),
-            residual,
-        }
-    }
-}
+/// At β = 0, an entropy below this per step is that of the undisturbed walk.
+pub(crate) const UNDISTURBED: f64 = 1e-12;
+/// From this many steps per unit of flow on, the flow's own rounding can exceed the tolerance.
+const MANY_STEPS: f64 = 1e6;
 
 impl Ending<'_> {
     /// Evaluates V and M once more at the answer, for the residual and the gap.
     pub fn finish(mut self) -> Result<Solution> {
         self.restore_balance()?;
-        let priced = Priced::new(self.reduced, &self.point.flows, &self.point.anchor)?;
-        let own = priced.certify(&self.point.potentials, &self.point.prices);
-        let is_needed = self.point.prices.is_empty() || own.error() > self.run.tolerance;
-        let response = if is_needed { self.respond(&priced.marginal)? } else { None };
-        let checked = response.as_ref().map(|response| priced.certify(&response.potentials, &self.point.prices));
-        let response =
-            response.filter(|_| self.point.prices.is_empty() || checked.is_some_and(|checked| checked.gap < own.gap));
-        let certificate = checked.filter(|checked| checked.gap <= own.gap).unwrap_or(own);
-        drop(priced);
-        self.assemble(certificate, response)
+        let proof = Proof::new(self.reduced, &self.point)?;
+        if proof.certificate.error() > self.run.tolerance
+            && self.route != Route::Lbfgs
+            && self.reduced.problem.beta > 0.0
+        {
+            self.reduced.costs().audit_second_derivative(&self.point.flows, self.reduced.flow_scale)?;
+        }
+        self.assemble(proof, None)
     }
 
     /// When walkers take billions of steps, rounding at each node adds up to a visible loss at the
     /// target. The flow with the same branching, found without subtraction, has none.
     fn restore_balance(&mut self) -> Result<()> {
         let (reduced, flows) = (self.reduced, &mut self.point.flows);
-        let loss_at =
-            |node: usize| reduced.imbalance(flows, node).abs() / reduced.outflow(flows, node).max(reduced.flow_scale);
-        if reduced.problem.is_bounded()
-            || !(1e-11..1e-5).contains(&largest((0..reduced.graph.node_count()).map(loss_at)))
+        /// A smaller loss does no harm, and a larger one is no rounding.
+        const MENDED: std::ops::Range<f64> = 1e-11..1e-5;
+        let loss = largest((0..reduced.graph.node_count()).map(|node| reduced.relative_imbalance(flows, node)));
+        if !reduced.bounds.is_empty()
+            || reduced.problem.demand.has_fixed_demands()
+            || !MENDED.contains(&loss)
             || !self.run.may_continue()
         {
             return Ok(());
@@ -86,50 +65,44 @@ impl Ending<'_> {
         Ok(())
     }
 
-    /// For a flow that is `chain`'s own, as with linear energy.
-    pub fn finish_from(self, chain: Chain<'_>) -> Result<Solution> {
-        let response = Response::new(self.reduced, &chain, &self.reduced.nominal_costs, 0.0);
-        drop(chain);
-        let certificate = Priced::new(self.reduced, &self.point.flows, &[])?.certify(&response.potentials, &[]);
-        self.assemble(certificate, Some(response))
-    }
-
-    /// `None` where the killed chain does not describe the flow, as for a forced circulation.
-    fn respond(&self, marginal: &[f64]) -> Result<Option<Response>> {
-        let (reduced, Point { flows, prices, .. }) = (self.reduced, &self.point);
-        let (problem, weights) = (reduced.problem, reduced.problem.weights());
-        let costs: Vec<f64> =
-            (0..flows.len()).map(|arc| weights.cost(marginal[arc]) + prices.get(arc).unwrap_or(&0.0)).collect();
-        if problem.value == 0.0 || !costs.iter().all(|&cost| cost >= 0.0) {
-            return Ok(None);
+    /// For a flow that is `chain`'s own, as with linear energy. `minimum` is the objective that the chain gives.
+    pub fn finish_from(self, chain: Chain<'_>, minimum: f64) -> Result<Solution> {
+        let mut proof = Proof::of_chain(self.reduced, &self.point.flows, chain)?;
+        let (certificate, weights) = (&mut proof.certificate, self.reduced.problem.weights());
+        let spent = weights.cost(certificate.energy);
+        let is_beyond_doubles = certificate.relative_gap() > self.run.tolerance
+            && certificate.violation <= self.run.tolerance
+            && certificate.steps > MANY_STEPS * self.reduced.flow_scale
+            && spent <= minimum * (1.0 + self.run.tolerance);
+        if !is_beyond_doubles || weights.entropy == 0.0 {
+            return self.assemble(proof, None);
         }
-        let chain = Chain::new(reduced, &reduced.targets, &costs, if problem.beta == 0.0 { 1.0 } else { problem.beta });
-        let (next, chain) = match chain.and_then(|chain| Ok((chain.flows(&reduced.supplies)?, chain))) {
-            Err(Error::AccuracyLost { .. }) => return Ok(None),
-            result => result?,
-        };
-        let residual =
-            largest(flows.iter().zip(&next).map(|(flow, next)| (flow - next).abs() / flow.max(reduced.flow_scale)));
-        let is_complete = (0..reduced.graph.node_count()).all(|node| chain.reaches(node));
-        Ok(is_complete.then(|| Response::new(reduced, &chain, marginal, residual)))
+        (certificate.objective, certificate.entropy) = (minimum, (minimum - spent).max(0.0) / weights.entropy);
+        let basis = format!(
+            "the walk takes {:.2} steps, too many for doubles to confirm the flow to better than a relative gap of {:.2}; \
+             the answer rests on the elimination instead, which subtracts nothing",
+            Short(certificate.steps / self.reduced.flow_scale),
+            Short(certificate.relative_gap())
+        );
+        self.assemble(proof, Some(basis))
     }
 
-    fn assemble(self, certificate: Certificate, response: Option<Response>) -> Result<Solution> {
+    /// `basis` says why the answer holds even though the proof falls short.
+    fn assemble(self, Proof { certificate, response }: Proof, basis: Option<String>) -> Result<Solution> {
         let Self { reduced, point, route, run } = self;
         let (problem, network) = (reduced.problem, &reduced.problem.network);
         let flows = reduced.scatter(network, &point.flows, 0.0);
-        let residual = match &response {
+        let residual = match response.as_ref().and_then(|response| response.residual) {
             _ if problem.beta == f64::INFINITY => f64::NAN,
-            Some(response) => response.residual,
-            None => certificate.local_residual,
+            residual => residual.unwrap_or(certificate.local_residual),
         };
         let local_potentials = match response {
             Some(response) => response.reported,
-            None if problem.beta > 0.0 => point.potentials,
+            None if problem.beta > 0.0 => point.potentials.clone(),
             None => Vec::new(),
         };
         let potentials = match reduced.omits_upstream {
-            true => upstream_potentials(reduced, &flows)?,
+            true => upstream_potentials(reduced, &flows, &point.prices)?,
             false => spread_potentials(reduced, &local_potentials),
         };
         let free_energy = match problem.beta {
@@ -137,7 +110,7 @@ impl Ending<'_> {
             0.0 => certificate.energy,
             _ => certificate.objective,
         };
-        let converged = certificate.error() <= run.tolerance;
+        let converged = certificate.error() <= run.tolerance || basis.is_some();
         if converged && problem.beta > 0.0 && !free_energy.is_normal() && free_energy != 0.0 {
             return Err(Error::accuracy_lost(
                 "the free energy is outside the range of a double; choose another unit of cost or flow",
@@ -149,11 +122,7 @@ impl Ending<'_> {
             beta: problem.beta,
             value: problem.value,
             killing: killing(reduced, &flows, &point.prices)?,
-            prices: if problem.is_bounded() {
-                binding_prices(reduced, &point.flows, &point.prices)
-            } else {
-                Vec::new()
-            },
+            prices: if problem.is_bounded() { binding_prices(reduced, &point) } else { Vec::new() },
             flows,
             potentials,
             certificate,
@@ -165,7 +134,7 @@ impl Ending<'_> {
             elapsed: run.began.elapsed(),
             history: run.history,
             local_minima: Vec::new(),
-            notes: Vec::new(),
+            notes: Vec::from_iter(basis),
         })
     }
 }
@@ -174,7 +143,7 @@ impl Ending<'_> {
 fn is_disturbed(reduced: &Reduced<'_>, flows: &[f64], certificate: &Certificate) -> bool {
     let loses_walkers = |node: usize| reduced.lost[node] > 0.0 && reduced.outflow(flows, node) > 0.0;
     (0..reduced.graph.node_count()).any(loses_walkers)
-        || (!reduced.bounds.is_empty() && certificate.entropy > 1e-12 * certificate.steps)
+        || (!reduced.bounds.is_empty() && certificate.entropy > UNDISTURBED * certificate.steps)
 }
 
 fn spread_potentials(reduced: &Reduced<'_>, local: &[f64]) -> Vec<f64> {
@@ -185,23 +154,28 @@ fn spread_potentials(reduced: &Reduced<'_>, local: &[f64]) -> Vec<f64> {
 }
 
 /// Nodes that the source never reaches have a potential all the same.
-fn upstream_potentials(reduced: &Reduced<'_>, flows: &[f64]) -> Result<Vec<f64>> {
-    let upstream = Reduced::upstream(reduced.problem)?;
+fn upstream_potentials(reduced: &Reduced<'_>, flows: &[f64], prices: &[f64]) -> Result<Vec<f64>> {
+    let (upstream, beta) = (Reduced::upstream(reduced.problem)?, reduced.problem.beta);
+    let prices = upstream.gather(&reduced.scatter(&reduced.problem.network, prices, 0.0));
     let marginal = upstream.costs().marginal(&upstream.gather(flows))?;
-    Ok(match Chain::new(&upstream, &upstream.targets, &marginal, reduced.problem.beta) {
-        Ok(chain) => spread_potentials(&upstream, &Response::new(&upstream, &chain, &marginal, 0.0).reported),
+    let costs: Vec<f64> = marginal.iter().zip(prices).map(|(marginal, price)| (marginal + price).max(0.0)).collect();
+    Ok(match Chain::new(&upstream, &upstream.targets, &costs, beta) {
+        Ok(chain) => spread_potentials(&upstream, &Response::new(&chain, beta, &costs).reported),
         Err(_) => spread_potentials(&upstream, &[]),
     })
 }
 
-/// Drops the traces of a price that an interior method leaves on bounds that are slack.
-fn binding_prices(reduced: &Reduced<'_>, flows: &[f64], prices: &[f64]) -> Vec<f64> {
-    let problem = reduced.problem;
+/// What kinks do not take up of each price, without the traces that an interior method leaves on slack bounds.
+fn binding_prices(reduced: &Reduced<'_>, point: &Point) -> Vec<f64> {
+    const BINDING: f64 = 1e-5;
+    let (problem, anchor) = (reduced.problem, if point.anchor.is_empty() { &point.flows } else { &point.anchor });
     let mut all = vec![0.0; problem.network.arc_count()];
-    for ((&arc, &flow), &price) in reduced.arcs.iter().zip(flows).zip(prices) {
+    for (index, ((&arc, &flow), &price)) in reduced.arcs.iter().zip(&point.flows).zip(&point.prices).enumerate() {
+        let is_at = |place: f64| (flow - place).abs() <= BINDING * flow.max(reduced.flow_scale);
         let bound = if price > 0.0 { problem.upper(arc) } else { problem.lower(arc) };
-        if bound > 0.0 && (flow - bound).abs() <= 1e-5 * flow.max(reduced.flow_scale) {
-            all[arc] = price;
+        let kinks = reduced.kinks_against(index, anchor[index], price).filter(|kink| is_at(kink.flow));
+        if bound > 0.0 && is_at(bound) {
+            all[arc] = (price.abs() - kinks.map(|kink| kink.jump()).sum::<f64>()).max(0.0).copysign(price) + 0.0;
         }
     }
     all

@@ -6,7 +6,7 @@ mod matrices;
 
 use std::time::Duration;
 
-pub(crate) use finish::Ending;
+pub(crate) use finish::{Ending, UNDISTURBED};
 pub use history::Iteration;
 pub(crate) use history::{DEFAULT_LIMIT, DEFAULT_TOLERANCE, Observer, Run};
 pub use matrices::KilledChain;

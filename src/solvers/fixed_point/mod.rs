@@ -105,8 +105,9 @@ fn one_step(problem: &Problem<'_>, mut run: Run) -> Result<Solution> {
             "the cost of a path exceeds the range of a double; choose a larger unit of cost",
         ));
     }
-    run.record(problem.beta, 0.0 - reduced.flow_scale * potential, 0.0);
+    let minimum = 0.0 - reduced.flow_scale * potential;
+    run.record(problem.beta, minimum, 0.0);
     let ending =
         Ending { reduced: &reduced, point: Point { flows, ..Point::default() }, route: Route::FixedPoint, run };
-    if problem.curvature() == Curvature::Linear { ending.finish_from(chain) } else { ending.finish() }
+    if problem.curvature() == Curvature::Linear { ending.finish_from(chain, minimum) } else { ending.finish() }
 }
