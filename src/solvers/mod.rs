@@ -2,6 +2,7 @@
 
 pub(crate) mod direct;
 pub(crate) mod fixed_point;
+pub(crate) mod line_search;
 mod node_system;
 pub(crate) mod route;
 pub(crate) mod settings;

@@ -1,294 +1,348 @@
-//! A primal-dual interior-point method, as an argmin solver.
+//! A primal-dual interior-point method (Mehrotra 1992), as an argmin solver.
+//!
+//! With the potentials λ, and a slack s and a multiplier z for each bound or kink, it follows the central path
+//!
+//! ```text
+//! ∂F/∂x_ij + λ_i − λ_j + Σ ±z = 0,    x_i• − x_•i = b_i,    s·z = μ
+//! ```
+//!
+//! as μ falls to zero. [`barriers`](super::barriers) eliminates s and z from Newton's equations, and
+//! [`step`](super::step) solves the rest. argmin's state holds the iterate, and as its cost the certified
+//! error, so argmin keeps the best point.
 
-use argmin::core::{Executor, IterState, KV, Problem, Solver, TerminationReason, TerminationStatus};
+use argmin::core::{Executor, IterState, KV, Problem, Solver, State, TerminationReason, TerminationStatus};
 
-use super::objective::FreeEnergy;
+use super::barriers::{Barriers, Pair, complementarity, longest_step};
+use super::objective::{FreeEnergy, StructuredHessian};
 use super::purify::purified;
 use super::step::{NewtonSystem, Step, Structure};
 use crate::base::error::Result;
 use crate::base::parallel::{largest, sum, tabulate};
-use crate::certify::Priced;
+use crate::certify::{Certificate, Priced};
 use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
-
-type State = IterState<Vec<f64>, (), (), (), (), f64>;
-type Outcome<T> = Result<T, argmin::core::Error>;
+use crate::solvers::line_search::Backtracking;
 
 /// The barrier falls to this share of F. Flows near a bound err by its square root.
 const LAST_GAP: f64 = 1e-15;
-/// Iterations without progress after which the method gives up.
+/// A given start is moved this share of the flow value inside its bounds, and gets a barrier to match.
+const WARM_MARGIN: f64 = 1e-3;
+/// The share of the way to the nearest bound that a step may go.
+const TO_BOUNDARY: f64 = 0.995;
+/// The most by which one step lowers the barrier.
+const LEAST_CENTRING: f64 = 1e-3;
+/// While F still falls fast, as for high powers, the barrier stays above this share of its fall.
+const BARRIER_PER_FALL: f64 = 0.01;
+/// The barrier aims at this share of its floor, so that it gets below it.
+const BELOW_FLOOR: f64 = 0.3;
+/// A toll of this many barriers per flow value keeps the barrier from driving flow round free cycles.
+const TOLL: f64 = 0.1;
+/// At T = 0 a free cycle has no curvature, and rounding would send flow round it. This share of F gives it some.
+const FROZEN_CURVATURE: f64 = 1e-10;
+/// A step is shortened until F bends at most twice as much as its Hessian said.
+const ALLOWED_BEND: f64 = 2.0;
+const SHORTENING: Backtracking = Backtracking { factor: 0.6, attempts: 60 };
+/// The certificate is costly, and is computed only within this factor of the tolerance.
+const CLOSE: f64 = 1e3;
+/// An error this far below the tolerance needs no improving.
+const ACCURATE: f64 = 1e-3;
+/// An imbalance below this share of the flow value is rounding.
+const BALANCED: f64 = 1e-12;
+/// A measure has improved if it falls to this share of its best.
+const PROGRESS: f64 = 0.9;
+/// Iterations without progress after which the method ends: before it has an answer, and after.
 const PATIENCE: usize = 40;
+const PATIENCE_WITH_ANSWER: usize = 6;
+
+type Tracked = IterState<Iterate, (), (), (), (), f64>;
+type Objective<'a> = Problem<FreeEnergy<'a>>;
+type Outcome<T> = Result<T, argmin::core::Error>;
 
 pub(super) fn minimise(reduced: &Reduced<'_>, start: Option<Vec<f64>>, run: &mut Run) -> Result<Point> {
     let structure = Structure::new(reduced)?;
-    let is_warm = start.is_some();
-    let (flows, barriers) = interior_start(reduced, start);
-    let mut best = (f64::INFINITY, Point { flows: flows.clone(), ..Point::default() });
-    let limit = run.limit as u64;
     let solver = InteriorPoint {
         reduced,
         system: NewtonSystem::new(reduced, &structure),
-        barriers,
-        potentials: vec![0.0; reduced.graph.node_count()],
-        is_warm,
-        last_length: 1.0,
-        last_fall: 0.0,
-        least: (f64::INFINITY, f64::INFINITY),
-        idle: 0,
-        is_finished: false,
-        best: &mut best,
+        barriers: Barriers::new(reduced),
+        start,
+        progress: Progress { least_gap: f64::INFINITY, least_imbalance: f64::INFINITY, idle: 0 },
         run,
     };
-    let executor =
-        Executor::new(FreeEnergy::new(reduced), solver).configure(|state| state.param(flows).max_iters(limit));
-    executor.ctrlc(false).run().map_err(super::unwrap_error)?;
-    Ok(best.1)
+    let executor = Executor::new(FreeEnergy::new(reduced), solver).ctrlc(false);
+    let best = executor.run().map_err(super::unwrap_error)?.state.take_best_param();
+    Ok(best.map(|best| best.answer).unwrap_or_default())
 }
 
-/// One side of an arc's range. The slack is kept apart from the flow, to keep its digits near a bound.
-#[derive(Clone, Copy)]
-struct Barrier {
-    arc: usize,
-    /// How the slack moves with the flow: 1 at a lower bound, −1 at an upper one.
-    sign: f64,
-    slack: f64,
-    multiplier: f64,
+#[derive(Clone, Default)]
+struct Iterate {
+    flows: Vec<f64>,
+    potentials: Vec<f64>,
+    pairs: Vec<Pair>,
+    /// The length of the step that led here, and by how much F fell on it.
+    length: f64,
+    fall: f64,
+    /// What to return if this iterate is the best.
+    answer: Point,
 }
 
-fn interior_start(reduced: &Reduced<'_>, start: Option<Vec<f64>>) -> (Vec<f64>, Vec<Barrier>) {
-    let margin =
-        reduced.flow_scale * if start.is_some() { 1e-3 } else { 0.5 / (reduced.graph.node_count() as f64).sqrt() };
-    let mut barriers = Vec::new();
-    let place = |arc: usize| {
-        let (lower, upper) = reduced.bounds_of(arc);
-        let margin = margin.min(0.5 * (upper - lower));
-        let flow = start.as_ref().map_or(0.0, |flows| flows[arc]).min(upper - margin).max(lower + margin);
-        if lower < upper {
-            let sides = [(1.0, flow - lower), (-1.0, upper - flow)].into_iter().filter(|side| side.1.is_finite());
-            barriers.extend(sides.map(|(sign, slack)| Barrier {
-                arc,
-                sign,
-                slack: slack.max(margin),
-                multiplier: 0.0,
-            }));
-        }
-        flow
-    };
-    ((0..reduced.arcs.len()).map(place).collect(), barriers)
+impl Iterate {
+    fn gap(&self) -> f64 {
+        self.pairs.iter().map(|pair| pair.slack * pair.multiplier).sum()
+    }
 }
 
 struct InteriorPoint<'a, 'b> {
     reduced: &'a Reduced<'a>,
     system: NewtonSystem<'a>,
-    barriers: Vec<Barrier>,
-    potentials: Vec<f64>,
-    is_warm: bool,
-    last_length: f64,
-    last_fall: f64,
-    /// The smallest barrier gap and imbalance so far, and the iterations since anything improved.
-    least: (f64, f64),
-    idle: usize,
-    is_finished: bool,
-    /// The smallest certified error so far, and its point.
-    best: &'b mut (f64, Point),
+    barriers: Barriers,
+    start: Option<Vec<f64>>,
+    progress: Progress,
     run: &'b mut Run,
 }
 
-/// A step with the matching changes of the barriers' multipliers.
-struct Direction {
-    step: Step,
-    multipliers: Vec<f64>,
+struct Progress {
+    least_gap: f64,
+    least_imbalance: f64,
+    /// The iterations since anything improved.
+    idle: usize,
 }
 
-impl<'a> Solver<FreeEnergy<'a>, State> for InteriorPoint<'a, '_> {
+/// F and its derivatives at an iterate. The gradient lacks the kinks' jumps, and the Hessian has the barriers' part.
+struct Model {
+    value: f64,
+    gradient: Vec<f64>,
+    hessian: StructuredHessian,
+    imbalance: Vec<f64>,
+}
+
+/// A step with the matching changes of the pairs.
+struct Direction {
+    step: Step,
+    pairs: Vec<Pair>,
+}
+
+/// How good an iterate is.
+struct Standing {
+    value: f64,
+    gap: f64,
+    floor: f64,
+    imbalance: f64,
+    certificate: Option<Certificate>,
+}
+
+impl<'a> Solver<FreeEnergy<'a>, Tracked> for InteriorPoint<'a, '_> {
     fn name(&self) -> &str {
         "Primal-dual interior point"
     }
 
-    fn init(&mut self, problem: &mut Problem<FreeEnergy<'a>>, mut state: State) -> Outcome<(State, Option<KV>)> {
-        let (reduced, flows) = (self.reduced, state.take_param().unwrap_or_default());
-        let weights = reduced.problem.weights();
-        let gradient = problem.gradient(&flows)?;
-        let mean_slope = gradient.iter().map(|slope| slope.abs()).sum::<f64>() / flows.len() as f64;
-        let slope = if self.is_warm { 0.0 } else { mean_slope } + weights.cost(reduced.cost_scale()) + weights.entropy;
-        let barrier = slope
-            * reduced.flow_scale
-            * if self.is_warm { 1e-3 } else { 1.0 / (reduced.graph.node_count() as f64).sqrt() };
-        self.barriers.iter_mut().for_each(|side| side.multiplier = barrier / side.slack);
-        Ok((state.param(flows), None))
+    fn init(&mut self, objective: &mut Objective<'a>, state: Tracked) -> Outcome<(Tracked, Option<KV>)> {
+        Ok((state.param(self.first_iterate(objective)?), None))
     }
 
-    fn next_iter(&mut self, problem: &mut Problem<FreeEnergy<'a>>, mut state: State) -> Outcome<(State, Option<KV>)> {
-        let (reduced, flows) = (self.reduced, state.take_param().unwrap_or_default());
-        let (cost, gradient) = (problem.cost(&flows)?, problem.gradient(&flows)?);
-        let mut hessian = problem.hessian(&flows)?;
-        self.barriers.iter().for_each(|side| hessian.bends[side.arc] += side.multiplier / side.slack);
-        if hessian.temperature == 0.0 {
-            // Free cycles have no curvature but the barrier's, and rounding would send flow round them.
-            hessian.bends.iter_mut().for_each(|bend| *bend += 1e-10 * cost / reduced.flow_scale.powi(2));
+    fn next_iter(&mut self, objective: &mut Objective<'a>, mut state: Tracked) -> Outcome<(Tracked, Option<KV>)> {
+        let at = state.take_param().unwrap_or_default();
+        let model = self.model(objective, &at)?;
+        self.system.factor(&at.flows, &model.hessian);
+        let direction = self.predict_and_correct(&at, &model);
+        if !direction.is_finite() {
+            self.run.record(self.reduced.problem.beta, model.value, f64::NAN);
+            return Ok((state.param(at).terminate_with(exit("the step is not finite")), None));
         }
-        self.system.factor(&flows, &hessian);
-        let imbalance = tabulate(self.potentials.len(), |node| reduced.imbalance(&flows, node));
-        let direction = self.predict_and_correct(&gradient, &imbalance, self.gap_floor(cost));
-
-        // Shorten the step where F bends much more than its Hessian said.
-        let change = &direction.step.flows;
-        let allowed = 2.0 * hessian.bend_along(reduced, &flows, change)
-            + 1e-14 * sum(flows.len(), |arc| (gradient[arc] * change[arc]).abs());
-        let mut length = (0.995 * self.longest(&direction)).min(1.0);
-        if !change.iter().chain(&direction.step.potentials).all(|change| change.is_finite()) {
-            self.is_finished = true;
-            self.run.record(reduced.problem.beta, cost, f64::NAN);
-            return Ok((state.param(flows), None));
-        }
-        let mut next = self.flows_after(&flows, change, length);
-        for _ in 0..60 {
-            let after = problem.gradient(&next)?;
-            if sum(flows.len(), |arc| (after[arc] - gradient[arc]) * change[arc]) <= allowed {
-                break;
-            }
-            length *= 0.6;
-            next = self.flows_after(&flows, change, length);
-        }
-        for (side, more) in self.barriers.iter_mut().zip(&direction.multipliers) {
-            side.slack += length * side.sign * change[side.arc];
-            side.multiplier += length * more;
-        }
-        self.potentials
-            .iter_mut()
-            .zip(&direction.step.potentials)
-            .for_each(|(potential, more)| *potential += length * more);
-        self.last_length = length;
-        self.last_fall = cost - problem.cost(&next)?;
-        let cost = problem.cost(&next)?;
-        self.judge(&next, cost, &problem.gradient(&next)?)?;
-        Ok((state.param(next).cost(cost), None))
+        let mut next = self.advance(objective, at, &model, &direction)?;
+        let standing = self.assess(objective, &mut next)?;
+        let ending = self.judge(&standing, next.fall, state.get_best_cost());
+        let merit = standing.merit(self.run.tolerance, state.get_iter());
+        Ok((ending.into_iter().fold(state.param(next).cost(merit), State::terminate_with), None))
     }
 
-    fn terminate(&mut self, _: &State) -> TerminationStatus {
-        match self.is_finished || !self.run.may_continue() {
-            true => TerminationStatus::Terminated(TerminationReason::SolverExit("finished".to_owned())),
-            false => TerminationStatus::NotTerminated,
+    fn terminate(&mut self, _: &Tracked) -> TerminationStatus {
+        match self.run.interruption {
+            Some(status) => TerminationStatus::Terminated(exit(status.name())),
+            None => TerminationStatus::NotTerminated,
         }
     }
 }
 
-impl InteriorPoint<'_, '_> {
-    fn gap(&self) -> f64 {
-        self.barriers.iter().map(|side| side.slack * side.multiplier).sum()
-    }
+fn exit(reason: &str) -> TerminationReason {
+    TerminationReason::SolverExit(reason.to_owned())
+}
 
-    fn gap_floor(&self, cost: f64) -> f64 {
-        // When hot, a barrier below T times rounding no longer moves any flow.
-        LAST_GAP * (cost.abs() + self.reduced.problem.weights().entropy * self.reduced.flow_scale)
-    }
-
-    /// Mehrotra's rule: see how far a step without barrier gets, and aim accordingly.
-    fn predict_and_correct(&self, gradient: &[f64], imbalance: &[f64], floor: f64) -> Direction {
-        let (gap, count) = (self.gap(), self.barriers.len().max(1) as f64);
-        let affine = self.direction(gradient, imbalance, &vec![0.0; self.barriers.len()], 0.0);
-        let reach = self.longest(&affine).min(1.0);
-        let changes = || {
-            self.barriers
-                .iter()
-                .zip(&affine.multipliers)
-                .map(|(side, more)| (side, side.sign * affine.step.flows[side.arc], more))
-        };
-        let reached: f64 =
-            changes().map(|(side, slack, more)| (side.slack + reach * slack) * (side.multiplier + reach * more)).sum();
-        let centring = (reached / gap).powi(3).max((1.0 - self.last_length).powi(2) * 0.5).clamp(1e-3, 1.0);
-        // While F still falls fast, as for high powers, the barrier must not run ahead of it.
-        let barrier = (centring * gap).max(0.3 * floor).max(gap.min(0.01 * self.last_fall)) / count;
-        let targets: Vec<f64> = changes().map(|(_, slack, more)| barrier - reach * slack * more).collect();
-        self.direction(gradient, imbalance, &targets, barrier)
-    }
-
-    /// The Newton step towards `slack · multiplier = target` at every barrier.
-    fn direction(&self, gradient: &[f64], imbalance: &[f64], targets: &[f64], barrier: f64) -> Direction {
-        let (reduced, potentials) = (self.reduced, &self.potentials);
-        // A small toll keeps the barrier from driving flow round free cycles without limit.
-        let toll = 0.1 * barrier / reduced.flow_scale;
-        let mut slope = tabulate(gradient.len(), |arc| {
-            gradient[arc] + (potentials[reduced.graph.tail(arc)] - potentials[reduced.graph.head(arc)]) + toll
+impl<'a> InteriorPoint<'a, '_> {
+    /// Flows well inside their bounds, which need not be conserved, and a barrier of the size of their costs.
+    fn first_iterate(&mut self, objective: &mut Objective<'a>) -> Outcome<Iterate> {
+        let (reduced, start) = (self.reduced, self.start.take());
+        // On a mesh, a flow spreads over about √n arcs side by side.
+        let share = if start.is_some() { WARM_MARGIN } else { (reduced.graph.node_count() as f64).sqrt().recip() };
+        let flows = tabulate(reduced.arcs.len(), |arc| {
+            let (lower, upper) = reduced.bounds_of(arc);
+            let margin =
+                (reduced.flow_scale * if start.is_some() { share } else { 0.5 * share }).min(0.5 * (upper - lower));
+            start.as_ref().map_or(0.0, |flows| flows[arc]).min(upper - margin).max(lower + margin)
         });
-        self.barriers.iter().zip(targets).for_each(|(side, target)| slope[side.arc] -= side.sign * target / side.slack);
-        let mut step = self.system.solve(&slope, imbalance);
-        if barrier != 0.0 {
-            self.system.refine(&mut step, imbalance);
-        }
-        let multiplier = |(side, target): (&Barrier, &f64)| {
-            (target - side.multiplier * side.sign * step.flows[side.arc]) / side.slack - side.multiplier
-        };
-        Direction { multipliers: self.barriers.iter().zip(targets).map(multiplier).collect(), step }
-    }
-
-    /// The step length at which a slack or a multiplier reaches zero.
-    fn longest(&self, direction: &Direction) -> f64 {
-        let shrinking = |(side, more): (&Barrier, &f64)| {
-            (-side.sign * direction.step.flows[side.arc] / side.slack).max(-more / side.multiplier)
-        };
-        largest(self.barriers.iter().zip(&direction.multipliers).map(shrinking)).recip()
-    }
-
-    fn flows_after(&self, flows: &[f64], change: &[f64], length: f64) -> Vec<f64> {
-        tabulate(flows.len(), |arc| {
-            let (lower, upper) = self.reduced.bounds_of(arc);
-            (flows[arc] + length * change[arc]).max(lower).min(upper)
+        let (weights, gradient) = (reduced.problem.weights(), objective.gradient(&flows)?);
+        let mean_slope = gradient.iter().map(|slope| slope.abs()).sum::<f64>() / flows.len() as f64;
+        let slope =
+            if start.is_some() { 0.0 } else { mean_slope } + weights.cost(reduced.cost_scale()) + weights.entropy;
+        Ok(Iterate {
+            pairs: self.barriers.centred(&flows, slope * reduced.flow_scale * share),
+            potentials: vec![0.0; reduced.graph.node_count()],
+            answer: Point { flows: flows.clone(), ..Point::default() },
+            flows,
+            length: 1.0,
+            fall: 0.0,
         })
     }
 
-    /// Records the iteration, keeps the best point, and decides whether to go on.
-    fn judge(&mut self, flows: &[f64], cost: f64, gradient: &[f64]) -> Result<()> {
-        let (reduced, floor, gap) = (self.reduced, self.gap_floor(cost), self.gap());
-        let imbalance =
-            largest((0..self.potentials.len()).map(|node| reduced.imbalance(flows, node).abs())) / reduced.flow_scale;
-        let relative_gap = if gap > 0.0 { gap * LAST_GAP / floor } else { 0.0 };
-        self.run.record(reduced.problem.beta, cost, relative_gap.max(imbalance));
-        let point = purified(
-            reduced,
-            Point {
-                flows: flows.to_vec(),
-                potentials: self.potentials.clone(),
-                prices: self.prices(gradient),
-                anchor: Vec::new(),
-            },
-            imbalance,
-        );
-        // The certificate is costly, and cannot pass while flow is far from conserved.
-        let is_close = relative_gap.max(imbalance) < 1e3 * self.run.tolerance
-            || (imbalance < 1e-9 && reduced.problem.beta == f64::INFINITY);
-        let certificate = is_close
-            .then(|| {
-                Priced::new(reduced, &point.flows, &point.anchor)
-                    .map(|priced| priced.certify(&point.potentials, &point.prices))
-            })
-            .transpose()?;
-        let error = certificate.map_or(f64::INFINITY, |certificate| certificate.error());
-        let is_at_floor = gap <= floor || certificate.is_some_and(|certificate| certificate.objective == 0.0);
-        let has_progressed = self.last_fall > 0.01 * cost.abs() + floor
-            || error < 0.9 * self.best.0
-            || (gap < 0.9 * self.least.0 && !is_at_floor)
-            || (imbalance < 0.9 * self.least.1 && imbalance > 1e-12);
-        self.least = (self.least.0.min(gap), self.least.1.min(imbalance));
-        self.idle = if has_progressed { 0 } else { self.idle + 1 };
-        let is_accurate = error <= 1e-3 * self.run.tolerance;
-        if error <= self.best.0 || is_accurate || self.best.0 > 1e3 * self.run.tolerance {
-            *self.best = (error, point);
+    fn model(&self, objective: &mut Objective<'a>, at: &Iterate) -> Outcome<Model> {
+        let (value, gradient) = (objective.cost(&at.flows)?, self.smooth_gradient(objective, &at.flows)?);
+        let mut hessian = objective.hessian(&at.flows)?;
+        self.barriers.add_curvatures(&at.pairs, &mut hessian.curvatures);
+        if hessian.temperature == 0.0 {
+            let least = FROZEN_CURVATURE * value / self.reduced.flow_scale.powi(2);
+            hessian.curvatures.iter_mut().for_each(|curvature| *curvature += least);
         }
-        let patience =
-            if self.best.0 <= self.run.tolerance || (is_at_floor && imbalance < 1e-12) { 6 } else { PATIENCE };
-        self.is_finished = (is_at_floor && is_accurate) || self.idle >= patience;
-        Ok(())
+        let imbalance = tabulate(at.potentials.len(), |node| self.reduced.imbalance(&at.flows, node));
+        Ok(Model { value, gradient, hessian, imbalance })
     }
 
-    fn prices(&self, gradient: &[f64]) -> Vec<f64> {
-        let (reduced, graph) = (self.reduced, &self.reduced.graph);
-        let closing = |arc: usize| self.potentials[graph.head(arc)] - self.potentials[graph.tail(arc)] - gradient[arc];
-        let mut prices = tabulate(reduced.bounds.len(), |arc| if reduced.is_pinned(arc) { closing(arc) } else { 0.0 });
-        // The entropy keeps flows positive by itself, so a bound at zero has no price.
-        for side in self.barriers.iter().filter(|side| side.sign < 0.0 || reduced.bounds_of(side.arc).0 > 0.0) {
-            prices[side.arc] -= side.sign * side.multiplier;
+    fn smooth_gradient(&self, objective: &mut Objective<'a>, flows: &Vec<f64>) -> Outcome<Vec<f64>> {
+        let mut gradient = objective.gradient(flows)?;
+        self.barriers.smooth(flows, &mut gradient);
+        Ok(gradient)
+    }
+
+    /// The smallest useful `Σ s·z`. When hot, a barrier below T times rounding no longer moves any flow.
+    fn floor(&self, value: f64) -> f64 {
+        LAST_GAP * (value.abs() + self.reduced.problem.weights().entropy * self.reduced.flow_scale)
+    }
+
+    /// Mehrotra's rule: see how far a step without barrier gets, and aim accordingly.
+    fn predict_and_correct(&self, at: &Iterate, model: &Model) -> Direction {
+        let (gap, count) = (at.gap(), at.pairs.len().max(1) as f64);
+        let affine = self.direction(at, model, &vec![0.0; at.pairs.len()], 0.0);
+        let reach = longest_step(&at.pairs, &affine.pairs).min(1.0);
+        let by_mehrotra = (complementarity(&at.pairs, &affine.pairs, reach) / gap).powi(3);
+        let after_short_step = 0.5 * (1.0 - at.length).powi(2);
+        let centring = by_mehrotra.max(after_short_step).clamp(LEAST_CENTRING, 1.0);
+        let total =
+            (centring * gap).max(BELOW_FLOOR * self.floor(model.value)).max(gap.min(BARRIER_PER_FALL * at.fall));
+        let barrier = total / count;
+        let targets: Vec<f64> =
+            affine.pairs.iter().map(|change| barrier - reach * change.slack * change.multiplier).collect();
+        self.direction(at, model, &targets, barrier)
+    }
+
+    /// The Newton step towards `s·z = target` at every pair.
+    fn direction(&self, at: &Iterate, model: &Model, targets: &[f64], barrier: f64) -> Direction {
+        let (graph, toll) = (&self.reduced.graph, TOLL * barrier / self.reduced.flow_scale);
+        let mut slopes = tabulate(at.flows.len(), |arc| {
+            model.gradient[arc] + (at.potentials[graph.tail(arc)] - at.potentials[graph.head(arc)]) + toll
+        });
+        self.barriers.add_slopes(&at.pairs, targets, &mut slopes);
+        let mut step = self.system.solve(&slopes, &model.imbalance);
+        if barrier != 0.0 {
+            self.system.refine(&mut step, &model.imbalance);
         }
+        Direction { pairs: self.barriers.changes(&at.pairs, targets, &step.flows), step }
+    }
+
+    /// Steps nearly to the boundary, or less far where F bends much more than its Hessian said.
+    fn advance(
+        &self,
+        objective: &mut Objective<'a>,
+        mut at: Iterate,
+        model: &Model,
+        direction: &Direction,
+    ) -> Outcome<Iterate> {
+        let (reduced, change) = (self.reduced, &direction.step.flows);
+        let rounding = 50.0 * f64::EPSILON * sum(change.len(), |arc| (model.gradient[arc] * change[arc]).abs());
+        let allowed = ALLOWED_BEND * model.hessian.along(reduced, &at.flows, change) + rounding;
+        let flows_after = |length: f64| {
+            tabulate(change.len(), |arc| {
+                let (lower, upper) = reduced.bounds_of(arc);
+                (at.flows[arc] + length * change[arc]).max(lower).min(upper)
+            })
+        };
+        let longest = (TO_BOUNDARY * longest_step(&at.pairs, &direction.pairs)).min(1.0);
+        let accepted = SHORTENING.search(longest, |length| -> Outcome<_> {
+            let after = self.smooth_gradient(objective, &flows_after(length))?;
+            Ok((sum(change.len(), |arc| (after[arc] - model.gradient[arc]) * change[arc]) <= allowed).then_some(()))
+        })?;
+        at.length = accepted.map_or(0.0, |(length, ())| length);
+        at.flows = flows_after(at.length);
+        at.fall = model.value - objective.cost(&at.flows)?;
+        at.pairs.iter_mut().zip(&direction.pairs).for_each(|(pair, change)| *pair = pair.moved(change, at.length));
+        at.potentials.iter_mut().zip(&direction.step.potentials).for_each(|(own, change)| *own += at.length * change);
+        Ok(at)
+    }
+
+    /// Records the iteration, draws the iterate's answer, and certifies that if it is close.
+    fn assess(&mut self, objective: &mut Objective<'a>, at: &mut Iterate) -> Outcome<Standing> {
+        let (reduced, value, gap) = (self.reduced, objective.cost(&at.flows)?, at.gap());
+        let floor = self.floor(value);
+        let imbalance =
+            largest((0..at.potentials.len()).map(|node| reduced.imbalance(&at.flows, node).abs())) / reduced.flow_scale;
+        let residual = imbalance.max(if gap > 0.0 { gap * LAST_GAP / floor } else { 0.0 });
+        self.run.record(reduced.problem.beta, value, residual);
+        let prices = self.prices(at, &objective.gradient(&at.flows)?);
+        let point = Point { flows: at.flows.clone(), potentials: at.potentials.clone(), prices, anchor: Vec::new() };
+        at.answer = purified(reduced, point, imbalance);
+        // A purified ground state can be exact long before the barrier is gone.
+        let is_close = residual < CLOSE * self.run.tolerance
+            || (imbalance < CLOSE * BALANCED && reduced.problem.beta == f64::INFINITY);
+        let Point { flows, potentials, prices, anchor } = &at.answer;
+        let certificate =
+            is_close.then(|| Priced::new(reduced, flows, anchor).map(|priced| priced.certify(potentials, prices)));
+        Ok(Standing { value, gap, floor, imbalance, certificate: certificate.transpose()? })
+    }
+
+    /// Why to end here, if at all. `best` is the best merit so far.
+    fn judge(&mut self, standing: &Standing, fall: f64, best: f64) -> Option<TerminationReason> {
+        let (progress, tolerance) = (&mut self.progress, self.run.tolerance);
+        let Standing { value, gap, floor, imbalance, certificate } = *standing;
+        let is_at_floor = gap <= floor || certificate.is_some_and(|certificate| certificate.objective == 0.0);
+        let has_progressed = fall > BARRIER_PER_FALL * value.abs() + floor
+            || standing.error() < PROGRESS * best
+            || (gap < PROGRESS * progress.least_gap && !is_at_floor)
+            || (imbalance < PROGRESS * progress.least_imbalance && imbalance > BALANCED);
+        (progress.least_gap, progress.least_imbalance) =
+            (progress.least_gap.min(gap), progress.least_imbalance.min(imbalance));
+        progress.idle = if has_progressed { 0 } else { progress.idle + 1 };
+        let has_answer = best.min(standing.error()) <= tolerance || (is_at_floor && imbalance < BALANCED);
+        if is_at_floor && standing.error() <= ACCURATE * tolerance {
+            Some(TerminationReason::SolverConverged)
+        } else {
+            (progress.idle >= if has_answer { PATIENCE_WITH_ANSWER } else { PATIENCE }).then(|| exit("no progress"))
+        }
+    }
+
+    fn prices(&self, at: &Iterate, gradient: &[f64]) -> Vec<f64> {
+        let (reduced, graph) = (self.reduced, &self.reduced.graph);
+        let closing = |arc: usize| at.potentials[graph.head(arc)] - at.potentials[graph.tail(arc)] - gradient[arc];
+        let mut prices = tabulate(reduced.bounds.len(), |arc| if reduced.is_pinned(arc) { closing(arc) } else { 0.0 });
+        self.barriers.add_prices(&at.pairs, &at.flows, &mut prices);
         prices
+    }
+}
+
+impl Direction {
+    fn is_finite(&self) -> bool {
+        self.step.flows.iter().chain(&self.step.potentials).all(|change| change.is_finite())
+    }
+}
+
+impl Standing {
+    fn error(&self) -> f64 {
+        self.certificate.map_or(f64::INFINITY, |certificate| certificate.error())
+    }
+
+    /// The error, but of two iterates that are both accurate, or both far off, the later counts as better.
+    /// It has the smaller barrier. argmin itself prefers the later of two infinite costs.
+    fn merit(&self, tolerance: f64, iteration: u64) -> f64 {
+        match self.error() {
+            error if error <= ACCURATE * tolerance => f64::MIN_POSITIVE.sqrt() / (iteration + 1) as f64,
+            error if error <= CLOSE * tolerance => error,
+            _ => f64::INFINITY,
+        }
     }
 }

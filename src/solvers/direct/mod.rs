@@ -2,6 +2,7 @@
 //!
 //! Nothing here uses the fixed-point equations. It sees F, its derivatives and the constraints.
 
+mod barriers;
 mod interior;
 mod lbfgs;
 mod objective;

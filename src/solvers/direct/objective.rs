@@ -20,13 +20,13 @@ pub(super) struct Evaluation {
     flows: Vec<f64>,
     pub value: f64,
     pub gradient: Vec<f64>,
-    bends: Vec<f64>,
+    curvatures: Vec<f64>,
 }
 
-/// The Hessian `diag(bends + T/x) − T Σ_i 1_i 1_iᵀ / x_i•`, where `1_i` marks the arcs out of `i`.
+/// The Hessian `diag(curvatures + T/x) − T Σ_i 1_i 1_iᵀ / x_i•`, where `1_i` marks the arcs out of `i`.
 pub(super) struct StructuredHessian {
     /// rφ″, or 0 where that is negative.
-    pub bends: Vec<f64>,
+    pub curvatures: Vec<f64>,
     pub temperature: f64,
 }
 
@@ -50,7 +50,7 @@ impl<'a> FreeEnergy<'a> {
             flows: flows.to_vec(),
             value: sum(flows.len(), |arc| weights.cost(terms[arc].value) + flows[arc] * heat[arc]),
             gradient: terms.iter().zip(&heat).map(|(terms, heat)| weights.cost(terms.derivative) + heat).collect(),
-            bends: terms.iter().map(|terms| weights.cost(terms.second_derivative).clamp(0.0, 1e300)).collect(),
+            curvatures: terms.iter().map(|terms| weights.cost(terms.second_derivative).clamp(0.0, 1e300)).collect(),
         });
         self.latest.replace(Some(evaluation.clone()));
         Ok(evaluation)
@@ -81,7 +81,7 @@ impl Hessian for FreeEnergy<'_> {
 
     fn hessian(&self, flows: &Vec<f64>) -> Result<StructuredHessian, argmin::core::Error> {
         Ok(StructuredHessian {
-            bends: self.at(flows)?.bends.clone(),
+            curvatures: self.at(flows)?.curvatures.clone(),
             temperature: self.reduced.problem.weights().entropy,
         })
     }

@@ -19,14 +19,14 @@ pub(crate) fn sensitivity_of_steps(problem: &Problem<'_>, flows: &[f64]) -> Resu
     let local: Vec<f64> = reduced.gather(flows).iter().map(|flow| flow.max(SMALLEST_FLOW)).collect();
     let ones = vec![1.0; flows.len()];
     let terms = Costs { resistances: &ones, ..reduced.costs() }.at(&local)?;
-    let bends = terms
+    let curvatures = terms
         .iter()
         .zip(&reduced.arcs)
         .map(|(terms, &arc)| problem.network.resistances()[arc] * terms.second_derivative)
         .collect();
     let structure = Structure::new(&reduced)?;
     let mut system = NewtonSystem::new(&reduced, &structure);
-    system.factor(&local, &StructuredHessian { bends, temperature: problem.weights().entropy });
+    system.factor(&local, &StructuredHessian { curvatures, temperature: problem.weights().entropy });
     let response = system.solve(&ones[..local.len()], &vec![0.0; reduced.graph.node_count()]).flows;
     let sensitivities: Vec<f64> =
         response.iter().zip(&terms).map(|(response, terms)| response * terms.derivative).collect();

@@ -62,17 +62,17 @@ impl<'a> NewtonSystem<'a> {
         Self { reduced, matrix, is_ground, conductances: Vec::new() }
     }
 
-    /// Factors the Hessian at `flows`, with the barrier's curvature already in its `bends`.
+    /// Factors the Hessian at `flows`, with the barrier's curvature already in its `curvatures`.
     pub fn factor(&mut self, flows: &[f64], hessian: &StructuredHessian) {
         let (reduced, graph, temperature) = (self.reduced, &self.reduced.graph, hessian.temperature);
         let conductances = tabulate(flows.len(), |arc| {
-            if reduced.is_pinned(arc) { 0.0 } else { (hessian.bends[arc] + temperature / flows[arc]).recip() }
+            if reduced.is_pinned(arc) { 0.0 } else { (hessian.curvatures[arc] + temperature / flows[arc]).recip() }
         });
         match &mut self.matrix {
             Matrix::Heated(matrix) => {
                 // x − T·conductance, without the subtraction.
                 let rigid = |arc: usize| {
-                    flows[arc] * if reduced.is_pinned(arc) { 1.0 } else { hessian.bends[arc] * conductances[arc] }
+                    flows[arc] * if reduced.is_pinned(arc) { 1.0 } else { hessian.curvatures[arc] * conductances[arc] }
                 };
                 let links = tabulate(graph.node_count(), |node| {
                     // Until flow is conserved, the larger of outflow and inflow stands for x_i•.
@@ -145,11 +145,11 @@ impl<'a> NewtonSystem<'a> {
 
 impl StructuredHessian {
     /// `changeᵀ H change`
-    pub fn bend_along(&self, reduced: &Reduced<'_>, flows: &[f64], change: &[f64]) -> f64 {
+    pub fn along(&self, reduced: &Reduced<'_>, flows: &[f64], change: &[f64]) -> f64 {
         sum(reduced.graph.node_count(), |node| {
             let growth = reduced.outflow(change, node) / reduced.outflow(flows, node);
             let bend = |arc: usize| {
-                self.bends[arc] * change[arc].powi(2)
+                self.curvatures[arc] * change[arc].powi(2)
                     + self.temperature * (change[arc] - flows[arc] * growth).powi(2) / flows[arc]
             };
             reduced.graph.leaving(node).map(bend).sum()
