@@ -5,4 +5,6 @@ pub(crate) mod fixed_point;
 pub(crate) mod line_search;
 mod node_system;
 pub(crate) mod route;
+mod saddle;
+mod search;
 pub(crate) mod settings;

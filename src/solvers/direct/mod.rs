@@ -10,7 +10,9 @@ mod purify;
 mod sensitivity;
 mod step;
 
+pub(super) use objective::StructuredHessian;
 pub(crate) use sensitivity::sensitivity_of_steps;
+pub(super) use step::{NewtonSystem, Structure};
 
 use crate::base::error::Result;
 use crate::base::names::named;

@@ -24,7 +24,7 @@ pub(super) struct Evaluation {
 }
 
 /// The Hessian `diag(curvatures + T/x) − T Σ_i 1_i 1_iᵀ / x_i•`, where `1_i` marks the arcs out of `i`.
-pub(super) struct StructuredHessian {
+pub(in crate::solvers) struct StructuredHessian {
     /// rφ″, or 0 where that is negative.
     pub curvatures: Vec<f64>,
     pub temperature: f64,

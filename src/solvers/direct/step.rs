@@ -8,7 +8,7 @@ use crate::presolve::Reduced;
 use crate::solvers::node_system::{NodeMatrix, NodePattern};
 
 /// The structure of the reduced system: two unknowns per node, or a Laplacian at T = 0.
-pub(super) enum Structure {
+pub(in crate::solvers) enum Structure {
     Heated(NodePattern),
     Frozen(std::sync::Arc<Pattern>),
 }
@@ -32,12 +32,12 @@ enum Matrix<'a> {
 }
 
 /// A change of flows and potentials.
-pub(super) struct Step {
+pub(in crate::solvers) struct Step {
     pub flows: Vec<f64>,
     pub potentials: Vec<f64>,
 }
 
-pub(super) struct NewtonSystem<'a> {
+pub(in crate::solvers) struct NewtonSystem<'a> {
     reduced: &'a Reduced<'a>,
     matrix: Matrix<'a>,
     is_ground: Vec<bool>,

@@ -2,6 +2,7 @@
 //!
 //! All arcs take their steps together, so that the cost is only ever evaluated on whole slices.
 
+use super::soft_kinks::Piece;
 use crate::base::error::Result;
 use crate::base::parallel::{tabulate, update, update_and_collect};
 use crate::model::energy::{Costs, Curvature, Terms};
@@ -11,6 +12,10 @@ const CEILING: f64 = 200.0;
 /// How far one step may raise the logarithm of a flow that is already large.
 const LARGEST_RISE: f64 = 2.0;
 const MAX_STEPS: usize = 200;
+/// A step longer than this is worth checking against the step on the equation's logarithm.
+const LONG_STEP: f64 = 0.05;
+/// The relative rounding of a logarithm or a tension.
+const ROUNDING: f64 = 1e-15;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct ArcFlow {
@@ -31,6 +36,8 @@ pub(super) struct ArcEquations<'a> {
     pub costs: Costs<'a>,
     pub beta: f64,
     pub references: &'a [f64],
+    /// Empty without kinks.
+    pub pieces: &'a [Piece],
     pub log_flow_scale: f64,
     /// The last Newton step may be this long; the error left is about its square.
     pub last_step: f64,
@@ -54,7 +61,10 @@ impl ArcEquations<'_> {
             }));
         }
         // With κ ≥ 0 the root cannot lie above this; the margin covers its rounding.
-        let above = |arc: usize| (tensions[arc] + self.beta * self.references[arc] * (1.0 + 1e-15)).min(CEILING);
+        let above = |arc: usize| {
+            let pole = self.costs.end(arc).filter(|end| end.is_open).map_or(CEILING, |end| end.capacity().ln());
+            (tensions[arc] + self.beta * self.references[arc] * (1.0 + ROUNDING)).min(pole)
+        };
         let mut flows =
             tabulate(tensions.len(), |arc| ArcFlow { log_flow: guess(arc).min(above(arc)), ..ArcFlow::default() });
         let trial = tabulate(flows.len(), |arc| flows[arc].log_flow.exp());
@@ -85,7 +95,10 @@ impl ArcEquations<'_> {
     }
 
     #[inline(always)]
-    fn step(&self, mut search: Search, tension: f64, flow: f64, terms: Terms) -> Search {
+    fn step(&self, mut search: Search, tension: f64, flow: f64, mut terms: Terms) -> Search {
+        if let Some(piece) = self.pieces.get(search.arc) {
+            terms.derivative = (terms.derivative + piece.continuation(self.costs, search.arc, flow)).max(0.0);
+        }
         let here = search.flow.log_flow;
         let excess = here + self.beta * (terms.derivative - self.references[search.arc]) - tension;
         let (cost, stiffness) =
@@ -94,12 +107,12 @@ impl ArcEquations<'_> {
         let mut step = if excess.is_finite() { -excess / (1.0 + stiffness) } else { -LARGEST_RISE };
         // Where the cost dominates, Newton's step on the logarithm of the equation is the better one.
         let room = cost - excess;
-        if step.abs() > 0.05 && stiffness > 0.0 && room > 0.0 && cost.is_normal() {
+        if step.abs() > LONG_STEP && stiffness > 0.0 && room > 0.0 && cost.is_normal() {
             step = step.min((room / cost).ln() / (stiffness / cost + room.recip()));
         }
-        let rounding = 1e-15 * here.abs();
+        let rounding = ROUNDING * here.abs();
         search.is_done = step.abs() * (stiffness / (1.0 + cost)).max(1.0) <= self.last_step + rounding
-            || search.above - search.below <= 1e-15 + rounding;
+            || search.above - search.below <= ROUNDING + rounding;
         let mut next = (here + step).min((here + LARGEST_RISE).max(self.log_flow_scale)).min(search.above);
         if !search.is_done
             && search.below.is_finite()

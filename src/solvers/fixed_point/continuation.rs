@@ -1,9 +1,14 @@
-//! The path from an easy problem to the one asked: raise β, then harden the bounds.
-//! A stage that fails is tried again with a shorter stride.
+//! The path from an easy problem to the one asked.
+//!
+//! 1. Solve a warm problem in which bounds and kinks do nothing.
+//! 2. Make them bite, then raise β stage by stage. A stage that fails is tried again with a shorter stride.
+//! 3. Solve to rounding, and harden the bounds until they hold to rounding too.
 
 use super::equations::Equations;
+use super::newton::Outcome;
 use super::soft_bounds::Softness;
-use super::state::{Goal, Iterate};
+use super::state::Iterate;
+use super::tuning::*;
 use crate::base::error::Result;
 use crate::base::parallel::{largest, tabulate};
 use crate::chain::Chain;
@@ -11,19 +16,6 @@ use crate::model::energy::{Costs, Curvature, SMALLEST_FLOW};
 use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
 use crate::solvers::node_system::{NodeMatrix, NodePattern};
-
-const FIRST: Goal = Goal { residual: 0.2, steps: 30 };
-const BRISK: Pace = Pace { stage: Goal { residual: 0.05, steps: 12 }, leap: 16.0, longest_stride: 1e3, retreats: 16 };
-/// Rough stages can carry a wrong choice of arcs into the cold, where no step undoes it.
-const CAREFUL: Pace =
-    Pace { stage: Goal { residual: 1e-3, steps: 25 }, leap: 1.0, longest_stride: 6.0, retreats: MAX_STAGES };
-const EXACT: Goal = Goal { residual: 1e-13, steps: 150 };
-const MAX_STAGES: usize = 400;
-const UNBOUNDED: Softness = Softness { compliance: 1.0 - 1e-9, width: 1.0 };
-/// The compliance of the bounds while β is raised, before it is scaled down by the costs.
-const SOFT: f64 = 0.3;
-/// Once T·G is this small beside U, colder problems have the same answer to rounding.
-const FROZEN: f64 = 1e-11;
 
 pub(super) struct Continuation<'a> {
     reduced: &'a Reduced<'a>,
@@ -47,26 +39,19 @@ impl<'a> Continuation<'a> {
             (None, Some(flows)) => path.start_at(flows)?,
             (None, None) => None,
         };
-        let warm = warm.map(|at| path.finish(at, Goal { steps: 12, ..EXACT })).transpose()?;
-        let (at, is_solved) = match warm {
-            Some((at, is_solved)) if is_solved || !path.run.may_continue() => (at, is_solved),
+        let outcome = match warm.map(|at| path.finish(at, WARM)).transpose()? {
+            Some(outcome) if path.is_final(&outcome) => outcome,
             _ => path.solve_afresh()?,
         };
-        let point = at.point(reduced);
-        self.last = is_solved.then_some(at);
+        let point = outcome.iterate().point(reduced, costs);
+        self.last = outcome.is_met().then(|| outcome.into_iterate());
         Ok(point)
     }
-}
 
-/// How β is raised.
-#[derive(Clone, Copy)]
-struct Pace {
-    stage: Goal,
-    /// A β up to this many times the first stage's is tried at once.
-    leap: f64,
-    longest_stride: f64,
-    /// The number of failed stages after which to give up.
-    retreats: usize,
+    /// Whether the last call of [`Self::solve`] met its goal.
+    pub fn has_solved(&self) -> bool {
+        self.last.is_some()
+    }
 }
 
 /// The factor between stages, which grows after easy ones and shrinks after failures.
@@ -75,19 +60,22 @@ struct Stride(f64);
 impl Stride {
     /// The share by which multipliers move. Like every other change, it vanishes with the stride.
     fn adoption(&self) -> f64 {
-        self.0.log(3.0).min(1.0)
+        self.0.log(FULL_ADOPTION_STRIDE).min(1.0)
     }
-    /// Returns false once the stride is too short to get anywhere.
-    fn adapt(&mut self, steps: Option<usize>) -> bool {
-        let exponent = match steps {
-            Some(0..=2) => 1.6,
-            Some(3..=4) => 1.2,
-            Some(5..=7) => 1.0,
-            Some(_) => 0.8,
-            None => 0.4,
+
+    /// `free_steps` of a stage do not count against it.
+    fn adapt(&mut self, outcome: &Outcome, free_steps: usize) {
+        let power = match outcome {
+            Outcome::Met { steps, .. } => {
+                STRIDE_POWERS.iter().find(|rule| steps.saturating_sub(free_steps) <= rule.0).map(|rule| rule.1)
+            }
+            Outcome::Failed { .. } => None,
         };
-        self.0 = self.0.powf(exponent).min(1e3);
-        self.0 > 1.001
+        self.0 = self.0.powf(power.unwrap_or(STRIDE_POWER_ON_FAILURE)).min(LONGEST_STRIDE);
+    }
+
+    fn is_spent(&self) -> bool {
+        self.0 <= SHORTEST_STRIDE
     }
 }
 
@@ -98,113 +86,157 @@ struct Path<'a, 'b> {
     run: &'b mut Run,
 }
 
+/// The chain from which the first stage starts.
+struct Walk {
+    flows: Vec<f64>,
+    /// ln of the visits, where the chain reaches a sink.
+    log_visits: Vec<Option<f64>>,
+    log_survival: Vec<f64>,
+    references: Vec<f64>,
+}
+
 impl Path<'_, '_> {
-    fn solve_afresh(&mut self) -> Result<(Iterate, bool)> {
-        let (warm, is_solved) = self.first_stage(BRISK)?;
-        if !is_solved {
-            return Ok((warm, false));
-        }
-        let (at, is_solved) = self.cool(warm, BRISK)?;
-        if is_solved || !self.run.may_continue() {
-            return Ok((at, is_solved));
-        }
-        let warm = self.first_stage(CAREFUL)?.0;
-        let (again, is_solved) = self.cool(warm, CAREFUL)?;
-        Ok(if is_solved || again.beta > at.beta { (again, is_solved) } else { (at, false) })
+    fn is_final(&self, outcome: &Outcome) -> bool {
+        outcome.is_met() || !self.run.may_continue()
     }
 
-    fn cool(&mut self, mut at: Iterate, pace: Pace) -> Result<(Iterate, bool)> {
-        let (first_beta, mut stride, mut retreats) = (at.beta.max(f64::MIN_POSITIVE), Stride(4.0), 0);
-        for _ in 0..MAX_STAGES {
-            let is_holding = self.reduced.bounds.is_empty() || at.softness.compliance <= SOFT;
-            let wanted = self.reduced.problem.beta.min(self.freezing_point(&at));
-            if is_holding && (at.beta >= self.reduced.problem.beta || at.beta >= 0.5 * self.freezing_point(&at)) {
+    fn solve_afresh(&mut self) -> Result<Outcome> {
+        let brisk = match self.first_stage(BRISK)? {
+            Outcome::Met { at, .. } => self.cool(at, BRISK)?,
+            failed => return Ok(failed),
+        };
+        if self.is_final(&brisk) {
+            return Ok(brisk);
+        }
+        let warm = self.first_stage(CAREFUL)?.into_iterate();
+        let careful = self.cool(warm, CAREFUL)?;
+        Ok(if careful.is_met() || careful.iterate().beta > brisk.iterate().beta { careful } else { brisk })
+    }
+
+    fn cool(&mut self, mut at: Iterate, pace: Pace) -> Result<Outcome> {
+        let (first_beta, mut stride, mut retreats) = (at.beta.max(f64::MIN_POSITIVE), Stride(COOLING_STRIDE), 0);
+        for _ in 0..MOST_STAGES {
+            if self.do_bounds_bite(&at) && at.beta >= self.reduced.problem.beta.min(0.5 * self.freezing_point(&at)) {
                 return self.finish(at, EXACT);
             }
-            let mut beta = at.beta;
-            if is_holding {
-                beta = if at.beta * stride.0.powf(1.2) < wanted { at.beta * stride.0 } else { wanted };
-                stride.0 = beta / at.beta;
-            }
-            // Multipliers grow as β, so this lets the breach of a bound vanish with T, as the entropy's effect does.
-            let firm = SOFT / (1.0 + beta * at.mean_marginal()) / (1.0 + 0.1 * beta / first_beta);
-            let compliance = firm
-                .max(at.softness.compliance / stride.0.powi(if is_holding { 2 } else { 1 }))
-                .min(at.softness.compliance);
-            let predicted = self.equations.predict(
-                &at,
-                (beta, Softness { compliance, ..UNBOUNDED }),
-                stride.adoption(),
-                pace.stage,
-            )?;
-            let (next, steps) = self.equations.converge(predicted, pace.stage, self.run)?;
-            if steps.is_some() || !self.run.may_continue() {
-                at = next;
+            let next = self.next_stage(&at, &mut stride, first_beta);
+            let predicted = self.equations.predict(&at, next, stride.adoption(), pace.stage)?;
+            let outcome = self.equations.converge(predicted, pace.stage, self.run)?;
+            stride.adapt(&outcome, 0);
+            stride.0 = stride.0.min(pace.longest_stride);
+            if self.is_final(&outcome) {
+                at = outcome.into_iterate();
             } else {
-                // A rough iterate can be too far from the path to predict from.
-                at = self.equations.converge(at, Goal { residual: 1e-6, ..pace.stage }, self.run)?.0;
+                at = self.equations.converge(at, Goal { residual: POLISHED, ..pace.stage }, self.run)?.into_iterate();
                 retreats += 1;
+                if retreats == pace.retreats || stride.is_spent() {
+                    break;
+                }
             }
-            if !self.run.may_continue() || retreats == pace.retreats || !(stride.adapt(steps) || steps.is_some()) {
+            if !self.run.may_continue() {
                 break;
             }
-            stride.0 = stride.0.min(pace.longest_stride);
         }
-        Ok((at, false))
+        Ok(Outcome::Failed { at })
     }
 
+    fn do_bounds_bite(&self, at: &Iterate) -> bool {
+        self.reduced.bounds.is_empty() || at.softness.compliance <= SOFT
+    }
+
+    /// The β and the softness one stride on. Until the bounds bite, only they change.
+    fn next_stage(&self, at: &Iterate, stride: &mut Stride, first_beta: f64) -> (f64, Softness) {
+        let (mut beta, mut firming) = (at.beta, stride.0);
+        if self.do_bounds_bite(at) {
+            let wanted = self.reduced.problem.beta.min(self.freezing_point(at));
+            beta = if at.beta * stride.0.powf(LAST_STRIDE_POWER) < wanted { at.beta * stride.0 } else { wanted };
+            stride.0 = beta / at.beta;
+            firming = stride.0 * stride.0;
+        }
+        // Multipliers grow as β, so this lets the breach of a bound vanish with T, as the entropy's effect does.
+        let firm = SOFT / (1.0 + beta * at.mean_marginal()) / (1.0 + FIRMING * beta / first_beta);
+        let compliance = firm.max(at.softness.compliance / firming).min(at.softness.compliance);
+        (beta, Softness { compliance, ..UNBOUNDED })
+    }
+
+    /// The β beyond which the flow no longer changes.
     fn freezing_point(&self, at: &Iterate) -> f64 {
         match at.energy() {
-            0.0 => 1e3 / self.reduced.cost_scale(),
-            energy => ((at.entropy.abs() + self.reduced.flow_scale) / (FROZEN * energy)).min(1e250),
+            0.0 => FROZEN_WITHOUT_ENERGY / self.reduced.cost_scale(),
+            energy => ((at.entropy.abs() + self.reduced.flow_scale) / (FROZEN * energy)).min(LARGEST_BETA),
         }
     }
 
     /// Solves a warm problem without bounds. For linear costs the chain is the answer. Others start
     /// from the random walk: scaled down to the size of the flow, which is quick; then as it is; and
     /// at last with β so small that the walk is nearly the answer.
-    fn first_stage(&mut self, pace: Pace) -> Result<(Iterate, bool)> {
-        const ATTEMPTS: usize = 6;
-        let (reduced, nodes) = (self.reduced, self.reduced.graph.node_count());
+    fn first_stage(&mut self, pace: Pace) -> Result<Outcome> {
+        let (reduced, wanted) = (self.reduced, self.reduced.problem.beta);
         let nominal = self.costs.marginal(&self.costs.nominal_flows(reduced.flow_scale))?;
         let typical = nominal.iter().filter(|cost| cost.is_finite()).sum::<f64>() / nominal.len() as f64;
-        let mut beta = reduced.problem.beta.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
+        let mut beta = wanted.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
         let is_linear = self.costs.curvature() == Curvature::Linear;
-        let references = if is_linear { nominal } else { vec![0.0; nominal.len()] };
-        let chain = Chain::new(reduced, &reduced.targets, &references, if is_linear { beta } else { 0.0 })?;
-        let flows = chain.flows(&reduced.supplies)?;
-        let even = reduced.flow_scale.ln() - 1.0;
-        let log_walkers =
-            |node: usize| chain.reaches(node).then(|| reduced.outflow(&flows, node).max(f64::MIN_POSITIVE).ln());
-        let log_survival: Vec<f64> =
-            chain.log_z().into_iter().map(|log| if log.is_finite() { log } else { 0.0 }).collect();
-        let mut excess =
-            if is_linear { 0.0 } else { largest((0..nodes).filter_map(log_walkers).map(|log| log - even)) };
-        let mut try_from = |beta: f64, excess: f64, goal: Goal, run: &mut Run| {
-            let log_visits = tabulate(nodes, |node| log_walkers(node).map_or(even, |log| log - excess));
-            let start = Iterate::new(reduced, (beta, UNBOUNDED), log_visits, log_survival.clone(), references.clone());
-            self.equations.converge(self.equations.evaluate(start, None, goal)?, goal, run)
+        let walk = if is_linear { self.walk(nominal, beta)? } else { self.walk(vec![0.0; nominal.len()], 0.0)? };
+        let mut shrinking = if is_linear {
+            0.0
+        } else {
+            largest(walk.log_visits.iter().flatten().map(|log| log - self.log_typical_visits()))
         };
-        let wanted = reduced.problem.beta;
-        if !is_linear && !reduced.problem.is_bounded() && beta < wanted && wanted <= pace.leap * beta {
-            let (at, steps) = try_from(wanted, excess, Goal { steps: 8, ..FIRST }, self.run)?;
-            if steps.is_some() || !self.run.may_continue() {
-                return Ok((at, steps.is_some()));
+        if !is_linear && reduced.bounds.is_empty() && beta < wanted && wanted <= pace.leap * beta {
+            let outcome = self.start_from(&walk, wanted, shrinking, LEAP)?;
+            if self.is_final(&outcome) {
+                return Ok(outcome);
             }
         }
-        let mut attempt = 0;
-        loop {
-            let (at, steps) = try_from(beta, excess, FIRST, self.run)?;
-            attempt += 1;
-            if steps.is_some() || !self.run.may_continue() || attempt == ATTEMPTS {
-                return Ok((at, steps.is_some()));
+        for _ in 1..FIRST_ATTEMPTS {
+            let outcome = self.start_from(&walk, beta, shrinking, FIRST)?;
+            if self.is_final(&outcome) {
+                return Ok(outcome);
             }
-            if std::mem::take(&mut excess) == 0.0 {
-                let cost: f64 =
-                    self.costs.marginal(&flows)?.iter().zip(&flows).map(|(marginal, flow)| marginal * flow).sum();
-                beta = (beta / 30.0).min((0.3 * reduced.flow_scale / cost).max(1e-200));
+            if std::mem::take(&mut shrinking) == 0.0 {
+                let cost: f64 = self
+                    .costs
+                    .marginal(&walk.flows)?
+                    .iter()
+                    .zip(&walk.flows)
+                    .map(|(marginal, flow)| marginal * flow)
+                    .sum();
+                beta = (beta / HEATING).min((NEARLY_RANDOM * reduced.flow_scale / cost).max(LARGEST_BETA.recip()));
             }
         }
+        self.start_from(&walk, beta, shrinking, FIRST)
+    }
+
+    fn log_typical_visits(&self) -> f64 {
+        self.reduced.flow_scale.ln() - 1.0
+    }
+
+    fn walk(&self, references: Vec<f64>, beta: f64) -> Result<Walk> {
+        let reduced = self.reduced;
+        let chain = Chain::new(reduced, &reduced.targets, &references, beta)?;
+        let flows = chain.flows(&reduced.supplies)?;
+        let log_visits =
+            |node: usize| chain.reaches(node).then(|| reduced.outflow(&flows, node).max(f64::MIN_POSITIVE).ln());
+        Ok(Walk {
+            log_visits: tabulate(reduced.graph.node_count(), log_visits),
+            log_survival: chain.log_z().into_iter().map(|log| if log.is_finite() { log } else { 0.0 }).collect(),
+            flows,
+            references,
+        })
+    }
+
+    /// Starts from the walk's visits, divided by `exp(shrinking)`.
+    fn start_from(&mut self, walk: &Walk, beta: f64, shrinking: f64, goal: Goal) -> Result<Outcome> {
+        let log_visits =
+            walk.log_visits.iter().map(|log| log.map_or(self.log_typical_visits(), |log| log - shrinking)).collect();
+        let start = Iterate::new(
+            self.reduced,
+            (beta, UNBOUNDED),
+            log_visits,
+            walk.log_survival.clone(),
+            walk.references.clone(),
+        );
+        self.equations.converge(self.equations.evaluate(start, None, goal)?, goal, self.run)
     }
 
     /// Takes visits and costs from a flow, and z from the chain at those costs.
@@ -221,56 +253,71 @@ impl Path<'_, '_> {
         }
         let log_visits =
             (0..log_survival.len()).map(|node| reduced.outflow(flows, node).max(SMALLEST_FLOW).ln()).collect();
-        self.equations
-            .evaluate(
-                Iterate::new(
-                    reduced,
-                    (beta, Softness { compliance: SOFT, ..UNBOUNDED }),
-                    log_visits,
-                    log_survival,
-                    marginal,
-                ),
-                None,
-                EXACT,
-            )
-            .map(Some)
+        let mut at = Iterate::new(
+            reduced,
+            (beta, Softness { compliance: SOFT, ..UNBOUNDED }),
+            log_visits,
+            log_survival,
+            marginal,
+        );
+        at.pieces.iter_mut().zip(flows).for_each(|(piece, &flow)| piece.flow = flow);
+        self.equations.evaluate(at, None, EXACT).map(Some)
     }
 
-    fn resume(&self, last: Iterate) -> Result<Iterate> {
+    /// Starts from the solution for other costs.
+    fn resume(&self, mut last: Iterate) -> Result<Iterate> {
+        let flows = last.flows(self.reduced);
+        last.adopt_multipliers(self.costs, 1.0);
+        let mut references = self.costs.marginal(&flows)?;
+        for (arc, piece) in last.pieces.iter().enumerate() {
+            references[arc] += piece.continuation(self.costs, arc, flows[arc]);
+        }
         let mut at = last.clone();
-        at.rebase(self.costs.marginal(&last.point(self.reduced).flows)?);
-        at.adopt_multipliers(1.0);
-        at.softness = Softness { compliance: 1e-2 / (1.0 + at.beta * at.mean_marginal()), width: 1e-2 };
+        at.rebase(references);
+        at.softness = Softness { compliance: RESUMED.compliance / (1.0 + at.beta * at.mean_marginal()), ..RESUMED };
         self.equations.evaluate(at, Some(&last), EXACT)
     }
 
-    /// Solves to rounding at this β, hardening the bounds if there are any.
-    fn finish(&mut self, at: Iterate, goal: Goal) -> Result<(Iterate, bool)> {
-        let (mut at, steps) = self.equations.converge(at, goal, self.run)?;
-        if steps.is_none() {
-            return Ok((at, false));
+    /// Solves to rounding at this β, and hardens the bounds if there are any.
+    fn finish(&mut self, at: Iterate, goal: Goal) -> Result<Outcome> {
+        match self.equations.converge(at, goal, self.run)? {
+            Outcome::Met { at, .. } => self.harden(at, goal),
+            failed => Ok(failed),
         }
-        let mut stride = Stride(10.0);
-        for _ in 0..MAX_STAGES {
-            if at.bound_error() <= 1e-13 {
-                return Ok((at, true));
+    }
+
+    fn harden(&mut self, mut at: Iterate, goal: Goal) -> Result<Outcome> {
+        /// Solving to rounding takes these steps however easy the stage is.
+        const FREE_STEPS: usize = 2;
+        let mut stride = Stride(HARDENING_STRIDE);
+        for stages in 0..MOST_STAGES {
+            if at.bound_error() <= EXACT.residual {
+                return Ok(Outcome::Met { at, steps: stages });
             }
             let Softness { compliance, width } = at.softness;
-            let softness =
-                Softness { compliance: (compliance / stride.0).max(1e-60), width: (width / stride.0).max(1e-14) };
+            let softness = Softness {
+                compliance: (compliance / stride.0).max(HARDEST.compliance),
+                width: (width / stride.0).max(HARDEST.width),
+            };
             let predicted = self.equations.predict(&at, (at.beta, softness), stride.adoption(), goal)?;
-            let (next, steps) =
-                self.equations.converge(predicted, Goal { steps: goal.steps.min(60), ..goal }, self.run)?;
-            if steps.is_some() {
-                if width == softness.width && next.bound_error() > 0.5 * at.bound_error() {
-                    return Ok((next, true));
+            let outcome = self.equations.converge(
+                predicted,
+                Goal { steps: goal.steps.min(HARDENING_STEPS), ..goal },
+                self.run,
+            )?;
+            stride.adapt(&outcome, FREE_STEPS);
+            if outcome.is_met() {
+                let is_as_hard_as_can_be =
+                    width == softness.width && outcome.iterate().bound_error() > 0.5 * at.bound_error();
+                if is_as_hard_as_can_be {
+                    return Ok(outcome);
                 }
-                at = next;
+                at = outcome.into_iterate();
             }
-            if !self.run.may_continue() || !stride.adapt(steps.map(|steps| steps.saturating_sub(2))) {
+            if !self.run.may_continue() || stride.is_spent() {
                 break;
             }
         }
-        Ok((at, false))
+        Ok(Outcome::Failed { at })
     }
 }

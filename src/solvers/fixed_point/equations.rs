@@ -1,13 +1,19 @@
 //! The fixed-point equations at one temperature, and their linearisation.
 //!
-//! The unknowns are `a = ln x_i•` and `g = ln z` at each node. Each arc's flow follows from its
-//! tension `a_i + ln w + g_j − g_i`, and the equations ask that the logarithms of each node's outflow
-//! and inflow both equal `a`. Tensions are kept by arc, less β times a reference cost, and only ever
-//! updated by differences, so they keep their digits when g is huge.
+//! The unknowns are `a = ln x_i•` and `g = ln z` at each node. Each arc's flow follows from its tension:
+//!
+//! ```text
+//! ln x_ij + β κ(x_ij) = a_i + ln w_ij + g_j − g_i        on each arc,
+//! ln Σ_j x_ij = a_i,    ln (Σ_k x_ki + b_i) = a_i        at each node.
+//! ```
+//!
+//! Bounds and kinks clamp the tension first. Tensions are kept by arc, less β times a reference cost,
+//! and only ever updated by differences, so they keep their digits when g is huge.
 
 use super::arcs::{ArcEquations, ArcFlow};
 use super::soft_bounds::{Clamped, Softness};
-use super::state::{Goal, Iterate};
+use super::state::Iterate;
+use super::tuning::{DETACHED, FORCED_DAMPING, Goal, UNIMPORTANT_DEPTH};
 use crate::base::error::Result;
 use crate::base::number::log_sum_exp;
 use crate::base::parallel::{largest, sum, tabulate};
@@ -67,12 +73,14 @@ impl<'a, 'b> Equations<'a, 'b> {
             costs: self.costs,
             beta: at.beta,
             references: &at.references,
+            pieces: &at.pieces,
             log_flow_scale,
             last_step: goal.last_arc_step(),
         }
         .solve(tensions, guess)?;
         let flows = tabulate(at.arcs.len(), |arc| at.arcs[arc].log_flow.exp());
         let log_flow = |arc: usize| at.arcs[arc].log_flow;
+        // Beyond this range, sums are taken in logarithms.
         let in_range = |sum: f64| (1e-200..1e200).contains(&sum);
         let totals = tabulate(graph.node_count(), |node| {
             let sums = [reduced.outflow(&flows, node), reduced.inflow(&flows, node) + reduced.supplies[node]];
@@ -106,24 +114,39 @@ impl<'a, 'b> Equations<'a, 'b> {
 
     pub fn clamp(&self, at: &Iterate) -> Vec<Clamped> {
         tabulate(self.reduced.bounds.len(), |arc| {
-            // A wide corner would push a circulation that costs nothing far beyond its minimum.
-            let detached = Softness { compliance: at.softness.compliance.min(0.5), width: at.softness.width.min(0.02) };
+            let detached = Softness {
+                compliance: at.softness.compliance.min(DETACHED.compliance),
+                width: at.softness.width.min(DETACHED.width),
+            };
             let softness = if self.is_attached[self.reduced.graph.tail(arc)] { at.softness } else { detached };
-            softness.clamp(at.tensions[arc], self.tension_limits(at, arc), at.multipliers[arc])
+            let inner = match at.pieces.get(arc) {
+                Some(piece) => {
+                    piece.clamp(self.costs, arc, at.softness, (at.beta, at.references[arc]), at.tensions[arc])
+                }
+                None => (Clamped::free(at.tensions[arc]), at.tensions[arc]),
+            };
+            softness.clamp(inner, self.tension_limits(at, arc), at.multipliers[arc])
         })
     }
 
+    /// The tensions that put an arc at its two bounds.
     fn tension_limits(&self, at: &Iterate, arc: usize) -> (f64, f64) {
         let ((lower, upper), (lower_cost, upper_cost)) = (self.reduced.bounds[arc], self.bound_costs[arc]);
         let tension = |flow: f64, cost: f64| {
-            flow.ln() + if at.beta > 0.0 && flow.is_normal() { at.beta * (cost - at.references[arc]) } else { 0.0 }
+            let continuation = at.pieces.get(arc).map_or(0.0, |piece| piece.continuation(self.costs, arc, flow));
+            flow.ln()
+                + if at.beta > 0.0 && flow.is_normal() {
+                    at.beta * (cost + continuation - at.references[arc])
+                } else {
+                    0.0
+                }
         };
         (tension(lower, lower_cost), tension(upper, upper_cost))
     }
 
     /// Far below the flow value, `a` itself is large, and only its relative error can be small.
     pub fn importance(&self, at: &Iterate) -> Vec<f64> {
-        let cutoff = self.reduced.flow_scale.ln() - 10.0;
+        let cutoff = self.reduced.flow_scale.ln() - UNIMPORTANT_DEPTH;
         at.log_visits.iter().map(|log_visits| (1.0 + (cutoff - log_visits).max(0.0)).recip()).collect()
     }
 
@@ -152,11 +175,13 @@ impl<'a, 'b> Equations<'a, 'b> {
                 graph.entering(node).map(|arc| rigid(arc, 1)).sum::<f64>() + supplied,
             ]
         });
-        // A circulation that a minimum flow forces may trade almost no flow with the rest. Its potential
-        // is then nearly free, and second-order errors or rounding would move it wildly.
         let damping = match reduced.bounds.iter().all(|bounds| bounds.0 == 0.0) {
             true => damping,
-            false => damping + 1e-17 + 0.1 * self.error(at).min(1.0) / (1.0 + at.beta * at.mean_marginal()),
+            false => {
+                damping
+                    + FORCED_DAMPING.1
+                    + FORCED_DAMPING.0 * self.error(at).min(1.0) / (1.0 + at.beta * at.mean_marginal())
+            }
         };
         let leaks = tabulate(graph.node_count(), |node| {
             let soft = |arc: usize, side: usize| damping * at.shares[arc][side] * at.arcs[arc].elasticity;
@@ -189,6 +214,7 @@ impl<'a, 'b> Equations<'a, 'b> {
             }),
             references: from.references.clone(),
             multipliers: from.multipliers.clone(),
+            pieces: from.pieces.clone(),
             clamped: Vec::new(),
             arcs: Vec::new(),
             shares: Vec::new(),

@@ -6,8 +6,12 @@ mod equations;
 mod iterate;
 mod newton;
 mod soft_bounds;
+mod soft_kinks;
 mod state;
 mod surrogate;
+#[cfg(test)]
+mod tests;
+mod tuning;
 
 use continuation::Continuation;
 

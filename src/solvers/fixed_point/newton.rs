@@ -1,69 +1,113 @@
 //! Newton's steps on the fixed-point equations: to a solution, and on to the next stage.
+//!
+//! A step solves the [node system](crate::solvers::node_system) for the changes `ahead = δg` and
+//! `behind = δg − δa`. Its weights are each arc's share of its tail's outflow and of its head's inflow,
+//! times its elasticity `∂ ln x / ∂ tension`.
 
 use std::cell::LazyCell;
 
 use super::equations::Equations;
 use super::soft_bounds::Softness;
-use super::state::{Goal, Iterate};
+use super::state::Iterate;
+use super::tuning::*;
 use crate::base::error::Result;
 use crate::base::parallel::{largest, tabulate};
 use crate::model::energy::Curvature;
 use crate::solution::Run;
+use crate::solvers::line_search::Backtracking;
+
+/// How an attempt to meet a goal ended, and where.
+pub(super) enum Outcome {
+    Met { at: Iterate, steps: usize },
+    Failed { at: Iterate },
+}
+
+impl Outcome {
+    pub fn iterate(&self) -> &Iterate {
+        let (Self::Met { at, .. } | Self::Failed { at }) = self;
+        at
+    }
+
+    pub fn into_iterate(self) -> Iterate {
+        let (Self::Met { at, .. } | Self::Failed { at }) = self;
+        at
+    }
+
+    pub fn is_met(&self) -> bool {
+        matches!(self, Self::Met { .. })
+    }
+}
+
+/// What one step leaves for the next.
+#[derive(Default)]
+struct Memory {
+    damping: f64,
+    /// The residual before the last step, if that was a full and undamped one on smooth equations.
+    plain_step_from: Option<f64>,
+}
 
 impl Equations<'_, '_> {
-    /// Takes damped steps. Returns the last iterate, and the number of steps if it meets the goal.
-    pub fn converge(&mut self, mut at: Iterate, goal: Goal, run: &mut Run) -> Result<(Iterate, Option<usize>)> {
-        /// Below this, a step that gains little has met rounding rather than curvature.
-        const NEAR_ROUNDING: f64 = 1e-11;
-        const LOST_FLOW: f64 = 0.3;
+    /// Takes damped steps until the goal is met, rounding stops progress, or no step helps.
+    pub fn converge(&mut self, mut at: Iterate, goal: Goal, run: &mut Run) -> Result<Outcome> {
         let is_met = |at: &Iterate, error: f64| error <= goal.residual && at.arrival.abs() < LOST_FLOW;
-        let (mut error, mut damping) = (self.error(&at), 0.0);
-        // The residual before the last step, if that was full and undamped.
-        let mut stepped_from: Option<f64> = None;
+        let (mut error, mut memory) = (self.error(&at), Memory::default());
         self.has_nearby_factors = false;
         for steps in 0..goal.steps {
             if is_met(&at, error) && at.last_arc_step <= goal.last_arc_step() {
-                self.has_nearby_factors = stepped_from.is_some_and(|earlier| earlier < 0.3);
-                return Ok((at, Some(steps)));
+                self.has_nearby_factors = memory.plain_step_from.is_some_and(|earlier| earlier < NEARBY_RESIDUAL);
+                return Ok(Outcome::Met { at, steps });
             }
             if !run.may_continue() || !error.is_finite() {
                 break;
             }
-            // The arcs' equations need only be solved well enough for the step at hand.
-            let precision = Goal { residual: (error * error).clamp(goal.residual.min(1e-3), 1e-3).min(error), ..goal };
-            if at.last_arc_step.powi(2) > 0.1 * error {
-                at = self.evaluate(at.clone(), Some(&at), precision)?;
-            }
-            // Factors that cut the residual this much will do about as well again.
-            if !stepped_from.is_some_and(|earlier| error < 0.01 * earlier.min(1.0)) {
-                self.factor(&at, damping);
-            }
+            let precision = Goal {
+                residual: (error * error).clamp(goal.residual.min(ROUGHEST_ARCS), ROUGHEST_ARCS).min(error),
+                ..goal
+            };
+            at = self.refresh(at, error, precision, &memory)?;
             let step = self.direction(&at, &[], |_| [0.0; 2]);
-            let next =
-                self.search_line(&at, &step, precision, 0.5 * (1.0 - steps as f64 / goal.steps as f64).powi(4))?;
-            let earlier = (error < NEAR_ROUNDING).then(|| at.clone());
-            let (before, length) = (error, next.as_ref().map_or(0.0, |next| next.1));
-            let moved = length > 0.0 || damping < 1.0;
-            let is_plain_step = length == 1.0 && damping == 0.0 && self.reduced.bounds.is_empty();
-            stepped_from = is_plain_step.then_some(before);
-            at = next.map_or(at, |next| next.0);
+            let harmless = HARMLESS * (1.0 - steps as f64 / goal.steps as f64).powi(4);
+            let accepted = self.search_line(&at, &step, precision, harmless)?;
+            let (before, is_stuck) = (error, accepted.is_none() && memory.damping >= 1.0);
+            memory = self.remember(&memory, accepted.as_ref().map(|accepted| accepted.0), before);
+            let earlier = accepted.map(|(_, next)| std::mem::replace(&mut at, next));
             error = self.error(&at);
-            damping = if length > 0.0 { 0.0 } else { (100.0 * damping).max(1e-2 * error.min(1.0)) };
-            run.record(at.beta, if at.beta > 0.0 { at.energy() + at.entropy / at.beta } else { at.entropy }, error);
-
-            if let Some(earlier) = earlier.filter(|earlier| error > 0.5 * before && earlier.arrival.abs() < LOST_FLOW) {
-                return Ok((if error < before { at } else { earlier }, Some(steps + 1)));
+            run.record(at.beta, at.objective(), error);
+            if before < NEAR_ROUNDING
+                && error > 0.5 * before
+                && earlier.as_ref().unwrap_or(&at).arrival.abs() < LOST_FLOW
+            {
+                return Ok(Outcome::Met { at: earlier.filter(|_| error >= before).unwrap_or(at), steps: steps + 1 });
             }
-            if !moved {
+            if is_stuck {
                 break;
             }
         }
-        let steps = is_met(&at, error).then_some(goal.steps);
-
-        Ok((at, steps))
+        Ok(if is_met(&at, error) { Outcome::Met { at, steps: goal.steps } } else { Outcome::Failed { at } })
     }
 
-    /// Follows the tangent of the solution's path to another β and softness.
+    /// Solves the arcs' equations well enough for the step at hand, and factors unless the last factors still serve.
+    fn refresh(&mut self, mut at: Iterate, error: f64, precision: Goal, memory: &Memory) -> Result<Iterate> {
+        if at.last_arc_step.powi(2) > ARC_ERROR_SHARE * error {
+            at = self.evaluate(at.clone(), Some(&at), precision)?;
+        }
+        if !memory.plain_step_from.is_some_and(|earlier| error < REUSE_GAIN * earlier.min(1.0)) {
+            self.factor(&at, memory.damping);
+        }
+        Ok(at)
+    }
+
+    /// A step that was taken ends the damping, and a rejected one raises it.
+    fn remember(&self, memory: &Memory, length: Option<f64>, error: f64) -> Memory {
+        let is_plain = length == Some(1.0) && memory.damping == 0.0 && self.reduced.bounds.is_empty();
+        Memory {
+            damping: length.map_or((memory.damping / FIRST_DAMPING).max(FIRST_DAMPING * error.min(1.0)), |_| 0.0),
+            plain_step_from: is_plain.then_some(error),
+        }
+    }
+
+    /// Follows the tangent of the solution's path to another β and softness. The multipliers move by the
+    /// share `adoption` towards what the bounds now exert.
     pub fn predict(
         &mut self,
         from: &Iterate,
@@ -72,15 +116,16 @@ impl Equations<'_, '_> {
         goal: Goal,
     ) -> Result<Iterate> {
         let mut rebased = from.clone();
+        rebased.adopt_multipliers(self.costs, adoption);
         if self.costs.curvature() != Curvature::Linear {
-            rebased.rebase(from.arcs.iter().map(|arc| arc.marginal).collect());
+            rebased.rebase(rebased.arcs.iter().map(|arc| arc.marginal).collect());
         }
-        rebased.adopt_multipliers(adoption);
         rebased.softness = softness;
         let reclamped = self.clamp(&rebased);
+        // How ln x would change on each arc if the potentials stood still.
         let push = tabulate(from.arcs.len(), |arc| {
             let hardening = reclamped.get(arc).map_or(0.0, |new| {
-                new.tension - from.clamped[arc].tension - from.beta * (from.references[arc] - rebased.references[arc])
+                new.tension - from.clamped[arc].tension - from.beta * (from.references[arc] - from.arcs[arc].marginal)
             });
             from.arcs[arc].elasticity * hardening - from.elasticity(arc) * (beta - from.beta) * rebased.references[arc]
         });
@@ -98,11 +143,10 @@ impl Equations<'_, '_> {
             .for_each(|(tension, reference)| *tension -= (beta - from.beta) * reference);
         next.beta = beta;
         if beta > from.beta {
-            next.multipliers.iter_mut().for_each(|multiplier| {
-                *multiplier *= (from.softness.compliance / softness.compliance).min(beta / from.beta)
-            });
+            let factor = (from.softness.compliance / softness.compliance).min(beta / from.beta);
+            next.multipliers.iter_mut().for_each(|multiplier| *multiplier *= factor);
         }
-        self.evaluate(next, Some(from), goal)
+        self.evaluate(next, Some(&rebased), goal)
     }
 
     /// A step must lower the residual or leave it `harmless`. Insisting on the first would crawl
@@ -113,36 +157,35 @@ impl Equations<'_, '_> {
         step: &[[f64; 2]],
         goal: Goal,
         harmless: f64,
-    ) -> Result<Option<(Iterate, f64)>> {
+    ) -> Result<Option<(f64, Iterate)>> {
         if !step.as_flattened().iter().all(|change| change.is_finite()) {
             return Ok(None);
         }
         let importance = self.importance(at);
         let norm = |at: &Iterate| {
-            at.residuals
+            let squares = at
+                .residuals
                 .iter()
                 .zip(&importance)
-                .map(|([out, into], weight)| weight * weight * (out * out + into * into))
-                .sum::<f64>()
-                .sqrt()
+                .map(|([out, into], weight)| weight * weight * (out * out + into * into));
+            squares.sum::<f64>().sqrt()
         };
-        let (before, mut length) = (norm(at), 1.0);
-        let trusted = LazyCell::new(|| self.trusted_length(at, step));
-        for attempt in 0..7 {
+        let (before, trusted) = (norm(at), LazyCell::new(|| self.trusted_length(at, step)));
+        let attempt = |length: f64| -> Result<Option<Iterate>> {
             let trial = self.evaluate(self.moved(at, step, length), Some(at), goal)?;
-            let is_better = norm(&trial) < (1.0 - 1e-4 * length) * before;
-            if (is_better || (length <= *trusted && self.error(&trial) < harmless))
-                && trial.arrival.abs() <= at.arrival.abs() + 2.0
-            {
-                return Ok(Some((trial, length)));
-            }
-            length = if attempt == 0 { if *trusted < 1.0 { *trusted } else { 0.5 } } else { 0.4 * length };
+            let is_better = norm(&trial) < (1.0 - SUFFICIENT_DECREASE * length) * before;
+            let is_acceptable = is_better || (length <= *trusted && self.error(&trial) < harmless);
+            Ok((is_acceptable && trial.arrival.abs() <= at.arrival.abs() + MORE_LOST_FLOW).then_some(trial))
+        };
+        match attempt(1.0)? {
+            Some(full) => Ok(Some((1.0, full))),
+            None => Backtracking { factor: SHORTENING, attempts: TRIALS - 1 }
+                .search(if *trusted < 1.0 { *trusted } else { 0.5 }, attempt),
         }
-        Ok(None)
     }
 
     /// Where the step, which is linear in the flows, overshoots: a tiny flow has grown to the size
-    /// of the residual that it is to make up, or an arc has come free of its bound.
+    /// of the residual that it is to make up, or an arc has come free of its bound or kink.
     fn trusted_length(&self, at: &Iterate, step: &[[f64; 2]]) -> f64 {
         let (graph, error) = (&self.reduced.graph, self.error(at));
         let growth = |node: usize| step[node][0] - step[node][1];
@@ -153,9 +196,8 @@ impl Equations<'_, '_> {
             let log_visits =
                 if self.reduced.is_target(head) { self.reduced.flow_scale.ln() } else { at.log_visits[head] };
             let room = (error.ln() + at.log_visits[tail].min(log_visits) - at.arcs[arc].log_flow).max(1.0 + error);
-            let multiplier =
-                at.clamped.get(arc).filter(|_| !self.reduced.is_pinned(arc)).map_or(0.0, |clamped| clamped.multiplier);
-            let release = if multiplier.abs() > at.softness.width { -change / multiplier } else { 0.0 };
+            let release =
+                at.clamped.get(arc).map_or(0.0, |clamped| change.abs() / clamped.slack[usize::from(change > 0.0)]);
             (gain / room).max(release)
         };
         largest((0..graph.arc_count()).map(overshoot)).recip()

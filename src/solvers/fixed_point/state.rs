@@ -2,7 +2,9 @@
 
 use super::arcs::ArcFlow;
 use super::soft_bounds::{Clamped, Softness};
+use super::soft_kinks::Piece;
 use crate::base::parallel::{largest, tabulate};
+use crate::model::energy::Costs;
 use crate::presolve::{Point, Reduced};
 
 #[derive(Clone)]
@@ -15,6 +17,8 @@ pub(super) struct Iterate {
     pub references: Vec<f64>,
     /// The multipliers that the soft bounds start from. Empty without bounds, as is `clamped`.
     pub multipliers: Vec<f64>,
+    /// Empty without kinks.
+    pub pieces: Vec<Piece>,
     pub clamped: Vec<Clamped>,
     pub arcs: Vec<ArcFlow>,
     /// Each arc's part of its tail's outflow and of its head's inflow.
@@ -53,6 +57,7 @@ impl Iterate {
             tensions,
             references,
             multipliers,
+            pieces: vec![Piece::default(); if reduced.costs().shape.has_kinks() { reduced.bounds.len() } else { 0 }],
             clamped: Vec::new(),
             arcs: Vec::new(),
             shares: Vec::new(),
@@ -71,8 +76,12 @@ impl Iterate {
         self.references = references;
     }
 
-    /// Moves the multipliers by a share of the way to what the bounds now exert.
-    pub fn adopt_multipliers(&mut self, share: f64) {
+    /// Moves the multipliers by a share of the way to what the bounds and kinks now exert.
+    pub fn adopt_multipliers(&mut self, costs: Costs<'_>, share: f64) {
+        for (arc, piece) in self.pieces.iter_mut().enumerate().filter(|_| self.beta > 0.0) {
+            piece.price += share * (self.clamped[arc].at_kinks / self.beta - piece.price);
+            self.arcs[arc].marginal += piece.settle(costs, arc);
+        }
         for (multiplier, clamped) in self.multipliers.iter_mut().zip(&self.clamped) {
             *multiplier = (1.0 - share) * *multiplier + share * clamped.multiplier;
         }
@@ -93,35 +102,36 @@ impl Iterate {
         total(|arc| arc.marginal) / total(|_| 1.0)
     }
 
-    pub fn point(&self, reduced: &Reduced<'_>) -> Point {
-        let unit = if self.beta > 0.0 { self.beta.recip() } else { 1.0 };
-        let flows = tabulate(self.arcs.len(), |arc| {
+    /// F at this β, or G at β = 0.
+    pub fn objective(&self) -> f64 {
+        if self.beta > 0.0 { self.energy() + self.entropy / self.beta } else { self.entropy }
+    }
+
+    pub fn flows(&self, reduced: &Reduced<'_>) -> Vec<f64> {
+        tabulate(self.arcs.len(), |arc| {
             let (lower, upper) = reduced.bounds_of(arc);
             self.arcs[arc].flow().max(lower).min(upper)
-        });
-        let prices = self.clamped.iter().map(|clamped| unit * clamped.multiplier).collect();
+        })
+    }
+
+    pub fn point(&self, reduced: &Reduced<'_>, costs: Costs<'_>) -> Point {
+        let (unit, flows) = (if self.beta > 0.0 { self.beta.recip() } else { 1.0 }, self.flows(reduced));
+        let price = |(arc, clamped): (usize, &Clamped)| {
+            let piece = self.pieces.get(arc).filter(|_| self.beta > 0.0);
+            unit * (clamped.multiplier + clamped.at_kinks)
+                + piece.map_or(0.0, |piece| piece.continuation(costs, arc, flows[arc]))
+        };
+        let prices = self.clamped.iter().enumerate().map(price).collect();
         Point {
-            flows,
             potentials: self.log_survival.iter().map(|log| unit * log).collect(),
+            flows,
             prices,
             anchor: Vec::new(),
         }
     }
 
+    /// `∂ ln x / ∂ tension`
     pub fn elasticity(&self, arc: usize) -> f64 {
         self.arcs[arc].elasticity * self.clamped.get(arc).map_or(1.0, |clamped| clamped.slope)
-    }
-}
-
-/// How closely, and in how many steps, to solve one stage.
-#[derive(Clone, Copy)]
-pub(super) struct Goal {
-    pub residual: f64,
-    pub steps: usize,
-}
-
-impl Goal {
-    pub fn last_arc_step(self) -> f64 {
-        (0.1 * self.residual.sqrt()).min(0.03)
     }
 }

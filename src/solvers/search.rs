@@ -1,0 +1,126 @@
+//! Searching from several starts where the cost is not convex.
+
+use rand::RngExt;
+
+use super::route::Solver;
+use super::saddle;
+use super::settings::Settings;
+use crate::base::error::Result;
+use crate::base::parallel::largest;
+use crate::base::random::seeded;
+use crate::chain::Chain;
+use crate::model::problem::Problem;
+use crate::presolve::Reduced;
+use crate::solution::{LocalMinimum, Solution, Status};
+
+const DEFAULT_STARTS: usize = 8;
+/// How many saddles in a row one start may leave.
+const MOST_ESCAPES: usize = 20;
+/// Minima whose flows are this close, relative to the flow value, are the same.
+const SAME_MINIMUM: f64 = 1e-3;
+/// A random start multiplies each cost by `exp(±spread)`, with the spread in this range.
+const SPREADS: std::ops::Range<f64> = 0.3..3.0;
+/// The spread that only breaks ties.
+const TIE_BREAKING: f64 = 1e-9;
+/// A warm start has β at this many times the inverse of a typical cost.
+const WARM_BETA: f64 = 3.0;
+
+/// Where one start ended.
+enum Descent {
+    Minimum(Solution),
+    /// Not converged, or stationary but no minimum.
+    Elsewhere(Solution),
+}
+
+pub(super) fn search(solver: &Solver, problem: &Problem<'_>) -> Result<Solution> {
+    let (began, starts) = (std::time::Instant::now(), solver.starts.unwrap_or(DEFAULT_STARTS));
+    let mut minima = Vec::new();
+    let mut visit = |settings: &Settings| -> Result<(u8, Solution)> {
+        Ok(match descend(solver, problem, settings)? {
+            Descent::Minimum(found) => {
+                note_minimum(&mut minima, &found, problem.flow_scale());
+                (1, found)
+            }
+            Descent::Elsewhere(found) if found.status() == Status::Stopped => (0, found),
+            Descent::Elsewhere(found) => (if found.is_converged() { 2 } else { 3 }, found),
+        })
+    };
+    let mut best = visit(&solver.settings)?;
+    // Starts ignore the bounds, which the first step restores.
+    let relaxed = problem.clone().without_bounds().value(problem.flow_scale()).with_shape(problem.shape());
+    let reduced = Reduced::new(&relaxed).ok();
+    for index in 1..starts {
+        let Some(reduced) = reduced.as_ref().filter(|_| best.1.status() != Status::Stopped) else { break };
+        let start = random_start(reduced, solver.seed, index - usize::from(!solver.settings.has_start()))?;
+        let found = visit(&solver.settings.clone().with_start(start))?;
+        if (found.0, found.1.free_energy()) < (best.0, best.1.free_energy()) {
+            best = found;
+        }
+    }
+    let mut best = best.1;
+    minima.sort_by(|a, b| a.free_energy.total_cmp(&b.free_energy));
+    best.notes.push(format!(
+        "the cost is not convex, so no global minimum can be proved; {starts} start(s) found {} distinct local one(s)",
+        minima.len()
+    ));
+    if minima.is_empty() && best.is_converged() {
+        best.notes.push(
+            "this flow is stationary, but fails the second-order test of a minimum; try more --starts".to_owned(),
+        );
+    }
+    (best.local_minima, best.elapsed) = (minima, began.elapsed());
+    Ok(best)
+}
+
+/// Solves, and solves again from beside each saddle.
+fn descend(solver: &Solver, problem: &Problem<'_>, settings: &Settings) -> Result<Descent> {
+    let mut found = solver.solve_once(problem, settings)?;
+    for _ in 0..MOST_ESCAPES {
+        if !found.is_converged() {
+            break;
+        }
+        let Some(start) = saddle::escape(problem, found.flows(), solver.seed)? else {
+            return Ok(Descent::Minimum(found));
+        };
+        let next = solver.solve_once(problem, &settings.clone().with_start(start))?;
+        if next.status() != Status::Stopped && !(next.is_converged() && next.free_energy() < found.free_energy()) {
+            break;
+        }
+        found = next;
+    }
+    Ok(Descent::Elsewhere(found))
+}
+
+fn note_minimum(minima: &mut Vec<LocalMinimum>, found: &Solution, flow_scale: f64) {
+    let distance = |known: &LocalMinimum| {
+        largest(known.flows.iter().zip(found.flows()).map(|(a, b)| (a - b).abs() / a.max(flow_scale)))
+    };
+    match minima.iter_mut().find(|known| distance(known) < SAME_MINIMUM) {
+        Some(known) => {
+            known.starts += 1;
+            if found.free_energy() < known.free_energy {
+                (known.free_energy, known.flows) = (found.free_energy(), found.flows().to_vec());
+            }
+        }
+        None => {
+            minima.push(LocalMinimum { free_energy: found.free_energy(), flows: found.flows().to_vec(), starts: 1 })
+        }
+    }
+}
+
+/// Start 0 is the path that is cheapest if it takes the whole flow, which a concave ground state
+/// follows. The others are flows under randomly distorted costs, alternately cold and warm.
+fn random_start(reduced: &Reduced<'_>, seed: u64, index: usize) -> Result<Vec<f64>> {
+    let (problem, mut random) = (reduced.problem, seeded(seed, index as u64));
+    let nominal = reduced.costs().nominal_flows(reduced.flow_scale);
+    let terms = reduced.costs().at(&nominal)?;
+    let spread = if index == 0 { TIE_BREAKING } else { random.random_range(SPREADS) };
+    let temperature = if index == 0 { 0.0 } else { problem.weights().entropy };
+    let cost = |arc: usize| terms[arc].value / nominal[arc] - temperature * reduced.walk[arc].ln();
+    let costs: Vec<f64> = (0..terms.len())
+        .map(|arc| cost(arc).clamp(0.0, 1e290) * f64::exp(random.random_range(-spread..spread)))
+        .collect();
+    let beta = if index.is_multiple_of(2) { f64::INFINITY } else { WARM_BETA / (reduced.cost_scale() + temperature) };
+    let flows = Chain::new(reduced, &reduced.targets, &costs, beta)?.flows(&reduced.supplies)?;
+    Ok(reduced.scatter(&problem.network, &flows, 0.0))
+}
