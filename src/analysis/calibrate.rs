@@ -1,6 +1,6 @@
 //! The temperature at which a problem's flow has an observed total.
 
-use super::fit::{Fit, root_between};
+use super::fit::{Fit, is_root, root_between};
 use crate::base::error::{Result, require_non_negative};
 use crate::base::number::Short;
 use crate::model::problem::Problem;
@@ -14,6 +14,7 @@ fn solve_at(problem: &Problem<'_>, solver: &Solver, beta: f64) -> Result<Solutio
 /// The paper's rule: the β at which U equals the observed energy. The problem's own β is ignored.
 ///
 /// U falls as β grows, so for a convex cost there is one root, or the observation is beyond a limit.
+/// For another cost U can jump past the observation, and then there is no root.
 pub fn fit_energy(problem: &Problem<'_>, observed: f64, solver: &Solver) -> Result<Fit> {
     require_non_negative(|| "the observed energy".to_owned(), observed)?;
     let guess = if observed > 0.0 { problem.flow_scale() / observed } else { 1.0 };
@@ -60,14 +61,18 @@ pub fn fit_steps(problem: &Problem<'_>, observed: f64, solver: &Solver) -> Resul
             Some("every temperature gives these steps, so they cannot tell them apart".to_owned()),
         ));
     }
-    let mut roots = Vec::from_iter(starts_level.then_some(0.0));
+    let (mut roots, mut jump) = (Vec::from_iter(starts_level.then_some(0.0)), None);
     for pair in signed.windows(2).filter(|pair| (pair[0].1 > 0.0) != (pair[1].1 > 0.0)) {
-        roots.push(root_between(&excess, pair[0].0.max(1e-12 * first), pair[1].0)?);
+        let root = root_between(&excess, pair[0].0.max(1e-12 * first), pair[1].0)?;
+        if is_root(&excess, root, observed)? { roots.push(root) } else { jump = Some(root) }
     }
     roots.extend(ends_level.then_some(f64::INFINITY));
     let range =
         |pick: fn(f64, f64) -> f64| Short(observed + curve.iter().map(|point| point.1).reduce(pick).unwrap_or(0.0));
     let note = match roots[..] {
+        [] if jump.is_some() => jump.map(|beta| {
+            format!("the steps jump past {} at β = {}, so no temperature gives them", Short(observed), Short(beta))
+        }),
         [] => Some(format!(
             "no temperature gives {} steps; they range from about {} to {}",
             Short(observed),

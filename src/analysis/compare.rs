@@ -3,10 +3,8 @@
 use crate::base::error::Result;
 use crate::base::names::named;
 use crate::base::parallel::largest;
-use crate::graph::weak_components;
 use crate::model::problem::Problem;
-use crate::presolve::Reduced;
-use crate::solution::{Route, Solution};
+use crate::solution::{DEFAULT_TOLERANCE, Route, Solution};
 use crate::solvers::route::Solver;
 
 /// What a comparison found.
@@ -15,13 +13,14 @@ use crate::solvers::route::Solver;
 pub enum Verdict {
     /// The flows and their free energies are the same.
     Agree,
-    /// The flows differ but are equally good, as they may be at T = 0 or round a free circulation.
+    /// The flows differ but are equally good within the tolerance, as they may be at T = 0, round a free
+    /// circulation, or where a steep cost dwarfs the entropy.
     NotUnique,
     /// The cost is not convex, and the solvers stopped at different local minima.
     LocalMinima,
     /// A solver did not converge.
     NotConverged,
-    /// Converged solvers differ where the minimiser is unique.
+    /// Converged solvers differ in F by more than their gaps allow.
     Disagree,
 }
 named!(Verdict, "the verdict", {
@@ -66,6 +65,7 @@ pub struct Comparison {
 /// # Ok::<(), thermopath::Error>(())
 /// ```
 pub fn compare(problem: &Problem<'_>, solver: &Solver) -> Result<Comparison> {
+    problem.validate()?;
     let has_lbfgs = solver.route() == Route::Lbfgs;
     let routes = [Route::FixedPoint, Route::Direct].into_iter().chain(has_lbfgs.then_some(Route::Lbfgs));
     let solutions: Vec<Solution> =
@@ -85,11 +85,14 @@ pub fn compare(problem: &Problem<'_>, solver: &Solver) -> Result<Comparison> {
         .all(|(difference, flow)| *difference <= flow_tolerance * flow.max(scale));
     let values_agree = free_energy_difference
         <= value_tolerance * largest(solutions.iter().map(|solution| solution.certificate().scale));
+    // A flow is only as determined as F is sensitive to it, which for steep or cold problems is very little.
+    let allowance = |solution: &Solution| solution.certificate().gap + DEFAULT_TOLERANCE * solution.certificate().scale;
+    let are_equally_good = free_energy_difference <= solutions.iter().map(allowance).sum();
     let verdict = match (flows_agree, values_agree) {
         _ if !solutions.iter().all(Solution::is_converged) => Verdict::NotConverged,
         (true, true) => Verdict::Agree,
         _ if !problem.curvature().is_convex() && problem.beta > 0.0 => Verdict::LocalMinima,
-        (false, true) if problem.beta == f64::INFINITY || has_free_circulation(problem)? => Verdict::NotUnique,
+        (false, true) if are_equally_good => Verdict::NotUnique,
         _ => Verdict::Disagree,
     };
     Ok(Comparison {
@@ -99,17 +102,4 @@ pub fn compare(problem: &Problem<'_>, solver: &Solver) -> Result<Comparison> {
         free_energy_difference,
         verdict,
     })
-}
-
-/// Whether a minimum flow drives a circulation that costs nothing, and so may have any size.
-fn has_free_circulation(problem: &Problem<'_>) -> Result<bool> {
-    let reduced = Reduced::new(problem)?;
-    let graph = &reduced.graph;
-    let (component, count) = weak_components(graph.node_count(), (0..graph.arc_count()).map(|arc| graph.ends(arc)));
-    let mut is_free = vec![true; count];
-    for node in 0..graph.node_count() {
-        is_free[component[node]] &= reduced.lost[node] == 0.0
-            && graph.leaving(node).all(|arc| problem.weights().cost(reduced.nominal_costs[arc]) == 0.0);
-    }
-    Ok(is_free.contains(&true))
 }

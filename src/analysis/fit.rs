@@ -10,6 +10,7 @@ use super::progress::{Counter, in_order};
 use super::{Paths, Progress};
 use crate::base::error::{Error, Result};
 use crate::base::names::named;
+use crate::base::number::Short;
 use crate::chain::Chain;
 use crate::model::network::Network;
 use crate::presolve::Subnetwork;
@@ -77,10 +78,22 @@ impl Fit {
                 0.0,
                 format!("{what} cost at least as much as a random walk, so the estimate is at its hot limit, β = 0"),
             ),
-            _ => return Ok(Self::from_roots(vec![falling_root(excess, guess)?], None)),
+            _ => match falling_root(excess, guess)? {
+                root if is_root(excess, root, scale)? => return Ok(Self::from_roots(vec![root], None)),
+                jump => (
+                    f64::NAN,
+                    format!("the cost jumps past that of {what} at β = {}, so no temperature gives it", Short(jump)),
+                ),
+            },
         };
         Ok(Self::from_roots(Vec::from_iter(Some(beta).filter(|beta| !beta.is_nan())), Some(note)))
     }
+}
+
+/// Brent's method closes in on any change of sign, also on a jump between two local minima.
+pub(super) fn is_root(excess: &dyn Fn(f64) -> Result<f64>, beta: f64, scale: f64) -> Result<bool> {
+    const LARGEST_MISS: f64 = 1e-6;
+    Ok(excess(beta)?.abs() <= LARGEST_MISS * scale)
 }
 
 fn falling_root(excess: &dyn Fn(f64) -> Result<f64>, guess: f64) -> Result<f64> {

@@ -88,9 +88,9 @@ impl Report {
             records.push(body.fields);
         }
         notes.extend(match verdict {
-            Verdict::NotUnique => Some("the flows differ but are equally good: the minimiser is not unique".to_owned()),
+            Verdict::NotUnique => Some("the flows differ but are equally good: within the tolerance, the minimiser is not unique".to_owned()),
             Verdict::LocalMinima => Some("the solvers found different local minima, as they may: the cost is not convex, so the minimiser is not unique".to_owned()),
-            Verdict::Disagree => Some("the solvers disagree; when very cold, flows on nearly tied paths can differ without changing F".to_owned()),
+            Verdict::Disagree => Some("the solvers disagree on F by more than their gaps allow".to_owned()),
             _ => None,
         });
         Self::new(network)

@@ -4,14 +4,18 @@
 //! `c_s` is its current from s to a fixed root, and sorting the c sums that over all pairs.
 
 use super::{PairWeights, weighted};
-use crate::analysis::all_pairs::{AllPairs, LANES, Link};
+use crate::analysis::all_pairs::{AllPairs, Engine, Grounded, LANES, Link};
 use crate::analysis::part::Shard;
 use crate::analysis::progress::in_order;
 use crate::base::error::Result;
 use crate::base::grouping::Grouping;
 use crate::base::parallel::largest;
+use crate::chain::Chain;
 use crate::graph::weak_components;
 use crate::linalg::Lanes;
+
+/// Terms up to this size leave a current of order 1 half of its digits.
+const LARGEST_TERMS: f64 = 1e8;
 
 /// The sums at each link's first arc, or `None` where this method does not apply.
 /// Shards split the links, since each link serves all targets.
@@ -22,7 +26,7 @@ pub(super) fn net_flows(
     shard: Shard,
 ) -> Result<Option<Vec<f64>>> {
     let (network, engine, nodes) = (&pairs.network, pairs.engine()?, weights.sources.len());
-    if pairs.beta != 0.0 || weighted(&weights.targets).len() * weighted(&weights.sources).len() < 16 * nodes {
+    if pairs.beta != 0.0 {
         return Ok(None);
     }
     let affinities = engine.whole.gather(network.affinities());
@@ -32,12 +36,11 @@ pub(super) fn net_flows(
     let terms = largest(conductances.iter().map(|pair| pair[0]))
         * largest(conductances.iter().map(|pair| pair[0].recip()))
         * nodes as f64;
-    let Some(grounded) = engine
-        .grounded(network)?
-        .filter(|grounded| is_reversible && terms.min(largest(grounded.lifetimes.iter().copied())) < 1e8)
-    else {
+    let Some(grounded) = engine.grounded(network)?.filter(|_| is_reversible) else { return Ok(None) };
+    let keeps_digits = terms.min(largest(grounded.lifetimes.iter().copied())) < LARGEST_TERMS;
+    if keeps_digits && weighted(&weights.targets).len() * weighted(&weights.sources).len() < LANES * nodes {
         return Ok(None);
-    };
+    }
 
     let (component, count) = weak_components(nodes, links.iter().map(|link| link.ends.into()));
     let members = Grouping::new(count, nodes, |node| component[node]);
@@ -46,13 +49,7 @@ pub(super) fn net_flows(
     let chunk = |links: &[Link]| {
         let mut totals = Vec::with_capacity(links.len());
         for links in links.chunks(LANES) {
-            let mut currents = vec![Lanes::<LANES>::ZERO; nodes];
-            for (lane, link) in links.iter().enumerate() {
-                let [forth, back] = link.pooled(&grounded.weights);
-                (currents[link.ends[0]].0[lane], currents[link.ends[1]].0[lane]) = (forth, -back);
-            }
-            grounded.roots.iter().for_each(|&root| currents[root] = Lanes::ZERO);
-            grounded.lu.solve(&mut currents);
+            let currents = if keeps_digits { shared_currents(grounded, links) } else { own_currents(engine, links)? };
             for (lane, link) in links.iter().enumerate() {
                 let values = members
                     .of(component[link.ends[0]])
@@ -76,6 +73,30 @@ pub(super) fn net_flows(
         totals.into_iter().for_each(|(number, total)| sums[number] = total)
     })?;
     Ok(Some(sums))
+}
+
+/// Each link's current, in its lane, from every node to the root of the shared factorisation.
+fn shared_currents(grounded: &Grounded, links: &[Link]) -> Vec<Lanes<LANES>> {
+    let mut currents = vec![Lanes::ZERO; grounded.lifetimes.len()];
+    for (lane, link) in links.iter().enumerate() {
+        let [forth, back] = link.pooled(&grounded.weights);
+        (currents[link.ends[0]].0[lane], currents[link.ends[1]].0[lane]) = (forth, -back);
+    }
+    grounded.roots.iter().for_each(|&root| currents[root] = Lanes::ZERO);
+    grounded.lu.solve(&mut currents);
+    currents
+}
+
+/// The same with each link's second end as its root. That takes a factorisation per link, but nothing
+/// flows back, so nothing is subtracted.
+fn own_currents(engine: &Engine, links: &[Link]) -> Result<Vec<Lanes<LANES>>> {
+    let mut currents = vec![Lanes::ZERO; engine.whole.graph.node_count()];
+    for (lane, link) in links.iter().enumerate() {
+        let chain = Chain::new(&engine.whole, &link.ends[1..], &engine.costs, 0.0)?;
+        let uses = chain.expected_total(|arc| f64::from(link.arcs[0].contains(&arc)));
+        currents.iter_mut().zip(uses).for_each(|(current, uses)| current.0[lane] = uses);
+    }
+    Ok(currents)
 }
 
 /// `Σ |a − b|` over ordered pairs.

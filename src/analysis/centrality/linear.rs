@@ -39,7 +39,7 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
     let mut sums = work.begin();
     engine.run(pairs, targets, &work, |more| sums.add(more))?;
     if let Some(net_flows) = by_sorting {
-        sums.moments.net_flow.0 = net_flows;
+        (sums.moments.net_flow.0, sums.has_currents) = (net_flows, true);
     }
     if request.wants(Measure::Sensitivity) {
         // The work found the response to each arc's cost, which is its resistance times φ′.

@@ -85,7 +85,10 @@ impl Centralities {
         // Rounding can leave a flow that should be zero just below it.
         let flows: Vec<f64> = moments.flow.0.iter().map(|&flow| if flow < 0.0 { 0.0 } else { flow }).collect();
         let steps: f64 = flows.iter().sum();
-        if !steps.is_finite() || (request.wants(Measure::NetFlow) && largest(flows.iter().copied()) > 1e9 * sums.weight)
+        if !steps.is_finite()
+            || (request.wants(Measure::NetFlow)
+                && !sums.has_currents
+                && largest(flows.iter().copied()) > 1e9 * sums.weight)
         {
             return Err(Error::accuracy_lost(
                 "the walk takes too many steps for these indices to keep their digits; raise β or the smallest affinities",

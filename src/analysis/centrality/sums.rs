@@ -41,6 +41,9 @@ pub(in crate::analysis) struct Sums {
     pub(super) weight_out: Column,
     pub(super) weight_in: Column,
     pub(super) squares: Option<Squares>,
+    /// Whether net flows were found as currents, and so are no differences of large flows.
+    #[serde(default)]
+    pub(super) has_currents: bool,
 }
 
 impl Moments {
