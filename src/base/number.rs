@@ -39,3 +39,18 @@ pub(crate) fn bisect(low: f64, high: f64, holds: impl Fn(f64) -> bool) -> (f64, 
     }
     (f64::from_bits(low), f64::from_bits(high))
 }
+
+/// `base^exponent`, without the general routine where a root and a product do.
+#[inline(always)]
+pub(crate) fn power(base: f64, exponent: f64) -> f64 {
+    match exponent {
+        0.0 => 1.0,
+        0.5 => base.sqrt(),
+        1.0 => base,
+        1.5 => base * base.sqrt(),
+        2.0 => base * base,
+        3.0 => base * base * base,
+        4.0 => (base * base) * (base * base),
+        _ => base.powf(exponent),
+    }
+}

@@ -42,13 +42,6 @@ pub(crate) fn strong_components<I: Iterator<Item = usize>>(
 
 /// Components when `links` are followed either way, numbered by their first node.
 pub(crate) fn weak_components(nodes: usize, links: impl Iterator<Item = (usize, usize)>) -> (Vec<usize>, usize) {
-    fn root(parent: &mut [usize], mut node: usize) -> usize {
-        while parent[node] != node {
-            parent[node] = parent[parent[node]];
-            node = parent[node];
-        }
-        node
-    }
     let mut parent: Vec<usize> = (0..nodes).collect();
     for (a, b) in links {
         let (a, b) = (root(&mut parent, a), root(&mut parent, b));
@@ -65,4 +58,43 @@ pub(crate) fn weak_components(nodes: usize, links: impl Iterator<Item = (usize, 
         }
     }
     (parent, count)
+}
+
+/// The node that stands for a set of a union-find forest.
+fn root(parent: &mut [usize], mut node: usize) -> usize {
+    while parent[node] != node {
+        parent[node] = parent[parent[node]];
+        node = parent[node];
+    }
+    node
+}
+
+/// Kruskal's forest of least `weight`: each edge with its end away from the root, children before their parents.
+pub(crate) fn spanning_forest(
+    nodes: usize,
+    edges: &[(usize, usize)],
+    weight: impl Fn(usize) -> f64,
+) -> Vec<(u32, u32)> {
+    let mut order: Vec<u32> = (0..edges.len() as u32).collect();
+    order.sort_by(|&a, &b| weight(a as usize).total_cmp(&weight(b as usize)));
+    // A leaf's only edge is the exclusive or of all that it had.
+    let (mut parent, mut ties): (Vec<usize>, _) = ((0..nodes).collect(), vec![(0u32, 0u32); nodes]);
+    for edge in order {
+        let (a, b) = edges[edge as usize];
+        let (first, second) = (root(&mut parent, a), root(&mut parent, b));
+        if first != second {
+            parent[first.max(second)] = first.min(second);
+            [a, b].into_iter().for_each(|end| ties[end] = (ties[end].0 + 1, ties[end].1 ^ edge));
+        }
+    }
+    let mut forest = Vec::with_capacity(nodes);
+    for mut leaf in 0..nodes {
+        while let (1, edge) = ties[leaf] {
+            let next = edges[edge as usize].0 + edges[edge as usize].1 - leaf;
+            (ties[leaf], ties[next]) = ((0, 0), (ties[next].0 - 1, ties[next].1 ^ edge));
+            forest.push((edge, leaf as u32));
+            leaf = next;
+        }
+    }
+    forest
 }

@@ -6,7 +6,7 @@ mod max_flow;
 
 use std::ops::Range;
 
-pub(crate) use components::{strong_components, weak_components};
+pub(crate) use components::{spanning_forest, strong_components, weak_components};
 pub(crate) use dijkstra::{Exit, ShortestPaths};
 pub(crate) use max_flow::FlowNetwork;
 

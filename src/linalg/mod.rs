@@ -8,6 +8,7 @@ mod adjacency;
 mod dissection;
 mod front;
 mod lanes;
+mod laplacian;
 mod lu;
 mod order;
 mod pattern;
@@ -19,6 +20,7 @@ mod tree;
 mod wide;
 
 pub(crate) use lanes::{Lanes, vectorised};
+pub(crate) use laplacian::{Laplacian, LaplacianPattern};
 pub(crate) use lu::{Diagonal, Lu};
 pub(crate) use pattern::Pattern;
 pub(crate) use scalar::Scalar;

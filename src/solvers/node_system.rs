@@ -5,9 +5,11 @@
 //! In these unknowns the Hessian of G is an M-matrix, so the step needs no pivoting:
 //!
 //! ```text
-//! Σ_out forward · (ahead[i] − ahead[j])    + out_link · (ahead[i] − behind[i]) = …
-//! Σ_in backward · (behind[i] − behind[k])  + in_link  · (behind[i] − ahead[i]) = …
+//! Σ_out forward · (ahead[i] − ahead[j])    + out_link · (ahead[i] − behind[i]) = side[i][0]
+//! Σ_in backward · (behind[i] − behind[k])  + in_link  · (behind[i] − ahead[i]) = side[i][1]
 //! ```
+//!
+//! The first row asks that the flows out of `i` add up to its visits, and the second that those into it do.
 
 use crate::base::error::Result;
 use crate::linalg::{Diagonal, Lu, Pattern};

@@ -1,15 +1,13 @@
-//! An undirected network as resistors, and its weighted Laplacian.
+//! An undirected network as resistors.
 
-use std::sync::{Arc, OnceLock};
-
-use nalgebra::DMatrix;
+use std::sync::OnceLock;
 
 use crate::base::error::Result;
+use crate::base::grouping::Grouping;
 use crate::base::parallel::cached;
-use crate::graph::weak_components;
-use crate::linalg::{Diagonal, Lanes, Lu, Pattern};
+use crate::graph::{spanning_forest, weak_components};
+use crate::linalg::{Laplacian, LaplacianPattern, Tree};
 use crate::model::network::Network;
-use crate::presolve::Subnetwork;
 
 #[derive(Clone, Copy)]
 pub(super) struct Resistor {
@@ -21,25 +19,23 @@ pub(super) struct Resistor {
 
 pub(super) struct Circuit {
     pub resistors: Vec<Resistor>,
-    whole: Subnetwork,
     component: Vec<usize>,
     /// The first node of each component.
     roots: Vec<usize>,
-    pattern: OnceLock<Arc<Pattern>>,
+    pattern: OnceLock<LaplacianPattern>,
+    /// A spanning forest of the least resistances: each resistor with its end away from the root, leaves first.
+    forest: OnceLock<Vec<(u32, u32)>>,
 }
 
 impl Circuit {
     /// `None` unless the arcs pair up into resistors of positive resistance.
     pub fn new(network: &Network) -> Option<Self> {
-        let (whole, resistances) = (Subnetwork::whole(network), network.resistances());
+        let resistances = network.resistances();
         let key = |&arc: &usize| (network.links()[arc], resistances[arc].to_bits());
         let [forth, back] = [std::cmp::Ordering::Less, std::cmp::Ordering::Greater].map(|direction| {
-            let mut arcs: Vec<usize> = whole
-                .arcs
-                .iter()
-                .copied()
-                .filter(|&arc| network.ends(arc).0.cmp(&network.ends(arc).1) == direction)
-                .collect();
+            let is_kept =
+                |&arc: &usize| network.walk()[arc] > 0.0 && network.ends(arc).0.cmp(&network.ends(arc).1) == direction;
+            let mut arcs: Vec<usize> = (0..network.arc_count()).filter(is_kept).collect();
             arcs.sort_by_key(key);
             arcs
         });
@@ -56,7 +52,7 @@ impl Circuit {
             weak_components(network.node_count(), resistors.iter().map(|resistor| resistor.ends.into()));
         let mut roots = vec![0; count];
         component.iter().enumerate().rev().for_each(|(node, &component)| roots[component] = node);
-        Some(Self { resistors, whole, component, roots, pattern: OnceLock::new() })
+        Some(Self { resistors, component, roots, pattern: OnceLock::new(), forest: OnceLock::new() })
     }
 
     pub fn node_count(&self) -> usize {
@@ -78,75 +74,53 @@ impl Circuit {
 
     /// A Laplacian that holds `ground`, and one node of every other component, at potential zero.
     pub fn laplacian(&self, ground: usize) -> Result<Laplacian<'_>> {
-        let entry =
-            |entry: usize| (self.resistors[entry / 2].ends[entry % 2], self.resistors[entry / 2].ends[1 - entry % 2]);
-        let pattern = cached(&self.pattern, || Pattern::new(self.whole.tree(), 2 * self.resistors.len(), entry))?;
-        let mut grounded = vec![0.0; self.node_count()];
-        self.roots.iter().for_each(|&root| grounded[if self.connects(root, ground) { ground } else { root }] = 1.0);
-        Ok(Laplacian { circuit: self, grounded, lu: Lu::unfactored(pattern) })
+        let pattern = cached(&self.pattern, || LaplacianPattern::new(self.tree(), self.edges()))?;
+        let grounds = self.roots.iter().map(|&root| if self.connects(root, ground) { ground } else { root });
+        Ok(Laplacian::new(pattern, self.node_count(), grounds))
     }
 
-    /// R₂ for all pairs from the inverse Laplacian, or `None` if its differences lose too many digits.
-    pub fn effective_resistances(&self) -> Result<Option<DMatrix<f64>>> {
-        const LANES: usize = 16;
-        let (size, mut laplacian) = (self.node_count(), self.laplacian(0)?);
-        laplacian.factor(&self.resistors.iter().map(|resistor| resistor.resistance.recip()).collect::<Vec<_>>());
-        let mut inverse = DMatrix::zeros(size, size);
-        for first in (0..size).step_by(LANES) {
-            let mut columns = vec![Lanes::<LANES>::ZERO; size];
-            (first..size.min(first + LANES))
-                .for_each(|node| columns[node].0[node - first] = 1.0 - laplacian.grounded[node]);
-            laplacian.lu.solve(&mut columns);
-            (first..size.min(first + LANES)).for_each(|node| {
-                inverse.column_mut(node).iter_mut().zip(&columns).for_each(|(entry, row)| *entry = row.0[node - first])
-            });
-        }
-        let (to_ground, mut keeps_digits) = (inverse.diagonal(), true);
-        for (a, b) in (0..size).flat_map(|b| (0..size).map(move |a| (a, b))) {
-            let resistance = to_ground[a] + to_ground[b] - 2.0 * inverse[(a, b)];
-            keeps_digits &= a == b || resistance >= 1e-7 * (to_ground[a] + to_ground[b]);
-            inverse[(a, b)] = if self.connects(a, b) { resistance } else { f64::INFINITY };
-        }
-        inverse.fill_lower_triangle_with_upper_triangle();
-        Ok(keeps_digits.then_some(inverse))
-    }
-}
-
-pub(super) struct Laplacian<'a> {
-    circuit: &'a Circuit,
-    /// 1 at the grounded nodes.
-    grounded: Vec<f64>,
-    lu: Lu,
-}
-
-impl Laplacian<'_> {
-    pub fn factor(&mut self, conductances: &[f64]) {
-        let in_rows = |(resistor, conductance): (&Resistor, &f64)| {
-            resistor.ends.map(|end| conductance * (1.0 - self.grounded[end]))
-        };
-        let weights: Vec<[f64; 2]> = self.circuit.resistors.iter().zip(conductances).map(in_rows).collect();
-        self.lu.refactor(weights.as_flattened(), Diagonal::Leaks(&self.grounded));
-    }
-
-    /// The potentials whose currents make up what `currents` lack of sending `value` from `source` to the ground.
-    pub fn potentials(&self, source: usize, value: f64, currents: &[f64]) -> Vec<f64> {
-        let mut lacking = vec![0.0; self.grounded.len()];
-        lacking[source] = value;
-        for (resistor, current) in self.circuit.resistors.iter().zip(currents) {
-            lacking[resistor.ends[0]] -= current;
-            lacking[resistor.ends[1]] += current;
-        }
-        lacking.iter_mut().zip(&self.grounded).for_each(|(lacking, grounded)| *lacking *= 1.0 - grounded);
-        self.lu.solve(&mut lacking);
-        lacking
+    pub fn conductances(&self) -> Vec<f64> {
+        self.resistors.iter().map(|resistor| resistor.resistance.recip()).collect()
     }
 
     /// The fall in potential along each resistor.
     pub fn drops(&self, potentials: &[f64]) -> Vec<f64> {
-        self.circuit
-            .resistors
-            .iter()
-            .map(|resistor| potentials[resistor.ends[0]] - potentials[resistor.ends[1]])
-            .collect()
+        self.resistors.iter().map(|resistor| potentials[resistor.ends[0]] - potentials[resistor.ends[1]]).collect()
+    }
+
+    /// What `currents` lack at each node of sending `value` from one end to the other.
+    pub fn lacking(&self, (source, target): (usize, usize), value: f64, currents: &[f64]) -> Vec<f64> {
+        let mut lacking = vec![0.0; self.node_count()];
+        (lacking[source], lacking[target]) = (value, -value);
+        for (resistor, current) in self.resistors.iter().zip(currents) {
+            lacking[resistor.ends[0]] -= current;
+            lacking[resistor.ends[1]] += current;
+        }
+        lacking
+    }
+
+    /// Makes `currents` a unit flow, to rounding and whatever the resistances, by sending what they lack along a tree.
+    pub fn balance(&self, ends: (usize, usize), currents: &mut [f64]) {
+        let mut lacking = self.lacking(ends, 1.0, currents);
+        let resistance = |index: usize| self.resistors[index].resistance;
+        for &(index, child) in self
+            .forest
+            .get_or_init(|| spanning_forest(self.node_count(), &self.edges().collect::<Vec<_>>(), resistance))
+        {
+            let ([first, second], amount) = (self.resistors[index as usize].ends, lacking[child as usize]);
+            let is_forward = first == child as usize;
+            currents[index as usize] += if is_forward { amount } else { -amount };
+            lacking[if is_forward { second } else { first }] += amount;
+        }
+    }
+
+    fn edges(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.resistors.iter().map(|resistor| resistor.ends.into())
+    }
+
+    fn tree(&self) -> Tree {
+        let end = |side: usize| self.resistors[side / 2].ends[side % 2];
+        let sides = Grouping::new(self.node_count(), 2 * self.resistors.len(), end);
+        Tree::new(self.node_count(), |node| sides.of(node).iter().map(|&side| end(side as usize ^ 1)))
     }
 }

@@ -1,10 +1,12 @@
 //! The p-resistance of Alamgir and von Luxburg (2011).
 
 mod circuit;
+mod effective;
 mod newton;
 
 use circuit::Circuit;
 use nalgebra::DMatrix;
+use newton::Norms;
 
 use super::progress::in_order;
 use super::{AllPairs, Distance, Progress};
@@ -19,6 +21,8 @@ use crate::solvers::settings::Settings;
 
 /// The relative error that is guaranteed; most answers are far closer.
 const TOLERANCE: f64 = 1e-7;
+/// The error at which Newton's method stops.
+const AIM: f64 = 1e-11;
 
 /// `R_p = min Σ r |i|^p` over unit flows i: the ground state of [`Power`] energy.
 ///
@@ -88,13 +92,13 @@ impl PResistance {
         let problem = Problem::between(&self.network, source, target)?.without_bounds().temperature(0.0);
         let counter = self.progress.count_to(0);
         if let Some(circuit) = self.circuit.as_ref().filter(|circuit| p > 1.0 && circuit.connects(source, target)) {
-            let solved = newton::solve(circuit, (source, target), p, &counter)?;
-            if solved.relative_gap <= TOLERANCE {
+            let bounds = Norms::new(circuit, p).solve((source, target), AIM, &counter)?;
+            if bounds.gap() <= TOLERANCE {
                 return Ok(Resistance::new(
                     p,
-                    solved.log_resistance,
-                    solved.relative_gap,
-                    circuit.arc_flows(&self.network, &solved.currents),
+                    bounds.log_upper,
+                    bounds.gap(),
+                    circuit.arc_flows(&self.network, &bounds.currents),
                 ));
             }
         }
@@ -135,7 +139,7 @@ impl PResistance {
                 .matrix);
         }
         if let Some(matrix) =
-            self.circuit.as_ref().filter(|_| p == 2.0).map(Circuit::effective_resistances).transpose()?.flatten()
+            self.circuit.as_ref().filter(|_| p == 2.0).map(effective::resistances).transpose()?.flatten()
         {
             return Ok(matrix);
         }

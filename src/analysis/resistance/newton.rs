@@ -1,169 +1,263 @@
 //! Newton's method for the p-resistance of a circuit.
 //!
 //! With `ρ = r^(1/p)` and `1/p + 1/q = 1`, Hölder's inequality gives `‖ρ i‖_p · ‖Δφ/ρ‖_q ≥ 1` for any
-//! unit flow i and any potentials φ with a unit fall, with equality at the optimum. So the method
-//! minimises whichever norm has the exponent above 2 and is therefore smooth, raising that exponent
-//! in stages. Each step's linear solve also yields the other side, and the product proves the result.
+//! unit flow i and any potentials φ with a unit fall, with equality at the optimum. So
+//!
+//! ```text
+//! ‖Δφ/ρ‖_q^(−p)  ≤  R_p  ≤  ‖ρ i‖_p^p.
+//! ```
+//!
+//! The method minimises whichever norm has the exponent e ≥ 2 and is therefore smooth, raising e in stages.
+//! With u the weighted currents or drops, a step solves one Laplacian system, whose conductances are
+//! `1 / (ρ² |u|^(e−2))` for currents and `|u|^(e−2) / ρ²` for drops. It also yields the other side's bound.
 
-use super::circuit::{Circuit, Laplacian};
+use std::convert::Infallible;
+
+use super::circuit::Circuit;
 use crate::analysis::progress::Counter;
 use crate::base::error::Result;
+use crate::base::number::power;
 use crate::base::parallel::{by_chunks, largest, sum, tabulate};
+use crate::linalg::Laplacian;
+use crate::solvers::line_search::{Slope, find_minimum};
 
-const MAX_STEPS: usize = 400;
-const AIM: f64 = 1e-11;
+const MOST_STEPS: usize = 400;
+/// The exponent grows by this factor from stage to stage.
+const STRIDE: f64 = 2.5;
+/// A stage ends at this relative gap, or after this many steps.
+const STAGE_GAP: f64 = 0.05;
+const STAGE_STEPS: usize = 13;
+/// A step makes progress if it cuts the gap to this share.
+const PROGRESS: f64 = 0.8;
+/// Steps without progress after which to stop: in general, and once the gap is near rounding.
+const PATIENCE: usize = 25;
+const PATIENCE_NEAR_ROUNDING: usize = 2;
+const NEAR_ROUNDING: f64 = 1e-8;
 /// Curvatures are kept above this share of the largest, which bounds the range of conductances.
 const FLATTEST: f64 = 1e-12;
+/// Above this exponent the conductances range so widely that the balance needs a second correction.
+const STEEP: f64 = 6.0;
+const STEP_PRECISION: f64 = 0.05;
 
-pub(super) struct Solved {
-    pub log_resistance: f64,
-    pub relative_gap: f64,
+/// A unit flow and potentials with a unit fall, and the bounds that they prove.
+#[derive(Clone, Default)]
+pub(super) struct Bounds {
+    pub log_upper: f64,
+    pub log_lower: f64,
     pub currents: Vec<f64>,
+    pub potentials: Vec<f64>,
 }
 
-pub(super) fn solve(
-    circuit: &Circuit,
-    (source, target): (usize, usize),
+impl Bounds {
+    pub fn gap(&self) -> f64 {
+        Some((self.log_upper - self.log_lower).abs()).filter(|gap| !gap.is_nan()).unwrap_or(f64::INFINITY)
+    }
+}
+
+/// A circuit prepared for one exponent.
+pub(super) struct Norms<'a> {
+    circuit: &'a Circuit,
     p: f64,
-    counter: &Counter<'_>,
-) -> Result<Solved> {
-    let scales = tabulate(circuit.resistors.len(), |index| circuit.resistors[index].resistance.powf(p.recip()));
-    let mut method =
-        Method { laplacian: circuit.laplacian(target)?, source, is_primal: p >= 2.0, scales, values: Vec::new() };
-    let wanted = p.max(p / (p - 1.0));
-    let mut best = Solved { log_resistance: f64::NAN, relative_gap: f64::INFINITY, currents: Vec::new() };
-    let (mut exponent, mut idle) = (2.0, 0);
-    for _ in 0..MAX_STEPS {
-        counter.advance(0)?;
-        let (currents, drops) = method.step(exponent);
-        let (flow_exponent, drop_exponent) = if method.is_primal {
-            (exponent, exponent / (exponent - 1.0))
-        } else {
-            (exponent / (exponent - 1.0), exponent)
-        };
-        let upper = log_norm(&tabulate(currents.len(), |index| currents[index] * method.scales[index]), flow_exponent);
-        let lower = -log_norm(&tabulate(drops.len(), |index| drops[index] / method.scales[index]), drop_exponent);
-        let gap = flow_exponent * (upper - lower).abs();
-        if exponent < wanted {
-            idle += 1;
-            if gap < 0.05 || idle > 12 {
-                (exponent, idle) = (wanted.min(2.5 * exponent), 0);
-            }
-            continue;
-        }
-        idle = if gap < 0.8 * best.relative_gap { 0 } else { idle + 1 };
-        if gap < best.relative_gap {
-            best = Solved { log_resistance: p * upper, relative_gap: gap, currents };
-        }
-        if gap <= AIM || gap.is_nan() || idle > if best.relative_gap < 1e-8 { 2 } else { 25 } {
-            break;
-        }
-    }
-    Ok(best)
-}
-
-struct Method<'a> {
-    laplacian: Laplacian<'a>,
-    source: usize,
-    /// Whether the unknowns are the currents, rather than the drops in potential.
-    is_primal: bool,
+    /// ρ by resistor.
     scales: Vec<f64>,
-    /// The unknowns; empty before the first step.
-    values: Vec<f64>,
 }
 
-impl Method<'_> {
-    /// Takes one step for the norm with this exponent. Returns a unit flow and the drops of a unit fall.
-    fn step(&mut self, exponent: f64) -> (Vec<f64>, Vec<f64>) {
-        let count = self.scales.len();
-        let weight = |index: usize| if self.is_primal { self.scales[index] } else { self.scales[index].recip() };
-        let is_first = self.values.is_empty();
-        let values = if is_first { vec![0.0; count] } else { std::mem::take(&mut self.values) };
-        let weighted = tabulate(count, |index| values[index] * weight(index));
-        let top = largest(weighted.iter().map(|value| value.abs())).max(f64::MIN_POSITIVE);
-        // The slope and the curvature of Σ|weighted|^exponent, up to one common factor.
-        let local = tabulate(count, |index| {
-            let power = (weighted[index].abs() / top).powf(exponent - 2.0);
-            (power * weighted[index] * weight(index) / (exponent - 1.0), power.max(FLATTEST) * weight(index).powi(2))
-        });
-        let conductances =
-            tabulate(count, |index| if self.is_primal { local[index].1.recip() } else { local[index].1 });
-        self.laplacian.factor(&conductances);
-        let (laplacian, source) = (&self.laplacian, self.source);
-        let conserved = |mut currents: Vec<f64>| {
-            // Large conductances magnify the potentials' rounding, so the balance is restored twice.
-            for _ in 0..if exponent > 6.0 { 2 } else { 1 } {
-                let drops = laplacian.drops(&laplacian.potentials(source, 1.0, &currents));
-                currents
-                    .iter_mut()
-                    .zip(drops)
-                    .zip(&conductances)
-                    .for_each(|((current, drop), conductance)| *current += drop * conductance);
+impl<'a> Norms<'a> {
+    pub fn new(circuit: &'a Circuit, p: f64) -> Self {
+        let scales = tabulate(circuit.resistors.len(), |index| power(circuit.resistors[index].resistance, p.recip()));
+        Self { circuit, p, scales }
+    }
+
+    /// Narrows the bounds until their relative distance is at most `aim`, or no step helps.
+    pub fn solve(&self, ends: (usize, usize), aim: f64, counter: &Counter<'_>) -> Result<Bounds> {
+        let mut newton = Newton { norms: self, laplacian: self.circuit.laplacian(ends.1)?, ends };
+        let last_exponent = self.p.max(conjugate(self.p));
+        let (mut at, mut exponent, mut stage_steps) = (newton.ordinary_current(), 2.0, 0);
+        while exponent < last_exponent {
+            counter.advance(0)?;
+            if exponent == 2.0 || stage_steps == STAGE_STEPS || self.stage_gap(&mut at, exponent) < STAGE_GAP {
+                (exponent, stage_steps) = (last_exponent.min(STRIDE * exponent), 0);
             }
-            currents
-        };
-        let advanced = |change: &[f64]| {
-            let length = if is_first {
-                1.0
-            } else {
-                best_length(&weighted, &tabulate(count, |index| change[index] * weight(index)), exponent)
-            };
-            tabulate(count, |index| values[index] + length * change[index])
-        };
-        let (currents, drops) = if self.is_primal {
-            let relaxed = tabulate(count, |index| values[index] - local[index].0 * conductances[index]);
-            let potentials = laplacian.potentials(source, 1.0, &relaxed);
-            let drops = laplacian.drops(&potentials);
-            let full = conserved(tabulate(count, |index| relaxed[index] + drops[index] * conductances[index]));
-            let currents = conserved(advanced(&tabulate(count, |index| full[index] - values[index])));
-            (currents, drops.iter().map(|drop| drop / potentials[source]).collect())
-        } else {
-            let slopes: Vec<f64> = local.iter().map(|local| local.0).collect();
-            let (balancing, unit) =
-                (laplacian.potentials(source, 0.0, &slopes), laplacian.potentials(source, 1.0, &[]));
-            let value = (f64::from(is_first) - balancing[source]) / unit[source];
-            let change = laplacian.drops(&tabulate(unit.len(), |node| balancing[node] + value * unit[node]));
-            (
-                conserved(tabulate(count, |index| (slopes[index] + conductances[index] * change[index]) / value)),
-                advanced(&change),
-            )
-        };
-        self.values = if self.is_primal { currents.clone() } else { drops.clone() };
-        (currents, drops)
+            at = newton.step(&at, exponent);
+            stage_steps += 1;
+        }
+        self.measure(&mut at, self.p);
+        let (mut best, mut idle) = (at.clone(), 0);
+        for _ in 0..MOST_STEPS {
+            if best.gap() <= aim || idle > if best.gap() < NEAR_ROUNDING { PATIENCE_NEAR_ROUNDING } else { PATIENCE } {
+                break;
+            }
+            counter.advance(0)?;
+            at = newton.step(&at, exponent);
+            self.measure(&mut at, self.p);
+            idle = if at.gap() < PROGRESS * best.gap() { 0 } else { idle + 1 };
+            if at.gap() < best.gap() {
+                best.clone_from(&at);
+            }
+        }
+        Ok(best)
+    }
+
+    fn works_on_currents(&self) -> bool {
+        self.p >= 2.0
+    }
+
+    fn stage_gap(&self, at: &mut Bounds, exponent: f64) -> f64 {
+        self.measure(at, if self.works_on_currents() { exponent } else { conjugate(exponent) });
+        at.gap()
+    }
+
+    /// Sets both bounds, for currents in the norm with the exponent `p`.
+    fn measure(&self, at: &mut Bounds, p: f64) {
+        let (count, drops) = (self.scales.len(), self.circuit.drops(&at.potentials));
+        at.log_upper = p * log_norm(&tabulate(count, |index| at.currents[index] * self.scales[index]), p);
+        at.log_lower = -p * log_norm(&tabulate(count, |index| drops[index] / self.scales[index]), conjugate(p));
     }
 }
 
-fn log_norm(values: &[f64], exponent: f64) -> f64 {
+struct Newton<'a> {
+    norms: &'a Norms<'a>,
+    laplacian: Laplacian<'a>,
+    ends: (usize, usize),
+}
+
+impl Newton<'_> {
+    /// The first iterate, which minimises the norms with the exponent 2.
+    fn ordinary_current(&mut self) -> Bounds {
+        let conductances: Vec<f64> = self.norms.scales.iter().map(|scale| scale.powi(-2)).collect();
+        self.laplacian.factor(&conductances);
+        let potentials = self.potentials(1.0, &[]);
+        let currents = self.add_currents(vec![0.0; conductances.len()], &potentials, &conductances);
+        Bounds {
+            currents: self.conserved(currents, &conductances, 2.0),
+            potentials: self.with_unit_fall(potentials),
+            ..Bounds::default()
+        }
+    }
+
+    fn step(&mut self, at: &Bounds, exponent: f64) -> Bounds {
+        if self.norms.works_on_currents() {
+            self.step_on_currents(at, exponent)
+        } else {
+            self.step_on_potentials(at, exponent)
+        }
+    }
+
+    fn step_on_currents(&mut self, at: &Bounds, exponent: f64) -> Bounds {
+        let (scales, count) = (&self.norms.scales, at.currents.len());
+        let weighted = tabulate(count, |index| at.currents[index] * scales[index]);
+        let local = local_model(&weighted, exponent);
+        let conductances = tabulate(count, |index| (local[index].1 * scales[index].powi(2)).recip());
+        self.laplacian.factor(&conductances);
+        // Where each current would go by itself, and the potentials that restore the balance.
+        let relaxed =
+            tabulate(count, |index| at.currents[index] - local[index].0 * scales[index] * conductances[index]);
+        let potentials = self.potentials(1.0, &relaxed);
+        let full = self.conserved(self.add_currents(relaxed, &potentials, &conductances), &conductances, exponent);
+        let length = best_length(
+            &weighted,
+            &tabulate(count, |index| (full[index] - at.currents[index]) * scales[index]),
+            exponent,
+        );
+        let mut currents = tabulate(count, |index| at.currents[index] + length * (full[index] - at.currents[index]));
+        self.norms.circuit.balance(self.ends, &mut currents);
+        Bounds { currents, potentials: self.with_unit_fall(potentials), ..Bounds::default() }
+    }
+
+    fn step_on_potentials(&mut self, at: &Bounds, exponent: f64) -> Bounds {
+        let (circuit, scales, count) = (self.norms.circuit, &self.norms.scales, at.currents.len());
+        let weigh = |potentials: &[f64]| {
+            circuit.drops(potentials).iter().zip(scales).map(|(drop, scale)| drop / scale).collect::<Vec<_>>()
+        };
+        let weighted = weigh(&at.potentials);
+        let local = local_model(&weighted, exponent);
+        let (slopes, conductances): (Vec<f64>, Vec<f64>) = local
+            .iter()
+            .zip(scales)
+            .map(|((slope, curvature), scale)| (slope / scale, curvature / (scale * scale)))
+            .unzip();
+        self.laplacian.factor(&conductances);
+        // The change that balances the slopes, plus as much of a unit flow as keeps the fall.
+        let (balancing, unit) = (self.potentials(0.0, &slopes), self.potentials(1.0, &[]));
+        let value = -balancing[self.ends.0] / unit[self.ends.0];
+        let change = tabulate(unit.len(), |node| balancing[node] + value * unit[node]);
+        let currents = self.add_currents(slopes, &change, &conductances);
+        let length = best_length(&weighted, &weigh(&change), exponent);
+        Bounds {
+            currents: self.conserved(tabulate(count, |index| currents[index] / value), &conductances, exponent),
+            potentials: self.with_unit_fall(tabulate(change.len(), |node| at.potentials[node] + length * change[node])),
+            ..Bounds::default()
+        }
+    }
+
+    /// The potentials whose currents make up what `currents` lack of sending `value`.
+    fn potentials(&self, value: f64, currents: &[f64]) -> Vec<f64> {
+        self.laplacian.solve(self.norms.circuit.lacking(self.ends, value, currents))
+    }
+
+    fn add_currents(&self, mut currents: Vec<f64>, potentials: &[f64], conductances: &[f64]) -> Vec<f64> {
+        let drops = self.norms.circuit.drops(potentials);
+        currents
+            .iter_mut()
+            .zip(drops)
+            .zip(conductances)
+            .for_each(|((current, drop), conductance)| *current += drop * conductance);
+        currents
+    }
+
+    /// Large conductances magnify the potentials' rounding, so the balance is restored: first where it
+    /// costs least, then exactly.
+    fn conserved(&self, mut currents: Vec<f64>, conductances: &[f64], exponent: f64) -> Vec<f64> {
+        for _ in 0..if exponent > STEEP { 2 } else { 0 } {
+            let potentials = self.potentials(1.0, &currents);
+            currents = self.add_currents(currents, &potentials, conductances);
+        }
+        self.norms.circuit.balance(self.ends, &mut currents);
+        currents
+    }
+
+    fn with_unit_fall(&self, mut potentials: Vec<f64>) -> Vec<f64> {
+        let fall = potentials[self.ends.0];
+        potentials.iter_mut().for_each(|potential| *potential /= fall);
+        potentials
+    }
+}
+
+pub(super) fn conjugate(exponent: f64) -> f64 {
+    exponent / (exponent - 1.0)
+}
+
+/// The slope and the curvature of `Σ |value|^exponent` in each value, up to one common factor.
+fn local_model(values: &[f64], exponent: f64) -> Vec<(f64, f64)> {
+    let unit = largest(values.iter().map(|value| value.abs())).max(f64::MIN_POSITIVE).recip();
+    tabulate(values.len(), |index| {
+        let curvature = power(values[index].abs() * unit, exponent - 2.0);
+        (curvature * values[index] / (exponent - 1.0), curvature.max(FLATTEST))
+    })
+}
+
+pub(super) fn log_norm(values: &[f64], exponent: f64) -> f64 {
     let top = largest(values.iter().map(|value| value.abs()));
-    top.ln() + sum(values.len(), |index| (values[index].abs() / top).powf(exponent)).ln() / exponent
+    top.ln() + sum(values.len(), |index| power(values[index].abs() / top, exponent)).ln() / exponent
 }
 
 /// The step length that minimises the norm, by safeguarded Newton steps on its logarithm.
 fn best_length(values: &[f64], change: &[f64], exponent: f64) -> f64 {
-    let (mut length, mut falling, mut rising) = (1.0, 0.0, exponent);
-    for _ in 0..60 {
+    let slope = |length: f64| {
         let moved = |index: usize| values[index] + length * change[index];
-        let top = largest((0..values.len()).map(|index| moved(index).abs()));
+        let unit = largest((0..values.len()).map(|index| moved(index).abs())).recip();
         let moments = by_chunks(values.len(), |indices| {
             indices.fold([0.0; 3], |[total, slope, bend], index| {
-                let (value, change) = (moved(index) / top, change[index] / top);
-                let power = value.abs().powf(exponent - 2.0);
-                [total + power * value * value, slope + power * value * change, bend + power * change * change]
+                let (value, change) = (moved(index) * unit, change[index] * unit);
+                let weight = power(value.abs(), exponent - 2.0);
+                [total + weight * value * value, slope + weight * value * change, bend + weight * change * change]
             })
         });
         let [total, slope, bend] = [0, 1, 2].map(|moment| moments.iter().map(|part| part[moment]).sum::<f64>());
-        *if slope < 0.0 { &mut falling } else { &mut rising } = length;
-        let next = length - slope / ((exponent - 1.0) * (bend - slope * slope / total));
-        if (next - length).abs() < 0.05 * length || slope.abs() * length < 1e-15 * total {
-            return next.clamp(falling, rising).max(0.9 * length).min(1.1 * length);
-        }
-        length = if falling < next && next < rising {
-            next
-        } else if falling > 0.0 {
-            f64::midpoint(falling, rising)
-        } else {
-            0.2 * rising
-        };
-    }
-    falling
+        let is_flat = slope.abs() * length < 4.0 * f64::EPSILON * total;
+        let guess = if is_flat { length } else { length - slope / ((exponent - 1.0) * (bend - slope * slope / total)) };
+        Ok::<_, Infallible>(Slope { value: slope, guess: Some(guess) })
+    };
+    let Ok(length) = find_minimum(1.0, exponent, STEP_PRECISION, slope);
+    length
 }

@@ -2,6 +2,7 @@
 
 use super::{Curvature, EnergyFunctional, Form, Terms, methods_from_terms};
 use crate::base::error::{Error, Result};
+use crate::base::number::power;
 
 /// φ = x. Its ground state is the shortest path.
 #[derive(Clone, Copy, Debug, Default)]
@@ -91,6 +92,6 @@ pub(super) fn power_terms(x: f64, p: f64) -> Terms {
         let scaled = |factor: f64, exponent: f64| if factor == 0.0 { 0.0 } else { factor * x.powf(exponent) };
         return Terms::new(x.powf(p), scaled(p, p - 1.0), scaled(p * (p - 1.0), p - 2.0));
     }
-    let lowered = x.powf(p - 1.0);
+    let lowered = power(x, p - 1.0);
     Terms::new(lowered * x, p * lowered, p * (p - 1.0) * lowered / x)
 }

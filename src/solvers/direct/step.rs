@@ -1,16 +1,25 @@
 //! Newton's equations for F under conservation, reduced to the nodes.
+//!
+//! With each arc's conductance `c = 1 / (curvature + T/x)`, a step is
+//!
+//! ```text
+//! Δx_ij = c_ij (ahead_j − behind_i − slope_ij),    ahead = Δλ,    behind_i = Δλ_i − T·Δx_i• / x_i•.
+//! ```
+//!
+//! The definition of `behind` and conservation are the two rows of the [node system](crate::solvers::node_system).
+//! At T = 0 the two unknowns coincide, and a Laplacian remains.
 
 use super::objective::StructuredHessian;
 use crate::base::error::Result;
 use crate::base::parallel::{sum, tabulate};
-use crate::linalg::{Diagonal, Lu, Pattern};
+use crate::linalg::{Laplacian, LaplacianPattern};
 use crate::presolve::Reduced;
 use crate::solvers::node_system::{NodeMatrix, NodePattern};
 
 /// The structure of the reduced system: two unknowns per node, or a Laplacian at T = 0.
 pub(in crate::solvers) enum Structure {
     Heated(NodePattern),
-    Frozen(std::sync::Arc<Pattern>),
+    Frozen(LaplacianPattern),
 }
 
 impl Structure {
@@ -18,17 +27,14 @@ impl Structure {
         if reduced.problem.weights().entropy > 0.0 {
             return NodePattern::new(reduced).map(Self::Heated);
         }
-        let both_ways = |entry: usize| match reduced.graph.ends(entry / 2) {
-            (tail, head) if entry.is_multiple_of(2) => (tail, head),
-            (tail, head) => (head, tail),
-        };
-        Pattern::new(reduced.pattern()?.tree().clone(), 2 * reduced.arcs.len(), both_ways).map(Self::Frozen)
+        let edges = (0..reduced.arcs.len()).map(|arc| reduced.graph.ends(arc));
+        LaplacianPattern::new(reduced.pattern()?.tree().clone(), edges).map(Self::Frozen)
     }
 }
 
 enum Matrix<'a> {
     Heated(NodeMatrix<'a>),
-    Frozen(Lu),
+    Frozen(Laplacian<'a>),
 }
 
 /// A change of flows and potentials.
@@ -47,6 +53,7 @@ pub(in crate::solvers) struct NewtonSystem<'a> {
 
 impl<'a> NewtonSystem<'a> {
     pub fn new(reduced: &'a Reduced<'a>, structure: &'a Structure) -> Self {
+        // The best ground is a node that much flow must pass; its degree only breaks ties.
         let forced = |node: usize| {
             reduced.graph.neighbours(node).count() as f64 * 1e-9
                 + reduced.graph.leaving(node).map(|arc| reduced.bounds_of(arc).0).sum::<f64>()
@@ -55,7 +62,9 @@ impl<'a> NewtonSystem<'a> {
         let grounds = reduced.grounds(|arc| !reduced.is_pinned(arc), forced);
         let matrix = match structure {
             Structure::Heated(pattern) => Matrix::Heated(NodeMatrix::new(reduced, pattern, &grounds)),
-            Structure::Frozen(pattern) => Matrix::Frozen(Lu::unfactored(pattern)),
+            Structure::Frozen(pattern) => {
+                Matrix::Frozen(Laplacian::new(pattern, reduced.graph.node_count(), grounds.iter().copied()))
+            }
         };
         let mut is_ground = vec![false; reduced.graph.node_count()];
         grounds.iter().for_each(|&node| is_ground[node] = true);
@@ -88,12 +97,7 @@ impl<'a> NewtonSystem<'a> {
                     vec![[0.0; 2]; links.len()],
                 );
             }
-            Matrix::Frozen(lu) => {
-                let in_row = |node: usize, arc: usize| if self.is_ground[node] { 0.0 } else { conductances[arc] };
-                let weights = tabulate(flows.len(), |arc| [in_row(graph.tail(arc), arc), in_row(graph.head(arc), arc)]);
-                let leaks: Vec<f64> = self.is_ground.iter().map(|&is_ground| f64::from(is_ground)).collect();
-                lu.refactor(weights.as_flattened(), Diagonal::Leaks(&leaks));
-            }
+            Matrix::Frozen(laplacian) => laplacian.factor(&conductances),
         }
         self.conductances = conductances;
     }
@@ -107,15 +111,11 @@ impl<'a> NewtonSystem<'a> {
         });
         let changes = match &self.matrix {
             Matrix::Heated(matrix) => matrix.solve(sides),
-            Matrix::Frozen(lu) => {
-                let mut sides: Vec<f64> = sides
-                    .iter()
-                    .zip(&self.is_ground)
-                    .map(|([out, into], &is_ground)| if is_ground { 0.0 } else { out + into })
-                    .collect();
-                lu.solve(&mut sides);
-                sides.into_iter().map(|change| [change; 2]).collect()
-            }
+            Matrix::Frozen(laplacian) => laplacian
+                .solve(sides.iter().map(|[out, into]| out + into).collect())
+                .into_iter()
+                .map(|change| [change; 2])
+                .collect(),
         };
         let flows = tabulate(slope.len(), |arc| {
             self.conductances[arc] * (changes[graph.head(arc)][0] - changes[graph.tail(arc)][1] - slope[arc])
@@ -129,10 +129,11 @@ impl<'a> NewtonSystem<'a> {
         let left = tabulate(imbalance.len(), |node| {
             imbalance[node] + reduced.outflow(&step.flows, node) - reduced.inflow(&step.flows, node)
         });
-        // What is this small beside the step is left to the next one.
+        /// What is this small beside the step is left to the next one.
+        const SMALL: f64 = 1e-9;
         let is_small = |node: usize| {
             let moved: f64 = reduced.graph.leaving(node).map(|arc| step.flows[arc].abs()).sum();
-            self.is_ground[node] || left[node].abs() <= 1e-9 * moved
+            self.is_ground[node] || left[node].abs() <= SMALL * moved
         };
         if (0..left.len()).all(is_small) {
             return;
@@ -154,5 +155,38 @@ impl StructuredHessian {
             };
             reduced.graph.leaving(node).map(bend).sum()
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use argmin::core::{Gradient, Hessian};
+
+    use super::*;
+    use crate::solvers::direct::objective::FreeEnergy;
+    use crate::{Power, Problem, Solver, generators};
+
+    #[test]
+    fn a_step_solves_the_differenced_optimality_conditions() {
+        const LENGTH: f64 = 1e-6;
+        for beta in [0.7, f64::INFINITY] {
+            let problem =
+                Problem::new(&generators::paper_c(), "2", "7").unwrap().energy(Power::new(3.0).unwrap()).beta(beta);
+            let reduced = Reduced::new(&problem).unwrap();
+            let flows = reduced.gather(Solver::default().solve(&problem.clone().beta(0.1)).unwrap().flows());
+            let (objective, structure) = (FreeEnergy::new(&reduced), Structure::new(&reduced).unwrap());
+            let mut system = NewtonSystem::new(&reduced, &structure);
+            system.factor(&flows, &objective.hessian(&flows).unwrap());
+            let gradient = objective.gradient(&flows).unwrap();
+            let step = system.solve(&gradient, &vec![0.0; reduced.nodes.len()]);
+            let moved: Vec<f64> = flows.iter().zip(&step.flows).map(|(flow, change)| flow + LENGTH * change).collect();
+            for (arc, after) in objective.gradient(&moved).unwrap().into_iter().enumerate() {
+                let (tail, head) = reduced.graph.ends(arc);
+                let left =
+                    gradient[arc] + (after - gradient[arc]) / LENGTH + step.potentials[tail] - step.potentials[head];
+                assert!(left.abs() < 1e-3 * (1.0 + gradient[arc].abs()), "β = {beta}, arc {arc}: {left}");
+            }
+            assert!((0..reduced.nodes.len()).all(|node| reduced.imbalance(&moved, node).abs() < 1e-12));
+        }
     }
 }
