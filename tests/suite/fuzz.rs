@@ -1,8 +1,6 @@
 //! Mutated files and formulas must give a result or an error, never a panic.
 //! `THERMOPATH_FUZZ_ROUNDS=3000000 cargo test --test fuzz` runs for minutes.
 
-mod common;
-
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use thermopath::analysis::{AllPairs, Centrality, Part, Shard};
@@ -62,7 +60,7 @@ fn fuzz(samples: &[&[u8]], share: u64, accepts: impl Fn(&[u8]) -> bool + std::pa
         std::env::var("THERMOPATH_FUZZ_ROUNDS").map_or(10_000, |rounds| rounds.parse::<u64>().unwrap()) / share;
     let mut accepted = 0;
     for round in 0..rounds {
-        let random = &mut common::random(round);
+        let random = &mut crate::common::random(round);
         let mut bytes = samples.choose(random).unwrap().to_vec();
         for _ in 0..random.random_range(1..=4) {
             let start = random.random_range(0..=bytes.len());

@@ -1,9 +1,7 @@
 //! The two routes against each other on random problems.
-//! `THERMOPATH_PROBLEMS=5000 cargo test --test cross_check` runs more of them.
+//! `THERMOPATH_PROBLEMS=5000 cargo test --release cross_check` runs more of them.
 
-mod common;
-
-use common::{CONVEX_ENERGIES, congested_grid, random_problem};
+use crate::common::{CONVEX_ENERGIES, congested_grid, random_problem};
 use thermopath::analysis::compare;
 use thermopath::{Error, Problem, Solver};
 

@@ -1,11 +1,9 @@
 //! Schemes, settings, energies, concave costs and bad problems.
 
-mod common;
-
 use std::ops::ControlFlow;
 
+use crate::common::{random_problem, solved};
 use approx::assert_relative_eq;
-use common::{random_problem, solved};
 use thermopath::analysis::{Sweep, Verdict, compare, score_flow};
 use thermopath::generators::{grid, paper_c};
 use thermopath::nalgebra::dmatrix;

@@ -1,9 +1,7 @@
 //! Capacities, minimum flows and forbidden arcs, by both routes.
 
-mod common;
-
+use crate::common::solved;
 use approx::assert_relative_eq;
-use common::solved;
 use thermopath::analysis::{Verdict, compare};
 use thermopath::generators::{grid, paper_c};
 use thermopath::*;

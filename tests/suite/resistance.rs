@@ -1,9 +1,7 @@
 //! p-resistance against closed forms and the general solver.
 
-mod common;
-
+use crate::common::{messy_network, random, solved};
 use approx::assert_relative_eq;
-use common::{messy_network, random, solved};
 use thermopath::analysis::PResistance;
 use thermopath::generators::{grid, paper_c};
 use thermopath::{Direction, Edge, Error, Network, Power, Problem};

@@ -1,9 +1,7 @@
 //! Sampling paths, and estimating the temperature.
 
-mod common;
-
+use crate::common::solved;
 use approx::assert_relative_eq;
-use common::solved;
 use thermopath::analysis::{Limit, Paths, Progress, fit_energy, fit_paths, fit_steps};
 use thermopath::generators::{grid, paper_c};
 use thermopath::{Direction, Edge, Error, Network, Problem, Quadratic, Solver};

@@ -1,11 +1,9 @@
 //! Centralities and distances against pair-by-pair solves, classical indices and the paper.
 
-mod common;
-
 use std::ops::ControlFlow;
 
+use crate::common::{messy_network, pairs_of, random};
 use approx::assert_relative_eq;
-use common::{messy_network, pairs_of, random};
 use rand::RngExt;
 use thermopath::analysis::*;
 use thermopath::generators::{grid, paper_b, paper_c};

@@ -1,5 +1,4 @@
 //! Seeded random networks and problems.
-#![allow(dead_code, reason = "each test file uses its own part")]
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

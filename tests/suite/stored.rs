@@ -7,7 +7,7 @@ use thermopath::report::{Format, Report};
 
 #[test]
 fn parts_of_version_1_merge() {
-    let parts = [&include_bytes!("stored/part-1.v1.json")[..], include_bytes!("stored/part-2.v1.json")];
+    let parts = [&include_bytes!("../stored/part-1.v1.json")[..], include_bytes!("../stored/part-2.v1.json")];
     let merged = Part::merge(parts.map(|bytes| Part::from_bytes("part", bytes).unwrap())).unwrap();
     let Merged::Centralities(centralities) = merged else { panic!("these parts hold centralities") };
     assert_relative_eq!(centralities.node_mean_flow[..], [2.0 / 3.0, 4.0 / 3.0, 2.0 / 3.0][..], epsilon = 1e-14);
@@ -15,7 +15,7 @@ fn parts_of_version_1_merge() {
 
 #[test]
 fn a_network_of_version_1_opens() {
-    let network = Network::from_bytes(include_bytes!("stored/network.v1.json")).unwrap();
+    let network = Network::from_bytes(include_bytes!("../stored/network.v1.json")).unwrap();
     assert_eq!(network.labels().collect::<Vec<_>>(), ["a", "b", "c"]);
     assert_eq!(network.resistances(), [1.0, 1.0, 2.0, 2.0]);
 }
@@ -23,7 +23,7 @@ fn a_network_of_version_1_opens() {
 #[test]
 fn a_report_of_version_1_opens() {
     let mut json = Vec::new();
-    Report::from_bytes(include_bytes!("stored/report.v1.json")).unwrap().write(Format::Json, &mut json).unwrap();
+    Report::from_bytes(include_bytes!("../stored/report.v1.json")).unwrap().write(Format::Json, &mut json).unwrap();
     let fields: serde_json::Value = serde_json::from_slice(&json).unwrap();
     assert_relative_eq!(fields["expected_steps"].as_f64().unwrap(), 4.0, epsilon = 1e-14);
     assert_eq!(fields["arcs"].as_array().unwrap().len(), 4);
@@ -31,6 +31,6 @@ fn a_report_of_version_1_opens() {
 
 #[test]
 fn a_later_version_is_refused() {
-    let later = include_str!("stored/network.v1.json").replace("\"version\":1", "\"version\":999");
+    let later = include_str!("../stored/network.v1.json").replace("\"version\":1", "\"version\":999");
     assert!(Network::from_bytes(later.as_bytes()).unwrap_err().to_string().contains("999"));
 }

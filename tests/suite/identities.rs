@@ -1,9 +1,7 @@
 //! The paper's identities and limits, and closed forms at extreme temperatures.
 
-mod common;
-
+use crate::common::{messy_network, random, solved};
 use approx::assert_relative_eq;
-use common::{messy_network, random, solved};
 use thermopath::generators::{grid, paper_a, paper_c};
 use thermopath::nalgebra::{DMatrix, DVector};
 use thermopath::{Direction, Edge, EnergyFunctional, Network, Power, Problem, Quadratic, parse_energy};

@@ -1,0 +1,14 @@
+//! All integration tests, in one binary, since each binary takes its own time to link.
+
+mod all_pairs;
+mod command;
+mod common;
+mod constraints;
+mod cross_check;
+mod fuzz;
+mod identities;
+mod reading;
+mod resistance;
+mod solvers;
+mod stored;
+mod temperature;
