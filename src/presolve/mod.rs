@@ -173,9 +173,11 @@ impl<'a> Reduced<'a> {
         (leaving - entering - self.supplies[node]).abs() / leaving.max(self.flow_scale)
     }
 
-    /// The kinks that a price of this sign presses against from `flow`, nearest first.
+    /// The kinks within the arc's bounds that a price of this sign presses against from `flow`, nearest first.
     pub fn kinks_against(&self, arc: usize, flow: f64, price: f64) -> impl Iterator<Item = Kink> + '_ {
-        let kinks = self.costs().kinks(arc).filter(|_| self.problem.beta > 0.0);
+        let (lower, upper) = self.bounds_of(arc);
+        let kinks =
+            self.costs().kinks(arc).filter(move |kink| self.problem.beta > 0.0 && (lower..=upper).contains(&kink.flow));
         let above = kinks.clone().filter(move |kink| price > 0.0 && kink.flow >= flow);
         above.chain(kinks.rev().filter(move |kink| price < 0.0 && kink.flow < flow))
     }

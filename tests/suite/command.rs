@@ -25,7 +25,7 @@ fn run(folder: &Path, arguments: &str) -> Outcome {
         .stderr(Stdio::piped());
     let mut child = command.spawn().unwrap();
     // The command may exit without reading.
-    let _ = child.stdin.take().unwrap().write_all(include_bytes!("../examples/town.csv"));
+    let _ = child.stdin.take().unwrap().write_all(include_bytes!("../../examples/town.csv"));
     let output = child.wait_with_output().unwrap();
     Outcome {
         status: output.status.code().unwrap(),

@@ -104,3 +104,8 @@ pub fn pairs_of(nodes: usize) -> impl Iterator<Item = (usize, usize)> {
         .flat_map(move |source| (0..nodes).map(move |target| (source, target)))
         .filter(|(source, target)| source != target)
 }
+
+/// How many random problems to draw.
+pub fn wanted(usually: u64) -> u64 {
+    std::env::var("THERMOPATH_PROBLEMS").map_or(usually, |count| count.parse().unwrap())
+}

@@ -1,22 +1,18 @@
 //! The two routes against each other on random problems.
 //! `THERMOPATH_PROBLEMS=5000 cargo test --release cross_check` runs more of them.
 
-use crate::common::{CONVEX_ENERGIES, congested_grid, random_problem};
+use crate::common::{CONVEX_ENERGIES, congested_grid, random_problem, wanted};
 use thermopath::analysis::compare;
 use thermopath::{Error, Problem, Solver};
 
-fn wanted() -> u64 {
-    std::env::var("THERMOPATH_PROBLEMS").map_or(500, |count| count.parse().unwrap())
-}
-
 #[test]
 fn both_routes_agree_on_random_problems() {
-    cross_check(random_problem, wanted(), 22);
+    cross_check(random_problem, wanted(500), 22);
 }
 
 #[test]
 fn both_routes_agree_on_congested_grids() {
-    cross_check(congested_grid, wanted() / 10, 50);
+    cross_check(congested_grid, wanted(500) / 10, 50);
 }
 
 #[test]

@@ -16,6 +16,8 @@ use crate::linalg::Lanes;
 
 /// Terms up to this size leave a current of order 1 half of its digits.
 const LARGEST_TERMS: f64 = 1e8;
+/// Conductances are symmetric only to rounding, which could outweigh a link this many times weaker than another.
+const WIDEST_SPAN: f64 = 3e13;
 
 /// The sums at each link's first arc, or `None` where this method does not apply.
 /// Shards split the links, since each link serves all targets.
@@ -33,12 +35,13 @@ pub(super) fn net_flows(
     let conductances: Vec<[f64; 2]> = links.iter().map(|link| link.pooled(&affinities)).collect();
     let is_reversible = conductances.iter().all(|[forth, back]| (forth - back).abs() <= 1e-15 * forth);
     // A current is a difference of two terms that are at most the link's conductance times any path's resistance.
-    let terms = largest(conductances.iter().map(|pair| pair[0]))
-        * largest(conductances.iter().map(|pair| pair[0].recip()))
-        * nodes as f64;
+    let span =
+        largest(conductances.iter().map(|pair| pair[0])) * largest(conductances.iter().map(|pair| pair[0].recip()));
+    let terms = span * nodes as f64;
     let Some(grounded) = engine.grounded(network)?.filter(|_| is_reversible) else { return Ok(None) };
     let keeps_digits = terms.min(largest(grounded.lifetimes.iter().copied())) < LARGEST_TERMS;
-    if keeps_digits && weighted(&weights.targets).len() * weighted(&weights.sources).len() < LANES * nodes {
+    let has_few_pairs = weighted(&weights.targets).len() * weighted(&weights.sources).len() < LANES * nodes;
+    if (keeps_digits && has_few_pairs) || (!keeps_digits && span > WIDEST_SPAN) {
         return Ok(None);
     }
 

@@ -65,7 +65,12 @@ pub(super) fn minimise(reduced: &Reduced<'_>, start: Option<Vec<f64>>, run: &mut
         system: NewtonSystem::new(reduced, &structure),
         barriers: Barriers::new(reduced),
         start,
-        progress: Progress { least_gap: f64::INFINITY, least_imbalance: f64::INFINITY, idle: 0 },
+        progress: Progress {
+            least_error: f64::INFINITY,
+            least_gap: f64::INFINITY,
+            least_imbalance: f64::INFINITY,
+            idle: 0,
+        },
         run,
     };
     let executor = Executor::new(FreeEnergy::new(reduced), solver).ctrlc(false);
@@ -101,6 +106,7 @@ struct InteriorPoint<'a, 'b> {
 }
 
 struct Progress {
+    least_error: f64,
     least_gap: f64,
     least_imbalance: f64,
     /// The iterations since anything improved.
@@ -150,7 +156,7 @@ impl<'a> Solver<FreeEnergy<'a>, Tracked> for InteriorPoint<'a, '_> {
         }
         let mut next = self.advance(objective, at, &model, &direction)?;
         let standing = self.assess(objective, &mut next)?;
-        let ending = self.judge(&standing, next.fall, state.get_best_cost());
+        let ending = self.judge(&standing, next.fall);
         let merit = standing.merit(self.run.tolerance, state.get_iter());
         Ok((ending.into_iter().fold(state.param(next).cost(merit), State::terminate_with), None))
     }
@@ -296,19 +302,20 @@ impl<'a> InteriorPoint<'a, '_> {
         Ok(Standing { value, gap, floor, imbalance, certificate: certificate.transpose()? })
     }
 
-    /// Why to end here, if at all. `best` is the best merit so far.
-    fn judge(&mut self, standing: &Standing, fall: f64, best: f64) -> Option<TerminationReason> {
+    /// Why to end here, if at all.
+    fn judge(&mut self, standing: &Standing, fall: f64) -> Option<TerminationReason> {
         let (progress, tolerance) = (&mut self.progress, self.run.tolerance);
         let Standing { value, gap, floor, imbalance, certificate } = *standing;
         let is_at_floor = gap <= floor || certificate.is_some_and(|certificate| certificate.objective == 0.0);
         let has_progressed = fall > BARRIER_PER_FALL * value.abs() + floor
-            || standing.error() < PROGRESS * best
+            || standing.error() < PROGRESS * progress.least_error
             || (gap < PROGRESS * progress.least_gap && !is_at_floor)
             || (imbalance < PROGRESS * progress.least_imbalance && imbalance > BALANCED);
         (progress.least_gap, progress.least_imbalance) =
             (progress.least_gap.min(gap), progress.least_imbalance.min(imbalance));
         progress.idle = if has_progressed { 0 } else { progress.idle + 1 };
-        let has_answer = best.min(standing.error()) <= tolerance || (is_at_floor && imbalance < BALANCED);
+        progress.least_error = progress.least_error.min(standing.error());
+        let has_answer = progress.least_error <= tolerance || (is_at_floor && imbalance < BALANCED);
         if is_at_floor && standing.error() <= ACCURATE * tolerance {
             Some(TerminationReason::SolverConverged)
         } else {

@@ -127,7 +127,7 @@ impl Path<'_, '_> {
             if self.is_final(&outcome) {
                 at = outcome.into_iterate();
             } else {
-                at = self.equations.converge(at, Goal { residual: POLISHED, ..pace.stage }, self.run)?.into_iterate();
+                at = self.polish(at, pace)?;
                 retreats += 1;
                 if retreats == pace.retreats || stride.is_spent() {
                     break;
@@ -168,16 +168,16 @@ impl Path<'_, '_> {
     }
 
     /// Solves a warm problem without bounds. For linear costs the chain is the answer. Others start
-    /// from the random walk: scaled down to the size of the flow, which is quick; then as it is; and
-    /// at last with β so small that the walk is nearly the answer.
+    /// from the random walk, scaled down to the size of the flow, which is quick, or else under tolls.
     fn first_stage(&mut self, pace: Pace) -> Result<Outcome> {
         let (reduced, wanted) = (self.reduced, self.reduced.problem.beta);
         let nominal = self.costs.marginal(&self.costs.nominal_flows(reduced.flow_scale))?;
         let typical = nominal.iter().filter(|cost| cost.is_finite()).sum::<f64>() / nominal.len() as f64;
-        let mut beta = wanted.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
+        let beta = wanted.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
         let is_linear = self.costs.curvature() == Curvature::Linear;
-        let walk = if is_linear { self.walk(nominal, beta)? } else { self.walk(vec![0.0; nominal.len()], 0.0)? };
-        let mut shrinking = if is_linear {
+        let walk =
+            if is_linear { self.walk(nominal.clone(), beta)? } else { self.walk(vec![0.0; nominal.len()], 0.0)? };
+        let shrinking = if is_linear {
             0.0
         } else {
             largest(walk.log_visits.iter().flatten().map(|log| log - self.log_typical_visits()))
@@ -188,23 +188,47 @@ impl Path<'_, '_> {
                 return Ok(outcome);
             }
         }
-        for _ in 1..FIRST_ATTEMPTS {
-            let outcome = self.start_from(&walk, beta, shrinking, FIRST)?;
-            if self.is_final(&outcome) {
+        let outcome = self.start_from(&walk, beta, shrinking, FIRST)?;
+        if self.is_final(&outcome) || is_linear { Ok(outcome) } else { self.start_under_tolls(&nominal, beta, pace) }
+    }
+
+    /// The chain at high costs is the exact answer if each arc pays a toll that brings its cost up to that.
+    /// The tolls are then lowered stage by stage.
+    fn start_under_tolls(&mut self, nominal: &[f64], beta: f64, pace: Pace) -> Result<Outcome> {
+        let walk = self.walk(nominal.iter().map(|cost| (cost + LEAST_TOLL / beta).min(f64::MAX)).collect(), beta)?;
+        let mut at = self.iterate_of(&walk, beta, 0.0);
+        let mut marginal = self.costs.marginal(&walk.flows)?;
+        marginal.iter_mut().enumerate().for_each(|(arc, own)| *own -= self.costs.jumps_below(arc, walk.flows[arc]));
+        let mut tolls = tabulate(marginal.len(), |arc| beta * (walk.references[arc] - marginal[arc]));
+        at.references = marginal;
+        let (mut at, mut stride) = (self.equations.evaluate(at, None, pace.stage)?, Stride(COOLING_STRIDE));
+        for _ in 0..MOST_STAGES {
+            let paid: f64 = at.arcs.iter().zip(&tolls).map(|(arc, toll)| arc.flow() * toll.abs()).sum();
+            let kept = if paid < NEGLIGIBLE_TOLL * self.reduced.flow_scale && stride.0 >= COOLING_STRIDE {
+                0.0
+            } else {
+                stride.0.recip()
+            };
+            let predicted =
+                self.equations.relieve(&at, &tabulate(tolls.len(), |arc| (1.0 - kept) * tolls[arc]), pace.stage)?;
+            let outcome = self.equations.converge(predicted, pace.stage, self.run)?;
+            stride.adapt(&outcome, 0);
+            if !self.run.may_continue() || (outcome.is_met() && kept == 0.0) {
                 return Ok(outcome);
-            }
-            if std::mem::take(&mut shrinking) == 0.0 {
-                let cost: f64 = self
-                    .costs
-                    .marginal(&walk.flows)?
-                    .iter()
-                    .zip(&walk.flows)
-                    .map(|(marginal, flow)| marginal * flow)
-                    .sum();
-                beta = (beta / HEATING).min((NEARLY_RANDOM * reduced.flow_scale / cost).max(LARGEST_BETA.recip()));
+            } else if outcome.is_met() {
+                at = outcome.into_iterate();
+                tolls.iter_mut().for_each(|toll| *toll *= kept);
+            } else if stride.is_spent() {
+                break;
+            } else {
+                at = self.polish(at, pace)?;
             }
         }
-        self.start_from(&walk, beta, shrinking, FIRST)
+        Ok(Outcome::Failed { at })
+    }
+
+    fn polish(&mut self, at: Iterate, pace: Pace) -> Result<Iterate> {
+        Ok(self.equations.converge(at, Goal { residual: POLISHED, ..pace.stage }, self.run)?.into_iterate())
     }
 
     fn log_typical_visits(&self) -> f64 {
@@ -225,18 +249,16 @@ impl Path<'_, '_> {
         })
     }
 
-    /// Starts from the walk's visits, divided by `exp(shrinking)`.
     fn start_from(&mut self, walk: &Walk, beta: f64, shrinking: f64, goal: Goal) -> Result<Outcome> {
+        let start = self.equations.evaluate(self.iterate_of(walk, beta, shrinking), None, goal)?;
+        self.equations.converge(start, goal, self.run)
+    }
+
+    /// The walk, with its visits divided by `exp(shrinking)`.
+    fn iterate_of(&self, walk: &Walk, beta: f64, shrinking: f64) -> Iterate {
         let log_visits =
             walk.log_visits.iter().map(|log| log.map_or(self.log_typical_visits(), |log| log - shrinking)).collect();
-        let start = Iterate::new(
-            self.reduced,
-            (beta, UNBOUNDED),
-            log_visits,
-            walk.log_survival.clone(),
-            walk.references.clone(),
-        );
-        self.equations.converge(self.equations.evaluate(start, None, goal)?, goal, self.run)
+        Iterate::new(self.reduced, (beta, UNBOUNDED), log_visits, walk.log_survival.clone(), walk.references.clone())
     }
 
     /// Takes visits and costs from a flow, and z from the chain at those costs.

@@ -51,6 +51,7 @@ impl Equations<'_, '_> {
     pub fn converge(&mut self, mut at: Iterate, goal: Goal, run: &mut Run) -> Result<Outcome> {
         let is_met = |at: &Iterate, error: f64| error <= goal.residual && at.arrival.abs() < LOST_FLOW;
         let (mut error, mut memory) = (self.error(&at), Memory::default());
+        let (mut least, mut idle) = (f64::INFINITY, 0);
         self.has_nearby_factors = false;
         for steps in 0..goal.steps {
             if is_met(&at, error) && at.last_arc_step <= goal.last_arc_step() {
@@ -66,7 +67,10 @@ impl Equations<'_, '_> {
             };
             at = self.refresh(at, error, precision, &memory)?;
             let step = self.direction(&at, &[], |_| [0.0; 2]);
-            let harmless = HARMLESS * (1.0 - steps as f64 / goal.steps as f64).powi(4);
+            (least, idle) = if error < PROGRESS * least { (error, 0) } else { (least, idle + 1) };
+            // Steps that need not descend can go round in circles, so they must pay off soon.
+            let harmless =
+                if idle < WATCHDOG { HARMLESS * (1.0 - steps as f64 / goal.steps as f64).powi(4) } else { 0.0 };
             let accepted = self.search_line(&at, &step, precision, harmless)?;
             let (before, is_stuck) = (error, accepted.is_none() && memory.damping >= 1.0);
             memory = self.remember(&memory, accepted.as_ref().map(|accepted| accepted.0), before);
@@ -147,6 +151,15 @@ impl Equations<'_, '_> {
             next.multipliers.iter_mut().for_each(|multiplier| *multiplier *= factor);
         }
         self.evaluate(next, Some(&rebased), goal)
+    }
+
+    /// Follows the tangent of the solution's path as each arc's cost falls by `T·relief`.
+    pub fn relieve(&mut self, from: &Iterate, relief: &[f64], goal: Goal) -> Result<Iterate> {
+        self.factor(from, 0.0);
+        let push = tabulate(relief.len(), |arc| from.elasticity(arc) * relief[arc]);
+        let mut next = self.moved(from, &self.direction(from, &push, |_| [0.0; 2]), 1.0);
+        next.tensions.iter_mut().zip(relief).for_each(|(tension, relief)| *tension += relief);
+        self.evaluate(next, Some(from), goal)
     }
 
     /// A step must lower the residual or leave it `harmless`. Insisting on the first would crawl

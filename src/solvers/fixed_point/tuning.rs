@@ -34,11 +34,10 @@ pub(super) const MOST_STAGES: usize = 400;
 pub(super) const FIRST: Goal = Goal { residual: 0.2, steps: 30 };
 /// A leap to the β that is wanted is not worth many steps.
 pub(super) const LEAP: Goal = Goal { steps: 8, ..FIRST };
-/// Starts of the first stage, each after the second `HEATING` times hotter.
-pub(super) const FIRST_ATTEMPTS: usize = 6;
-pub(super) const HEATING: f64 = 30.0;
-/// The random walk is nearly the answer once β times its cost per unit of flow is this small.
-pub(super) const NEARLY_RANDOM: f64 = 0.3;
+/// The least toll per step, in units of T, under which the fallback start is found. It stops all circling.
+pub(super) const LEAST_TOLL: f64 = 1.0;
+/// Tolls are dropped altogether once they come to this many T per unit of flow.
+pub(super) const NEGLIGIBLE_TOLL: f64 = 0.1;
 pub(super) const BRISK: Pace =
     Pace { stage: Goal { residual: 0.05, steps: 12 }, leap: 16.0, longest_stride: LONGEST_STRIDE, retreats: 16 };
 /// Rough stages can carry a wrong choice of arcs into the cold, where no step undoes it.
@@ -118,3 +117,6 @@ pub(super) const SHORTENING: f64 = 0.4;
 pub(super) const SUFFICIENT_DECREASE: f64 = 1e-4;
 /// A residual that a stage's first step may leave without lowering it. It shrinks as the steps run out.
 pub(super) const HARMLESS: f64 = 0.5;
+/// Such steps are allowed while the residual has fallen to `PROGRESS` of its best within this many steps.
+pub(super) const WATCHDOG: usize = 6;
+pub(super) const PROGRESS: f64 = 0.5;
