@@ -172,7 +172,7 @@ impl Path<'_, '_> {
     fn first_stage(&mut self, pace: Pace) -> Result<Outcome> {
         let (reduced, wanted) = (self.reduced, self.reduced.problem.beta);
         let nominal = self.costs.marginal(&self.costs.nominal_flows(reduced.flow_scale))?;
-        let typical = nominal.iter().filter(|cost| cost.is_finite()).sum::<f64>() / nominal.len() as f64;
+        let typical = typical_cost(&nominal);
         let beta = wanted.min(1.0 / if typical > 0.0 { typical } else { 1.0 });
         let is_linear = self.costs.curvature() == Curvature::Linear;
         let walk =
@@ -213,11 +213,14 @@ impl Path<'_, '_> {
                 self.equations.relieve(&at, &tabulate(tolls.len(), |arc| (1.0 - kept) * tolls[arc]), pace.stage)?;
             let outcome = self.equations.converge(predicted, pace.stage, self.run)?;
             stride.adapt(&outcome, 0);
-            if !self.run.may_continue() || (outcome.is_met() && kept == 0.0) {
+            if !self.run.may_continue() {
                 return Ok(outcome);
             } else if outcome.is_met() {
-                at = outcome.into_iterate();
                 tolls.iter_mut().for_each(|toll| *toll *= kept);
+                at = self.retensioned(outcome.into_iterate(), &tolls, pace)?;
+                if kept == 0.0 {
+                    return self.equations.converge(at, FIRST, self.run);
+                }
             } else if stride.is_spent() {
                 break;
             } else {
@@ -225,6 +228,20 @@ impl Path<'_, '_> {
             }
         }
         Ok(Outcome::Failed { at })
+    }
+
+    /// Tensions are updated in place, and so keep the rounding of the largest toll. This computes them anew.
+    fn retensioned(&self, at: Iterate, tolls: &[f64], pace: Pace) -> Result<Iterate> {
+        let references = at.arcs.iter().map(|arc| arc.marginal).collect();
+        let mut anew = Iterate::new(
+            self.reduced,
+            (at.beta, at.softness),
+            at.log_visits.clone(),
+            at.log_survival.clone(),
+            references,
+        );
+        anew.tensions.iter_mut().zip(tolls).for_each(|(tension, toll)| *tension -= toll);
+        self.equations.evaluate(anew, Some(&at), pace.stage)
     }
 
     fn polish(&mut self, at: Iterate, pace: Pace) -> Result<Iterate> {
@@ -311,7 +328,7 @@ impl Path<'_, '_> {
     fn harden(&mut self, mut at: Iterate, goal: Goal) -> Result<Outcome> {
         /// Solving to rounding takes these steps however easy the stage is.
         const FREE_STEPS: usize = 2;
-        let mut stride = Stride(HARDENING_STRIDE);
+        let (mut stride, mut has_failed) = (Stride(HARDENING_STRIDE), false);
         for stages in 0..MOST_STAGES {
             if at.bound_error() <= EXACT.residual {
                 return Ok(Outcome::Met { at, steps: stages });
@@ -322,11 +339,10 @@ impl Path<'_, '_> {
                 width: (width / stride.0).max(HARDEST.width),
             };
             let predicted = self.equations.predict(&at, (at.beta, softness), stride.adoption(), goal)?;
-            let outcome = self.equations.converge(
-                predicted,
-                Goal { steps: goal.steps.min(HARDENING_STEPS), ..goal },
-                self.run,
-            )?;
+            let excused = if has_failed { at.bound_error().min(JAMMED) } else { 0.0 };
+            let stage = Goal { residual: goal.residual.max(excused), steps: goal.steps.min(HARDENING_STEPS) };
+            let outcome = self.equations.converge(predicted, stage, self.run)?;
+            has_failed |= !outcome.is_met();
             stride.adapt(&outcome, FREE_STEPS);
             if outcome.is_met() {
                 let is_as_hard_as_can_be =
@@ -342,4 +358,14 @@ impl Path<'_, '_> {
         }
         Ok(Outcome::Failed { at })
     }
+}
+
+/// The mean, unless a few arcs that will carry next to nothing dominate it.
+fn typical_cost(costs: &[f64]) -> f64 {
+    let mut positive: Vec<f64> = costs.iter().copied().filter(|cost| cost.is_normal()).collect();
+    let (mean, middle) = (positive.iter().sum::<f64>() / costs.len() as f64, positive.len() / 2);
+    if positive.is_empty() {
+        return 0.0;
+    }
+    mean.min(DOMINANCE * *positive.select_nth_unstable_by(middle, f64::total_cmp).1)
 }

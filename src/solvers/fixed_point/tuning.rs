@@ -32,6 +32,8 @@ pub(super) struct Pace {
 pub(super) const MOST_STAGES: usize = 400;
 /// The first stage starts far away, and only has to reach the path.
 pub(super) const FIRST: Goal = Goal { residual: 0.2, steps: 30 };
+/// The first β goes by the mean cost, but by no more than this many times the median.
+pub(super) const DOMINANCE: f64 = 100.0;
 /// A leap to the β that is wanted is not worth many steps.
 pub(super) const LEAP: Goal = Goal { steps: 8, ..FIRST };
 /// The least toll per step, in units of T, under which the fallback start is found. It stops all circling.
@@ -50,6 +52,8 @@ pub(super) const EXACT: Goal = Goal { residual: 1e-13, steps: 150 };
 pub(super) const WARM: Goal = Goal { steps: 12, ..EXACT };
 /// The most steps after each hardening of the bounds.
 pub(super) const HARDENING_STEPS: usize = 60;
+/// Steps jam at about this residual where an arc sits in the very corner of a kink. Hardening then goes on from there.
+pub(super) const JAMMED: f64 = 1e-10;
 /// Once T·G is this small beside U, colder problems have the same answer to rounding.
 pub(super) const FROZEN: f64 = 1e-11;
 /// Without any energy, a flow is frozen once β times a typical cost is this large.
