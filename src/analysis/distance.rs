@@ -4,8 +4,8 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::all_pairs::{AllPairs, Conditioned, Engine, TargetWork};
-use super::part::{Content, Part, Shard};
 use super::progress::{Counter, in_order};
+use super::shard::Shard;
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::base::names::named;
@@ -102,16 +102,7 @@ impl AllPairs<'_> {
         request.finish(&self.network, self.beta, self.distance_columns(request, Shard::WHOLE)?)
     }
 
-    /// Computes the distances to one share of the targets. [`Part::merge`] joins the shares.
-    pub fn distance_part(&self, request: &Distance, shard: Shard) -> Result<Part> {
-        Part::new(
-            self,
-            shard,
-            Content::Distance { request: request.clone(), columns: self.distance_columns(request, shard)? },
-        )
-    }
-
-    fn distance_columns(&self, request: &Distance, shard: Shard) -> Result<Vec<f64>> {
+    pub(super) fn distance_columns(&self, request: &Distance, shard: Shard) -> Result<Vec<f64>> {
         let nodes = request.chosen(&self.network)?;
         let targets = shard.of(&nodes);
         let mut columns = Vec::with_capacity(targets.len() * nodes.len());

@@ -5,51 +5,12 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::centrality::Sums;
+use super::shard::Shard;
 use super::{AllPairs, Centralities, Centrality, Distance, Distances};
 use crate::base::error::{Error, Result};
 use crate::base::output::write_whole;
 use crate::base::stored::{self, real, reals};
 use crate::model::network::{Network, StoredNetwork};
-
-/// One of several equal shares of a job.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Shard {
-    number: usize,
-    count: usize,
-}
-
-impl Shard {
-    pub(super) const WHOLE: Self = Self { number: 1, count: 1 };
-
-    /// Share `number` of `count`. Numbers may run from 1 to `count` or from 0 to `count − 1`,
-    /// as 0 and `count` are the same share.
-    pub fn new(number: usize, count: usize) -> Result<Self> {
-        if number > count || !(1..=1_000_000).contains(&count) {
-            return Err(Error::invalid(
-                "the shard",
-                format!("{number}/{count}"),
-                "I/N with I at most N, and N from 1 to 1000000",
-            ));
-        }
-        Ok(Self { number: if number == 0 { count } else { number }, count })
-    }
-
-    pub(super) fn of<T>(self, items: &[T]) -> &[T] {
-        &items[items.len() * (self.number - 1) / self.count..items.len() * self.number / self.count]
-    }
-}
-
-impl std::str::FromStr for Shard {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let numbers =
-            text.split_once('/').and_then(|(number, count)| number.trim().parse().ok().zip(count.trim().parse().ok()));
-        let (number, count) =
-            numbers.ok_or_else(|| Error::invalid("the shard", format!("\"{text}\""), "I/N, such as 3/8"))?;
-        Self::new(number, count)
-    }
-}
 
 /// One shard's result, with all that identifies its job.
 #[derive(Clone, Debug)]
@@ -75,7 +36,7 @@ struct Body {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[allow(clippy::large_enum_variant, reason = "the vectors behind either variant dwarf it")]
-pub(super) enum Content {
+enum Content {
     Centrality {
         request: Centrality,
         sums: Sums,
@@ -98,8 +59,28 @@ pub enum Merged {
     Distances(Distances),
 }
 
+impl AllPairs<'_> {
+    /// Computes one share of the work. [`Part::merge`] adds the shares up.
+    pub fn centrality_part(&self, request: &Centrality, shard: Shard) -> Result<Part> {
+        Part::new(
+            self,
+            shard,
+            Content::Centrality { request: request.clone(), sums: self.centrality_sums(request, shard)? },
+        )
+    }
+
+    /// Computes the distances to one share of the targets. [`Part::merge`] joins the shares.
+    pub fn distance_part(&self, request: &Distance, shard: Shard) -> Result<Part> {
+        Part::new(
+            self,
+            shard,
+            Content::Distance { request: request.clone(), columns: self.distance_columns(request, shard)? },
+        )
+    }
+}
+
 impl Part {
-    pub(super) fn new(pairs: &AllPairs<'_>, shard: Shard, content: Content) -> Result<Self> {
+    fn new(pairs: &AllPairs<'_>, shard: Shard, content: Content) -> Result<Self> {
         let arcs: Vec<usize> = (0..pairs.network.arc_count()).collect();
         let probe = |scale: f64| {
             let flows: Vec<f64> = arcs.iter().map(|&arc| scale * (0.5 + (arc as f64 * 0.618).fract())).collect();

@@ -5,8 +5,8 @@
 
 use super::{PairWeights, weighted};
 use crate::analysis::all_pairs::{AllPairs, Engine, Grounded, LANES, Link};
-use crate::analysis::part::Shard;
 use crate::analysis::progress::in_order;
+use crate::analysis::shard::Shard;
 use crate::base::error::Result;
 use crate::base::grouping::Grouping;
 use crate::base::parallel::largest;

@@ -3,8 +3,8 @@
 use super::sums::Sums;
 use super::{Centrality, Measure, PairWeights, currents, weighted};
 use crate::analysis::all_pairs::{AllPairs, Conditioned, Engine, Link, TargetWork};
-use crate::analysis::part::Shard;
 use crate::analysis::progress::Counter;
+use crate::analysis::shard::Shard;
 use crate::base::error::Result;
 use crate::linalg::{Lanes, vectorised};
 use crate::model::energy::Costs;

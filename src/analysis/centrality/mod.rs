@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 pub(super) use sums::Sums;
 
 use super::AllPairs;
-use super::part::{Content, Part, Shard};
+use super::shard::Shard;
 use crate::base::error::{Error, Result, require_length, require_non_negative};
 use crate::base::names::named;
 use crate::model::network::Network;
@@ -128,16 +128,7 @@ impl AllPairs<'_> {
         Centralities::new(&self.network, self.beta, request, &self.centrality_sums(request, Shard::WHOLE)?)
     }
 
-    /// Computes one share of the work. [`Part::merge`] adds the shares up.
-    pub fn centrality_part(&self, request: &Centrality, shard: Shard) -> Result<Part> {
-        Part::new(
-            self,
-            shard,
-            Content::Centrality { request: request.clone(), sums: self.centrality_sums(request, shard)? },
-        )
-    }
-
-    fn centrality_sums(&self, request: &Centrality, shard: Shard) -> Result<Sums> {
+    pub(super) fn centrality_sums(&self, request: &Centrality, shard: Shard) -> Result<Sums> {
         let weights = request.weights(&self.network)?;
         if request.wants(Measure::Sensitivity) && self.beta == f64::INFINITY {
             return Err(Error::unsupported(
