@@ -49,13 +49,13 @@ pub use model::energy::{
 };
 pub use model::network::{CellMeaning, Direction, Edge, Neighbours, Network, NetworkBuilder, Raster, generators};
 pub use model::problem::Problem;
-pub use nalgebra;
 pub use num_dual::{Dual2_64 as Dual, DualNum};
 pub use solution::{Iteration, KilledChain, LocalMinimum, Route, Solution, Status};
-pub use solvers::direct::{Direct, Method};
+pub use solvers::direct::{Direct, Method, Objective};
 pub use solvers::fixed_point::{FixedPoint, Scheme};
 pub use solvers::route::Solver;
 pub use solvers::settings::Settings;
+pub use {argmin, nalgebra};
 
 /// Runs the README's Rust code as a test.
 #[cfg(doctest)]

@@ -3,13 +3,16 @@
 //! Nothing here uses the fixed-point equations. It sees F, its derivatives and the constraints.
 
 mod barriers;
+mod handover;
 mod interior;
+mod lagrangian;
 mod lbfgs;
 mod objective;
 mod purify;
 mod sensitivity;
 mod step;
 
+pub use handover::Objective;
 pub(super) use objective::StructuredHessian;
 pub(crate) use sensitivity::sensitivity_of_steps;
 pub(super) use step::{NewtonSystem, Structure};

@@ -20,7 +20,7 @@ pub(super) struct Evaluation {
     flows: Vec<f64>,
     pub value: f64,
     pub gradient: Vec<f64>,
-    curvatures: Vec<f64>,
+    pub curvatures: Vec<f64>,
 }
 
 /// The Hessian `diag(curvatures + T/x) − T Σ_i 1_i 1_iᵀ / x_i•`, where `1_i` marks the arcs out of `i`.
