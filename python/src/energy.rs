@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use thermopath::{Curvature, EnergyFunctional, Error, Formula, Terms, parse_energy, sample_curvature};
+use thermopath::{EnergyFunctional, Error, Result, Sampled, Variables};
 
+use crate::network::Network;
 use crate::running::run;
 
 #[pyclass(frozen, module = "thermopath._native")]
@@ -13,27 +14,47 @@ pub struct Energy(pub Arc<dyn EnergyFunctional>);
 
 #[pymethods]
 impl Energy {
-    /// A name or a formula. A formula may use `data`, with one value per arc.
+    /// A name or a formula, which may use the network's columns, `data` by arc, and parameters.
     #[staticmethod]
-    fn parse(py: Python<'_>, text: String, data: Vec<(String, Vec<f64>)>, curvature: Option<String>) -> PyResult<Self> {
+    fn parse(
+        py: Python<'_>,
+        text: String,
+        network: &Network,
+        data: Vec<(String, Vec<f64>)>,
+        parameters: Vec<(String, f64)>,
+        curvature: Option<String>,
+    ) -> PyResult<Self> {
+        let mut variables = Variables::default().with_network(&network.0);
+        variables = data.into_iter().fold(variables, |variables, (name, values)| variables.with_data(name, values));
+        variables =
+            parameters.into_iter().fold(variables, |variables, (name, value)| variables.with_parameter(name, value));
         run(py, None, move |_| {
-            if data.is_empty() && curvature.is_none() {
-                return Ok(Self(parse_energy(&text)?.into()));
-            }
-            let formula = Formula::with_data(&text, data.iter().map(|(name, values)| (name.as_str(), values.clone())))?;
-            Ok(Self(Arc::new(
-                curvature.map(|name| name.parse()).transpose()?.into_iter().fold(formula, Formula::with_curvature),
-            )))
+            Ok(Self(match curvature {
+                Some(name) => Arc::new(variables.formula(&text)?.with_curvature(name.parse()?)),
+                None => variables.energy(&text)?.into(),
+            }))
         })
     }
 
-    /// `terms(x)` gives φ, φ′ and φ″ for an array with one flow per arc.
+    /// Each function takes an array with one flow per arc. `guess` may be a wrong derivative.
     #[staticmethod]
-    fn from_callable(py: Python<'_>, terms: Py<PyAny>, arcs: usize, curvature: Option<String>) -> PyResult<Self> {
+    fn from_callables(
+        py: Python<'_>,
+        arcs: usize,
+        value: Py<PyAny>,
+        derivatives: [Option<Py<PyAny>>; 2],
+        guess: Option<Py<PyAny>>,
+        curvature: Option<String>,
+    ) -> PyResult<Self> {
+        let [first, second] = derivatives.map(|given| given.map(|function| in_bulk(function, arcs)));
+        let mut energy = Sampled::new(in_bulk(value, arcs));
+        energy =
+            guess.map(|function| in_bulk(function, arcs)).into_iter().fold(energy, Sampled::with_guessed_derivative);
+        energy = first.into_iter().fold(energy, Sampled::with_derivative);
+        energy = second.into_iter().fold(energy, Sampled::with_second_derivative);
         run(py, None, move |_| {
-            let callable = Callable { terms, arcs, curvature: Curvature::General };
-            let curvature = curvature.map_or_else(|| sample_curvature(&callable, arcs), |name| name.parse())?;
-            Ok(Self(Arc::new(Callable { curvature, ..callable })))
+            let curvature = curvature.map(|name| name.parse()).transpose()?;
+            Ok(Self(Arc::new(curvature.into_iter().fold(energy, Sampled::with_curvature))))
         })
     }
 }
@@ -44,45 +65,16 @@ pub fn check_energy(py: Python<'_>, energy: &Energy, arcs: usize, largest_flow: 
     run(py, None, move |_| thermopath::check_energy(&energy, 0..arcs, largest_flow))
 }
 
-struct Callable {
-    terms: Py<PyAny>,
-    arcs: usize,
-    curvature: Curvature,
-}
-
-impl EnergyFunctional for Callable {
-    fn value(&self, arc: usize, x: f64) -> f64 {
-        self.terms(arc, x).value
-    }
-
-    fn derivative(&self, arc: usize, x: f64) -> f64 {
-        self.terms(arc, x).derivative
-    }
-
-    fn curvature(&self) -> Curvature {
-        self.curvature
-    }
-
-    fn terms(&self, arc: usize, x: f64) -> Terms {
-        let mut terms = [Terms::new(f64::NAN, f64::NAN, f64::NAN)];
-        let _ = self.evaluate(&[arc], &[x], &mut terms);
-        terms[0]
-    }
-
-    /// The callable always sees all arcs, so that it can use arrays of per-arc data as they are.
-    fn evaluate(&self, arcs: &[usize], flows: &[f64], terms: &mut [Terms]) -> thermopath::Result<()> {
-        let mut all = vec![1.0; self.arcs];
+/// The callable always sees all arcs, so that it can use arrays of per-arc data as they are.
+fn in_bulk(function: Py<PyAny>, count: usize) -> impl Fn(&[usize], &[f64]) -> Result<Vec<f64>> + Send + Sync {
+    move |arcs, flows| {
+        let mut all = vec![flows.first().copied().unwrap_or(1.0); count];
         arcs.iter().zip(flows).for_each(|(&arc, &flow)| all[arc] = flow);
-        let call = |py: Python<'_>| -> PyResult<()> {
-            let arrays: [PyReadonlyArray1<'_, f64>; 3] =
-                self.terms.bind(py).call1((PyArray1::from_vec(py, all),))?.extract()?;
-            let arrays = arrays.each_ref().map(PyReadonlyArray1::as_array);
-            for (terms, &arc) in terms.iter_mut().zip(arcs) {
-                let [value, derivative, second] =
-                    arrays.each_ref().map(|array| array.get(arc).copied().unwrap_or(f64::NAN));
-                *terms = Terms::new(value, derivative, second);
-            }
-            Ok(())
+        let call = |py: Python<'_>| -> PyResult<Vec<f64>> {
+            let results: PyReadonlyArray1<'_, f64> =
+                function.bind(py).call1((PyArray1::from_vec(py, all),))?.extract()?;
+            let results = results.as_array();
+            Ok(arcs.iter().map(|&arc| results.get(arc).copied().unwrap_or(f64::NAN)).collect())
         };
         // Work that was interrupted may outlive the interpreter.
         Python::try_attach(call).ok_or(Error::Interrupted)?.map_err(|error| Error::Callback(Box::new(error)))

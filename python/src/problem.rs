@@ -130,11 +130,16 @@ impl Problem {
         })
     }
 
-    fn sweep(&self, py: Python<'_>, betas: Vec<f64>, powers: Vec<f64>) -> PyResult<Report> {
+    fn sweep(
+        &self,
+        py: Python<'_>,
+        betas: Vec<f64>,
+        powers: Vec<f64>,
+        parameter: Option<(String, Vec<f64>)>,
+    ) -> PyResult<Report> {
         let sweep = Sweep::default().with_betas(betas).with_powers(powers);
-        self.run(py, |problem, solver| {
-            Ok(Native::of_sweep(problem.network(), &sweep.with_solver(solver).run(problem)?).into())
-        })
+        let sweep = parameter.into_iter().fold(sweep, |sweep, (name, values)| sweep.with_parameter(name, values));
+        self.run(py, |problem, solver| Native::of_sweeping(&sweep.with_solver(solver), problem).map(Report::from))
     }
 
     /// The solution, and paths from it if it converged.

@@ -23,6 +23,7 @@ class Job:
     ) -> None:
         self.network, self.beta, self.request = network, beta, request
         self.energy, self.threads = options.get("energy"), options.get("threads")
+        self.parameters = options.get("parameters")
         self.no_through_zones = bool(options.get("no_through_zones"))
         self.pairs: _native.AllPairs | None = None
 
@@ -30,7 +31,7 @@ class Job:
         return {**vars(self), "pairs": None}
 
     def prepare(self, threads: int | None) -> _native.AllPairs:
-        energy = native_energy(self.energy, self.network)
+        energy = native_energy(self.energy, self.network, self.parameters)
         return _native.AllPairs(self.network._native, energy, self.beta, self.no_through_zones, threads)
 
     def run(self, client: Any) -> _native.Report:

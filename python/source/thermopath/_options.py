@@ -3,15 +3,12 @@
 import math
 import os
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
+from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
-
-if TYPE_CHECKING:
-    from .energy import EnergyLike
 
 Floats: TypeAlias = NDArray[np.float64]
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -39,32 +36,11 @@ class Reading(TypedDict, total=False):
     delimiter: str
     decimal: str
     encoding: str
+    parameters: Mapping[str, Any]
 
 
 class Running(Reading, total=False):
     threads: int
-
-
-class Model(Running, total=False):
-    energy: "EnergyLike"
-    no_through_zones: bool
-    seed: int
-
-
-class Solving(Model, total=False):
-    """The constraints and the solver's settings. See `solve`."""
-
-    value: float
-    forbid_nodes: Iterable[Hashable]
-    forbid_arcs: Iterable[tuple[Hashable, Hashable]]
-    capacities: ByArc
-    min_flows: ByArc
-    solver: Literal["auto", "fixed-point", "direct", "lbfgs"]
-    scheme: Literal["plain", "line-search", "newton"]
-    tolerance: float
-    max_iterations: int
-    start: ByArc
-    starts: int
 
 
 def require_known(options: Mapping[str, Any], known: Iterable[str]) -> None:
@@ -102,3 +78,11 @@ def vector(values: Any, what: str) -> Floats:
     if array.ndim != 1:
         raise InputError(f"{what} have the shape {array.shape}, but must be a list")
     return array
+
+
+def named_numbers(parameters: Mapping[str, Any] | None) -> list[tuple[str, float]]:
+    """The parameters of formulas, which must have one value each."""
+    arrays = {name: floats(value, f"the parameter {name}") for name, value in (parameters or {}).items()}
+    for name in (name for name, values in arrays.items() if values.size != 1):
+        raise InputError(f"only sweep takes several values of {name}; give one, or put values by arc into Energy.data")
+    return [(str(name), values.item()) for name, values in arrays.items()]

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._cluster import Job
-from ._options import Model, Running, require_count, require_known, to_beta, vector
+from ._options import Running, require_count, require_known, to_beta, vector
+from ._settings import Model
 from .errors import InputError
 from .network import network_of
 from .results import Centralities, Distances, Resistances

@@ -2,10 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .results import Solution
+from typing import Any
 
 
 class ThermopathError(Exception):
@@ -57,7 +54,7 @@ class AccuracyError(ThermopathError, ArithmeticError):
 class ConvergenceError(ThermopathError, RuntimeError):
     """A solver did not converge. `solution` is its last iterate, unless it ran inside a larger analysis."""
 
-    def __init__(self, message: str, solution: "Solution | None" = None) -> None:
+    def __init__(self, message: str, solution: Any = None) -> None:
         super().__init__(message)
         self.solution = solution
 

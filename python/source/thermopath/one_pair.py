@@ -7,7 +7,8 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._options import ByArc, FilePath, Running, Solving, require_count, require_known, to_beta, vector
+from ._options import ByArc, FilePath, Running, require_count, require_known, to_beta, vector
+from ._settings import Solving
 from .energy import native_energy
 from .errors import ConvergenceError, InputError, warn_of
 from .network import Network, network_of
@@ -42,7 +43,8 @@ def _problem(
     }
     method = {name: given.get(name) for name in _SETTINGS}
     method["start"] = network._by_arc(given["start"], "the starting flows").tolist() if "start" in given else None
-    return network, _native.Problem(network._native, native_energy(given.get("energy"), network), statement, method)
+    energy = native_energy(given.get("energy"), network, given.get("parameters"))
+    return network, _native.Problem(network._native, energy, statement, method)
 
 
 def _converged(network: Network, report: _native.Report) -> Solution:
@@ -64,7 +66,8 @@ def solve(
     """The flow of least free energy from `source` to `target`. `network` is anything that `Network` takes.
 
     `beta` (default 1) or `temperature` may be 0 or infinite. `energy` is "linear" (the default), "quadratic",
-    "power:P", a formula in x, a callable on arrays, or an `Energy`. `value` is the amount of flow (1).
+    "power:P", "bpr", a formula in x, columns and `parameters`, a callable on arrays, or an `Energy`. `value` is the
+    amount of flow (1).
 
     The constraints are `forbid_nodes`, `forbid_arcs`, `capacities` and `min_flows`; the last two map `(tail, head)`
     to a bound, or hold one per arc. `solver`, `scheme`, `tolerance`, `max_iterations`, `start`, `starts`, `seed` and
@@ -114,15 +117,20 @@ def sweep(
     p: ArrayLike = (),
     **options: Unpack[Solving],
 ) -> Sweep:
-    """Solves for each `beta`, each exponent `p` of the energy x^p, or each pair, with warm starts.
+    """Solves for each `beta`, each exponent `p` of the energy x^p and each value of a parameter, with warm starts.
 
-    A solve that does not converge is marked in the column `status`.
+    One of `parameters` may be a list. A solve that does not converge is marked in the column `status`.
     """
     powers = vector(p, "the exponents")
     if len(powers) and options.get("energy") is not None:
         raise InputError("give p or energy, not both")
-    network, problem = _problem(network, source, target, None, options)
-    return Sweep(network, problem.sweep(vector(beta, "the values of beta"), powers))
+    lists = {name: vector(values, name).tolist() for name, values in (options.get("parameters") or {}).items()}
+    swept = [(name, values) for name, values in lists.items() if len(values) != 1]
+    if len(swept) > 1:
+        raise InputError(f"a sweep runs over one parameter, but both {swept[0][0]} and {swept[1][0]} have several values")
+    firsts = {name: values[:1] for name, values in lists.items()}
+    network, problem = _problem(network, source, target, None, {**options, "parameters": firsts})
+    return Sweep(network, problem.sweep(vector(beta, "the values of beta"), powers, swept[0] if swept else None))
 
 
 def sample_paths(

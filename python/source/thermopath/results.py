@@ -29,6 +29,7 @@ class Solution(Result):
     entropy = Field[float]()
     expected_steps = Field[float]()
     gap = Field[float]()
+    convexity = Field[str | None]()
     residual = Field[float]()
     violation = Field[float]()
     net_flows = Field[Floats]("arcs", "net_flow")
@@ -103,6 +104,12 @@ class Sweep(Result):
     spread = Field[Floats]("results")
     gap = Field[Floats]("results")
     status = Field[list[str]]("results")
+
+    @property
+    def parameter(self) -> Floats | None:
+        """The values of the parameter that was swept, if one was."""
+        name = self._field("parameter")
+        return None if name is None else self._table("results")[name]
 
 
 class Resistances(Result):
