@@ -11,7 +11,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use super::values::one_of;
 use crate::analysis::Progress;
 use crate::base::error::{Error, Result};
-use crate::base::output::{draft_beside, write_whole};
+use crate::base::output::{check_writable, write_whole};
 use crate::io::{Noted, ReadOptions};
 use crate::model::network::Network;
 use crate::plot::Figure;
@@ -146,15 +146,7 @@ impl<'a> Console<'a> {
         if self.file().is_some() && self.file() == self.output.plot.as_deref() {
             return Err(Error::unsupported("-o and --plot name the same file; give each its own"));
         }
-        for path in self.destinations().filter(|path| path.is_dir() || path.is_file() || !path.exists()) {
-            let draft = if path.is_dir() {
-                Err(std::io::Error::other("it is a folder; name a file"))
-            } else {
-                draft_beside(path)
-            };
-            draft.map_err(|cause| Error::Io { path: path.to_owned(), cause })?;
-        }
-        Ok(())
+        self.destinations().try_for_each(check_writable)
     }
 
     /// Passes an input's path through, unless an output would overwrite it.
@@ -171,7 +163,7 @@ impl<'a> Console<'a> {
 
     /// Gives the network the positions of --coords.
     pub fn place(&self, network: Network, options: &ReadOptions) -> Result<Network> {
-        if self.format() == Format::Raster && network.raster().is_none() {
+        if matches!(self.format(), Format::Raster | Format::GeoTiff) && network.raster().is_none() {
             return Err(Error::unsupported(
                 "only the results for a raster can be written as a raster; use another --format",
             ));
@@ -196,6 +188,9 @@ impl<'a> Console<'a> {
             if report.is_success() { self.note(note) } else { self.say("warning", note) }
         }
         figure.iter().zip(&output.plot).try_for_each(|(figure, path)| figure.save(path))?;
+        if let Some(path) = self.file().filter(|path| output.format.is_none() && Format::of_path(path).is_none()) {
+            self.note(&format!("{} gets the table for people, which is cut short; name it .csv, .tsv or .json, or use --format, for all rows", path.display()));
+        }
         match self.file() {
             Some(path) => report.save(self.format(), path)?,
             None => to_standard_output(|out| report.write(self.format(), out))?,

@@ -7,9 +7,9 @@ use super::value::{Cell, scalars};
 use super::{Report, Value};
 use crate::base::output::spreadsheet_safe;
 
-pub(super) fn write(report: &Report, out: &mut dyn Write) -> std::io::Result<()> {
+pub(super) fn write(report: &Report, delimiter: u8, out: &mut dyn Write) -> std::io::Result<()> {
     let network = &report.network;
-    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(out);
+    let mut writer = csv::WriterBuilder::new().flexible(true).delimiter(delimiter).from_writer(out);
     let mut row = |cells: &mut dyn Iterator<Item = Cell<'_>>| {
         writer.write_record(cells.map(|cell| text(cell).into_owned())).map_err(|error| match error.into_kind() {
             csv::ErrorKind::Io(error) => error,

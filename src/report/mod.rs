@@ -39,13 +39,17 @@ pub enum Format {
     GraphMl,
     /// One value per node, as an ESRI ASCII grid with the network's header.
     Raster,
+    /// One table, separated by tabs.
+    Tsv,
+    /// One value per node, as a GeoTIFF with the network's georeference.
+    GeoTiff,
 }
-named!(Format, "the format", { Table => "table", Csv => "csv", Json => "json", GraphMl => "graphml", Raster => "asc" });
+named!(Format, "the format", { Table => "table", Csv => "csv", Json => "json", GraphMl => "graphml", Raster => "asc", Tsv => "tsv", GeoTiff => "tif" });
 
 impl Format {
-    /// The format that a file's extension names, if any.
+    /// The format that a file's extension names, if any. A further `.gz` does not count.
     pub fn of_path(path: impl AsRef<Path>) -> Option<Self> {
-        extension(path.as_ref()).parse().ok()
+        extension(path.as_ref()).replace("tiff", "tif").parse().ok()
     }
 }
 
@@ -179,7 +183,7 @@ impl Report {
         self.writer(format)?(out).map_err(|cause| Error::Io { path: "the output".into(), cause })
     }
 
-    /// Writes the report to a file, whole or not at all.
+    /// Writes the report to a file, whole or not at all. A name that ends in `.gz` is gzipped.
     pub fn save(&self, format: Format, path: impl AsRef<Path>) -> Result<()> {
         write_whole(path.as_ref(), self.writer(format)?)
     }
@@ -201,19 +205,21 @@ impl Report {
 
     /// All that can be refused is refused here, before a byte is written.
     fn writer(&self, format: Format) -> Result<impl FnOnce(&mut dyn Write) -> std::io::Result<()> + '_> {
-        let raster =
-            (format == Format::Raster).then(|| self.network.to_raster(&self.shown_by_node()?.1)).transpose()?;
+        let raster = matches!(format, Format::Raster | Format::GeoTiff)
+            .then(|| self.network.to_raster(&self.shown_by_node()?.1))
+            .transpose()?;
         if format == Format::GraphMl && self.table("arcs").or(self.table("nodes")).is_none() {
             return Err(Error::unsupported(
                 "this result has no values by arc or node, so GraphML cannot hold it; use CSV or JSON",
             ));
         }
         Ok(move |out: &mut dyn Write| match (format, raster) {
+            (Format::GeoTiff, Some(raster)) => raster.write_tiff(out),
             (_, Some(raster)) => raster.write(out),
             (Format::Json, _) => json::write(self, out),
             (Format::GraphMl, _) => graphml::write(self, out),
             (Format::Table, _) if self.get("paths").is_none() => text::write(self, out),
-            _ => csv::write(self, out),
+            _ => csv::write(self, if format == Format::Tsv { b'\t' } else { b',' }, out),
         })
     }
 
