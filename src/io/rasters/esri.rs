@@ -1,14 +1,11 @@
 //! ESRI ASCII grids.
 
 use std::io::Write;
-use std::path::Path;
 
-use super::ReadOptions;
-use super::numbers::{Numbers, is_missing};
-use super::source::Source;
 use crate::base::error::Result;
-use crate::base::output;
-use crate::model::network::{Raster, RasterHeader, SIZE_LIMIT};
+use crate::io::numbers::{Numbers, is_missing};
+use crate::io::source::Source;
+use crate::model::network::{GeoKeys, Raster, RasterHeader, SIZE_LIMIT};
 
 const KEYS: [&str; 10] =
     ["ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy", "nodata_value"];
@@ -79,11 +76,6 @@ pub(super) fn read(source: &Source) -> Result<Raster> {
     if cell_size.iter().any(|&side| side <= 0.0) {
         return Err(source.fault(None, "the cell size must be above 0"));
     }
-    if (cell_size[0] / cell_size[1] - 1.0).abs() > 1e-3 {
-        source.note(
-            "the cells are not square, but steps count as 1 or √2 all the same; resample the raster if that matters",
-        );
-    }
     let corner = |axis: usize, corner: &str, centre: &str| -> Result<f64> {
         Ok(number(corner)?.or(number(centre)?.map(|centre| centre - 0.5 * cell_size[axis])).unwrap_or(0.0))
     };
@@ -125,7 +117,15 @@ pub(super) fn read(source: &Source) -> Result<Raster> {
     let lines =
         entries.iter().filter(|entry| entry.0 != "nodata_value").map(|entry| entry.3.trim_end().to_owned()).collect();
     Ok(Raster {
-        header: RasterHeader { rows, columns, corner, cell_size, lines, no_data: no_data.map(str::to_owned) },
+        header: RasterHeader {
+            rows,
+            columns,
+            corner,
+            cell_size,
+            lines,
+            no_data: no_data.map(str::to_owned),
+            geo_keys: GeoKeys::default(),
+        },
         values,
     })
 }
@@ -137,30 +137,21 @@ fn plain(text: &str) -> Option<f64> {
 }
 
 /// Single-precision markers such as −3.4028235e38 are written with varying digits.
-fn is_no_data(value: f64, no_data: f64) -> bool {
+pub(super) fn is_no_data(value: f64, no_data: f64) -> bool {
     value == no_data
         || value as f32 == no_data as f32 && no_data != 0.0
         || (no_data.abs() > 1e30 && (value / no_data - 1.0).abs() < 1e-2)
 }
 
 impl Raster {
-    /// Reads an ESRI ASCII grid, which may be gzipped.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        read(&Source::open(path.as_ref(), &ReadOptions::default())?)
-    }
-
-    /// Writes an ESRI ASCII grid, whole or not at all.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        output::write_whole(path.as_ref(), |out| self.write(out))
-    }
-
-    /// Keeps the header that was read, unless its NoData value is among the results.
+    /// Keeps the header that was read, unless its NoData value is among the results or no number: GDAL reads `-nan` as 0.
     pub(crate) fn write(&self, out: &mut dyn Write) -> std::io::Result<()> {
         let is_free = |marker: &&str| {
-            plain(marker).is_none_or(|marker| !self.values.iter().any(|&value| is_no_data(value, marker)))
+            plain(marker)
+                .is_some_and(|marker| marker.is_finite() && !self.values.iter().any(|&value| is_no_data(value, marker)))
         };
         let no_data =
-            self.header.no_data.as_deref().into_iter().chain(["-9999", "-3.4e38"]).find(is_free).unwrap_or("nan");
+            self.header.no_data.as_deref().into_iter().chain(["-9999", "-3.4e38"]).find(is_free).unwrap_or("-1.7e308");
         writeln!(out, "{}\nNODATA_value {no_data}", self.header.lines.join("\n"))?;
         for row in self.values.chunks(self.header.columns.max(1)) {
             let cell = |value: &f64| if value.is_finite() { format!("{value:?}") } else { no_data.to_owned() };
