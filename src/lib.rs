@@ -47,7 +47,9 @@ pub use model::energy::{
     AutoDiff, Bpr, Convexity, Curvature, EnergyFunctional, Formula, Linear, Power, Quadratic, Sampled, Terms,
     Variables, check_energy, parse_energy, sample_curvature,
 };
-pub use model::network::{CellMeaning, Direction, Edge, Neighbours, Network, NetworkBuilder, Raster, generators};
+pub use model::network::{
+    Average, CellMeaning, Direction, Edge, Neighbours, Network, NetworkBuilder, Raster, generators,
+};
 pub use model::problem::Problem;
 pub use num_dual::{Dual2_64 as Dual, DualNum};
 pub use solution::{Iteration, KilledChain, LocalMinimum, Route, Solution, Status};

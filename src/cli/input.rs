@@ -10,12 +10,12 @@ use super::values::{List, one_of, parameter};
 use crate::base::error::{Error, Result};
 use crate::io::{FileFormat, Loaded, ReadOptions, Walk};
 use crate::model::energy::Variables;
-use crate::model::network::{CellMeaning, Direction, Neighbours, Network};
+use crate::model::network::{Average, CellMeaning, Direction, Neighbours, Network};
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading the network")]
 pub(super) struct Input {
-    /// An edge list, TNTP, Matrix Market, square matrix, GraphML or ESRI ASCII file, plain or gzipped; - for standard input
+    /// A table of edges, a matrix, a graph file or a raster, plain or gzipped; - for standard input
     #[arg(value_name = "NETWORK", help_heading = None)]
     path: PathBuf,
     /// Read each row as one arc, whatever the file says
@@ -27,6 +27,9 @@ pub(super) struct Input {
     /// The column of resistances: a name, a number from 1, none, or a formula such as "time + 0.04*length"
     #[arg(long, value_name = "COLUMN")]
     resistance: Option<String>,
+    /// The column or formula of conductances: the resistance is its inverse, and the affinity is it
+    #[arg(long, value_name = "COLUMN", conflicts_with = "resistance")]
+    conductance: Option<String>,
     /// The column of affinities, to which the walk's probabilities are proportional
     #[arg(long, value_name = "COLUMN")]
     affinity: Option<String>,
@@ -54,6 +57,9 @@ pub(super) struct Input {
     /// What a raster's cells stand for
     #[arg(long, default_value_t, value_parser = one_of::<CellMeaning>(CellMeaning::NAMES))]
     cells: CellMeaning,
+    /// What is averaged between two cells [default: what they hold]
+    #[arg(long, value_parser = one_of::<Average>(Average::NAMES))]
+    average: Option<Average>,
     /// How many neighbours a raster's cell has
     #[arg(long, alias = "neighbors", default_value_t, value_parser = one_of::<Neighbours>(Neighbours::NAMES))]
     neighbours: Neighbours,
@@ -85,6 +91,8 @@ impl Input {
             self.directed.then_some(Direction::Directed).or(self.undirected.then_some(Direction::Undirected));
         options = direction.into_iter().fold(options, ReadOptions::with_direction);
         options = self.resistance.iter().fold(options, ReadOptions::with_resistance);
+        options = self.conductance.iter().fold(options, ReadOptions::with_conductance);
+        options = self.average.into_iter().fold(options, ReadOptions::with_average);
         options = self.affinity.iter().fold(options, ReadOptions::with_affinity);
         options = self.capacity.iter().fold(options, ReadOptions::with_capacity);
         options = self.min_flow.iter().fold(options, ReadOptions::with_min_flow);

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::source::Source;
-use super::{FileFormat, Loaded, ReadOptions, edge_list, matrix_csv, matrix_market};
+use super::{FileFormat, Loaded, ReadOptions, matrix_csv, matrix_market, slips};
 use crate::base::error::{Error, Result};
 use crate::model::network::{Direction, Edge, Network, NetworkBuilder};
 
@@ -39,7 +39,7 @@ pub(super) fn numbered(size: usize) -> Vec<String> {
 pub(super) fn read_walk(path: &Path, options: &ReadOptions) -> Result<WalkMatrix> {
     let options = options.for_other_files();
     let source = Source::open(path, &options)?;
-    let mut matrix = if source.text.trim_start().starts_with("%%") {
+    let mut matrix = if matrix_market::has_banner(&source) {
         matrix_market::read(&source)?
     } else {
         matrix_csv::read(&source, &options)?
@@ -127,7 +127,7 @@ impl Matrix {
                 .map_err(|error| source.fault(line, error))?;
         }
         let network = builder.build().map_err(|error| source.fault(None, error))?;
-        edge_list::note_repeats(source, &network);
+        slips::note_repeats(source, &network);
         Ok(Loaded::new(walk.map_or_else(|| Ok(network.clone()), |walk| walk.apply_to(&network))?, FileFormat::Matrix))
     }
 }

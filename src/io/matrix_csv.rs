@@ -9,6 +9,7 @@ use super::numbers::{is_missing, looks_numeric};
 use super::source::Source;
 use super::table::{Row, Table};
 use crate::base::error::Result;
+use crate::base::names::key;
 
 /// Where a table's numbers are.
 struct Layout<'a> {
@@ -70,6 +71,17 @@ impl<'a> Layout<'a> {
         })
     }
 
+    /// The label of a last row or column of totals, in a table whose rows are labelled like its columns.
+    fn total(&self) -> Option<&String> {
+        const TOTALS: [&str; 9] =
+            ["total", "totals", "sum", "all", "grandtotal", "rowsum", "colsum", "rowtotal", "columntotal"];
+        let names = self
+            .header
+            .as_ref()
+            .filter(|names| self.rows.iter().take(2).filter(|row| names.contains(&row.cells[0])).count() == 2)?;
+        [names.last()?, &self.rows.last()?.cells[0]].into_iter().find(|label| TOTALS.contains(&key(label).as_str()))
+    }
+
     fn values<'b>(&self, row: &'b Row) -> &'b [String] {
         &row.cells[usize::from(self.has_row_labels)..]
     }
@@ -82,6 +94,9 @@ pub(super) fn is_matrix(source: &Source, options: &ReadOptions) -> Result<bool> 
         .header
         .as_ref()
         .map_or_else(|| layout.rows.iter().map(|row| layout.values(row).len()).max().unwrap_or(0), Vec::len);
+    if let Some(total) = layout.total() {
+        return Err(source.fault(None, format!("this matrix has a row or column \"{total}\", which holds sums; remove it, or use --input-format matrix if it is a node")));
+    }
     let is_square = layout.rows.len() == size || (layout.rows.len() < size && size > 100);
     let names_ends = layout
         .header

@@ -4,16 +4,18 @@ use super::matrix::{Entry, Matrix, numbered};
 use super::numbers::Numbers;
 use super::source::Source;
 use crate::base::error::Result;
-use crate::model::network::SIZE_LIMIT;
 
-/// A small file may declare this many nodes, though most of them can have no arc.
-const ISOLATED_NODES: usize = 1_000_000;
+pub(super) fn has_banner(source: &Source) -> bool {
+    let text = source.text.trim_start();
+    text.starts_with('%')
+        && text.trim_start_matches(['%', ' ']).get(..12).is_some_and(|word| word.eq_ignore_ascii_case("matrixmarket"))
+}
 
 pub(super) fn read(source: &Source) -> Result<Matrix> {
     let mut lines = source.lines().map(|(line, text)| (line, text.trim())).filter(|(_, text)| !text.is_empty());
     let (line, banner) = lines.next().map(|(line, text)| (line, text.to_lowercase())).unwrap_or_default();
-    let (is_dense, is_pattern, is_half) = match banner.split_whitespace().collect::<Vec<_>>()[..] {
-        ["%%matrixmarket", "matrix", form @ ("coordinate" | "array"), field @ ("real" | "double" | "integer" | "unsigned-integer" | "pattern"), shape @ ("general" | "symmetric")] => {
+    let (is_dense, is_pattern, is_half) = match banner.trim_start_matches('%').split_whitespace().collect::<Vec<_>>()[..] {
+        ["matrixmarket", "matrix", form @ ("coordinate" | "array"), field @ ("real" | "double" | "integer" | "unsigned-integer" | "pattern"), shape @ ("general" | "symmetric")] => {
             (form == "array", field == "pattern", shape == "symmetric")
         }
         _ => return Err(source.fault(line, "expected \"%%MatrixMarket matrix\", then coordinate or array, real, integer or pattern, and general or symmetric")),
@@ -41,7 +43,7 @@ pub(super) fn read(source: &Source) -> Result<Matrix> {
             source.fault(size_line, format!("the matrix is {size} by {columns}, but a network's must be square"))
         );
     }
-    let most_nodes = source.text.len().clamp(ISOLATED_NODES, SIZE_LIMIT);
+    let most_nodes = source.most_nodes();
     if size > most_nodes || declared > source.text.len() / 2 {
         let message = format!(
             "it declares {size} nodes and {declared} entries, more than the file holds or over the limit of {most_nodes} nodes; correct the size"

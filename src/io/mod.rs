@@ -5,9 +5,11 @@
 //! ambiguous is an error that names the option which settles it.
 
 mod columns;
+mod detect;
 mod edge_list;
-mod esri;
-mod graphml;
+mod edge_table;
+mod excel;
+mod graphs;
 mod matrix;
 mod matrix_csv;
 mod matrix_market;
@@ -16,12 +18,17 @@ mod node_files;
 mod numbers;
 mod numeric_columns;
 mod options;
+mod rasters;
+mod slips;
 mod source;
 mod table;
 mod tntp;
+mod ways;
 
 use std::path::Path;
 
+pub use edge_table::EdgeTable;
+use graphs::{Graph, dimacs, gexf, gml, graphml, metis, pajek};
 pub use node_files::Noted;
 pub use options::{FileFormat, ReadOptions, Walk};
 use source::Source;
@@ -60,7 +67,8 @@ impl Loaded {
     }
 
     fn with_roles(network: Network, format: FileFormat, roles: &columns::Columns, names: &[String]) -> Self {
-        let formulas = Formulas { texts: roles.1.clone(), ..Formulas::default() };
+        let formulas =
+            Formulas { texts: roles.1.clone(), has_affinities: roles.sets_affinities(), ..Formulas::default() };
         let has_other_columns = roles.leaves_columns(names);
         Self { columns: roles.describe(names), formulas, has_other_columns, ..Self::new(network, format) }
     }
@@ -84,6 +92,12 @@ impl ReadOptions {
         self.load(Source::new(name, bytes.into(), self)?)
     }
 
+    /// Reads edges that are held in memory. `name` appears in messages, which count the edges from 1 as lines.
+    pub fn read_table(&self, name: &str, table: &EdgeTable) -> Result<Loaded> {
+        let source = Source::from_text(name, String::new());
+        self.complete(table.read(&source, self, FileFormat::EdgeList)?, &source, None)
+    }
+
     /// Keeps the text if it has further columns, to parse those when they are first used.
     fn load(&self, source: Source) -> Result<Loaded> {
         let mut loaded = self.parse(&source)?;
@@ -97,19 +111,26 @@ impl ReadOptions {
 
     fn parse(&self, source: &Source) -> Result<Loaded> {
         let walk = self.walk_matrix.as_ref().map(|path| matrix::read_walk(path, self)).transpose()?;
-        let format = self.format.map_or_else(|| detect(source, self), Ok)?;
-        let mut loaded = match format {
+        let format = self.format.map_or_else(|| detect::detect(source, self), Ok)?;
+        let graph = |parse: fn(&Source) -> Result<Graph>| parse(source)?.into_table(source)?.read(source, self, format);
+        let loaded = match format {
             FileFormat::EdgeList => edge_list::read(source, self)?,
             FileFormat::Tntp => tntp::read(source, self)?,
-            FileFormat::GraphMl => graphml::read(source, self)?,
+            FileFormat::GraphMl => graph(graphml::parse)?,
+            FileFormat::Gexf => graph(gexf::parse)?,
+            FileFormat::Gml => graph(gml::parse)?,
+            FileFormat::Pajek => graph(pajek::parse)?,
+            FileFormat::Dimacs => graph(dimacs::parse)?,
+            FileFormat::Metis => graph(metis::parse)?,
             FileFormat::Raster => {
-                let network = Network::from_raster(&esri::read(source)?, self.cells, self.neighbours);
+                let network =
+                    Network::from_raster_averaging(&rasters::read(source)?, self.cells, self.neighbours, self.average);
                 Loaded::new(network.map_err(|error| source.fault(None, error))?, format)
             }
             FileFormat::MatrixMarket => matrix_market::read(source)?.into_network(source, walk.as_ref(), self)?,
             FileFormat::Matrix => matrix_csv::read(source, self)?.into_network(source, walk.as_ref(), self)?,
         };
-        let has_columns = matches!(format, FileFormat::EdgeList | FileFormat::Tntp | FileFormat::GraphMl);
+        let has_columns = !matches!(format, FileFormat::Raster | FileFormat::Matrix | FileFormat::MatrixMarket);
         if !has_columns && self.names_columns() {
             return Err(source.fault(
                 None,
@@ -122,6 +143,11 @@ impl ReadOptions {
         {
             return Err(source.fault(None, "a raster of affinities is directed; drop --undirected"));
         }
+        self.complete(Loaded { format, ..loaded }, source, walk)
+    }
+
+    /// Computes the formulas and the walk, and gathers the notes.
+    fn complete(&self, mut loaded: Loaded, source: &Source, walk: Option<matrix::WalkMatrix>) -> Result<Loaded> {
         if !loaded.formulas.texts.is_empty() {
             let formulas = Formulas {
                 parameters: self.parameters.clone(),
@@ -130,49 +156,17 @@ impl ReadOptions {
             };
             loaded.network = loaded.network.with_formulas(formulas).map_err(|error| source.fault(None, error))?;
         }
-        if let Some(walk) = walk.as_ref().filter(|_| !matches!(format, FileFormat::Matrix | FileFormat::MatrixMarket)) {
+        if let Some(walk) =
+            walk.as_ref().filter(|_| !matches!(loaded.format, FileFormat::Matrix | FileFormat::MatrixMarket))
+        {
             loaded.network = walk.apply_to(&loaded.network)?;
         }
         if self.walk == Walk::InverseResistance {
             loaded.network =
                 loaded.network.with_inverse_resistance_walk().map_err(|error| source.fault(None, error))?;
         }
+        slips::note_closed(source, &loaded.network);
         loaded.notes = source.take_notes().into_iter().chain(walk.into_iter().flat_map(|walk| walk.notes)).collect();
-        Ok(Loaded { format, ..loaded })
+        Ok(loaded)
     }
-}
-
-/// Goes by content, not by extension, so that standard input and renamed files work.
-fn detect(source: &Source, options: &ReadOptions) -> Result<FileFormat> {
-    let start = source.text.trim_start().chars().take(4_096).collect::<String>().to_lowercase();
-    let words: Vec<&str> = start.split_whitespace().take(2).collect();
-    let foreign = match words.as_slice() {
-        ["*vertices" | "*network", ..] => Some("Pajek"),
-        ["graph", "["] | ["creator", _] => Some("GML"),
-        _ if start.starts_with('<') && start.contains("<gexf") => Some("GEXF"),
-        _ if start.starts_with("{\"") || words.first() == Some(&"{") => Some("JSON"),
-        _ => None,
-    };
-    if let Some(format) = foreign {
-        return Err(source.fault(
-            None,
-            format!("this looks like {format}, which cannot be read; save the network as GraphML or as an edge list"),
-        ));
-    }
-    Ok(if start.starts_with("%%matrixmarket") {
-        FileFormat::MatrixMarket
-    } else if ["<number of ", "<end of metadata>"]
-        .iter()
-        .any(|tag| start.lines().any(|line| line.trim_start().starts_with(tag)))
-    {
-        FileFormat::Tntp
-    } else if ["<?xml", "<graphml", "<!--", "<!doctype"].iter().any(|tag| start.starts_with(tag)) {
-        FileFormat::GraphMl
-    } else if esri::is_raster(&source.text) {
-        FileFormat::Raster
-    } else if matrix_csv::is_matrix(source, options)? {
-        FileFormat::Matrix
-    } else {
-        FileFormat::EdgeList
-    })
 }

@@ -30,18 +30,32 @@ pub(super) fn tabulate(source: &Source) -> Result<Option<Source>> {
         if row.len() != 2 {
             return Err(malformed());
         }
-        for (name, value) in attributes.split(", '").filter_map(|pair| pair.split_once("': ")) {
-            let name = name.trim_start_matches('\'');
+        for (name, value) in entries(attributes) {
             if !names.contains(&name) && names.len() < MAX_ATTRIBUTES {
                 names.push(name);
             }
             if let Some(column) = names.iter().position(|known| *known == name) {
                 row.resize(row.len().max(column + 3), ABSENT);
-                row[column + 2] =
-                    value.strip_prefix("np.").and_then(|call| call.split(['(', ')']).nth(1)).unwrap_or(value);
+                row[column + 2] = if value.contains(['\t', '"']) {
+                    ABSENT
+                } else {
+                    value
+                        .strip_prefix("np.")
+                        .and_then(|call| call.split(['(', ')']).nth(1))
+                        .unwrap_or(value)
+                        .trim_matches('\'')
+                };
             }
         }
         rows.push(row);
+    }
+    for name in
+        names.iter().filter(|name| ["weight", "cost", "length", "resistance", "affinity", "conductance"].contains(name))
+    {
+        let column = 2 + names.iter().position(|known| known == name).unwrap_or_default();
+        if rows.iter().any(|row| !row.is_empty() && row.get(column).is_none_or(|cell| *cell == ABSENT)) {
+            source.note(format!("some edges have no \"{name}\", and get 1"));
+        }
     }
     let mut text = ["source", "target"].iter().chain(&names).copied().collect::<Vec<_>>().join("\t") + "\n";
     for mut row in rows {
@@ -51,4 +65,22 @@ pub(super) fn tabulate(source: &Source) -> Result<Option<Source>> {
         text += &(row.join("\t") + "\n");
     }
     Ok(Some(Source::with_added_header(&source.name, text)))
+}
+
+/// The keys and values of a dictionary's outermost level.
+fn entries(text: &str) -> impl Iterator<Item = (&str, &str)> {
+    let (mut depth, mut quote, mut is_escaped) = (0_usize, None, false);
+    let ends_entry = move |letter: char| {
+        match (quote, letter) {
+            _ if std::mem::take(&mut is_escaped) => {}
+            (Some(_), '\\') => is_escaped = true,
+            (Some(open), _) => quote = Some(open).filter(|&open| open != letter),
+            (None, '\'' | '"') => quote = Some(letter),
+            (None, '{' | '[' | '(') => depth += 1,
+            (None, '}' | ']' | ')') => depth = depth.saturating_sub(1),
+            (None, _) => return letter == ',' && depth == 0,
+        }
+        false
+    };
+    text.split(ends_entry).filter_map(|entry| entry.trim().strip_prefix('\'')?.split_once("': "))
 }

@@ -6,11 +6,11 @@ use super::edge_list::whole_number_from_numpy;
 use super::numbers::{is_missing, looks_numeric};
 use super::source::Source;
 use super::table::{Row, Table};
-use super::{ReadOptions, edge_list, esri};
+use super::{ReadOptions, edge_list, rasters, tntp};
 use crate::analysis::Paths;
-use crate::base::error::{Result, require_non_negative};
+use crate::base::error::{Error, Result, require_non_negative};
 use crate::base::names::key;
-use crate::model::network::{Direction, Network};
+use crate::model::network::{Direction, Network, without_zero_decimals};
 
 const NODE_NAMES: [&str; 7] = ["node", "nodeid", "id", "label", "name", "vertex", "cell"];
 
@@ -33,8 +33,8 @@ impl ReadOptions {
                 require_non_negative(|| format!("the weight of \"{}\"", network.name(node)), weight)
                     .map_err(|error| source.fault(line, error))
             };
-            if esri::is_raster(&source.text) {
-                let layer = esri::read(source)?;
+            if rasters::is_raster(source) {
+                let layer = rasters::read(source)?;
                 let weights = network.sample_raster(&layer).map_err(|error| source.fault(None, error))?;
                 let is_shifted = |own: &crate::model::network::RasterCells| {
                     (0..2).any(|axis| {
@@ -50,10 +50,14 @@ impl ReadOptions {
                     .try_for_each(|(node, &weight)| check(node, weight, None))
                     .map(|()| weights);
             }
-            let mut weights = vec![0.0; network.node_count()];
+            let (mut weights, mut is_first_gap) = (vec![0.0; network.node_count()], true);
             for (line, node, [weight]) in
                 node_table(source, options, network, [&["weight", "value", "quality"]], false)?
             {
+                if weight.is_none() && std::mem::take(&mut is_first_gap) {
+                    source
+                        .note(format!("line {line} has no weight, so its node gets 0, as does any other without one"));
+                }
                 weights[node] = weight.unwrap_or(0.0);
                 check(node, weights[node], Some(line))?;
             }
@@ -65,8 +69,10 @@ impl ReadOptions {
     pub fn read_positions(&self, network: &Network, path: impl AsRef<Path>) -> Result<Noted<Vec<[f64; 2]>>> {
         self.with_file(path.as_ref(), |source, options| {
             let mut positions = vec![None; network.node_count()];
-            let names: [&[&str]; 2] =
-                [&["x", "lon", "long", "lng", "longitude", "easting"], &["y", "lat", "latitude", "northing"]];
+            let names: [&[&str]; 2] = [
+                &["x", "xcoord", "xcoordinate", "coordx", "posx", "lon", "long", "lng", "longitude", "easting"],
+                &["y", "ycoord", "ycoordinate", "coordy", "posy", "lat", "latitude", "northing"],
+            ];
             for (_, node, [x, y]) in node_table(source, options, network, names, true)? {
                 positions[node] =
                     x.zip(y).map(<[f64; 2]>::from).filter(|point| point.iter().all(|value| value.is_finite()));
@@ -138,14 +144,15 @@ impl ReadOptions {
     pub fn read_flows(&self, network: &Network, path: impl AsRef<Path>) -> Result<Noted<Vec<f64>>> {
         self.with_file(path.as_ref(), |source, options| {
             let options = options.clone().with_direction(Direction::Directed);
-            let by_name = edge_list::read(source, &options.clone().with_resistance("flow"));
-            let listed = by_name
-                .or_else(|error| {
-                    if source.text.lines().take(30).any(|line| line.to_lowercase().contains("flow")) {
-                        Err(error)
-                    } else {
-                        edge_list::read(source, &options.with_resistance("3"))
+            let heading = source.text.lines().take(30).collect::<String>().to_lowercase();
+            let column = ["flow", "volume"].into_iter().find(|name| heading.contains(name)).unwrap_or("3");
+            // The edge list's reader takes the flows for resistances.
+            let listed = edge_list::read(source, &options.with_resistance(column))
+                .map_err(|error| match error {
+                    Error::Parse { file, line, message } => {
+                        Error::Parse { file, line, message: message.replace("resistance", "flow") }
                     }
+                    other => other,
                 })?
                 .network;
             let nodes: Vec<usize> =
@@ -170,17 +177,19 @@ impl ReadOptions {
         })
     }
 
-    fn with_file<T>(&self, path: &Path, read: impl FnOnce(&Source, &Self) -> Result<T>) -> Result<Noted<T>> {
+    pub(super) fn with_file<T>(&self, path: &Path, read: impl FnOnce(&Source, &Self) -> Result<T>) -> Result<Noted<T>> {
         let options = self.for_other_files();
         let source = Source::open(path, &options)?;
-        Ok(Noted { value: read(&source, &options)?, notes: source.take_notes() })
+        let tidied = tntp::tidied(&source);
+        let value = read(tidied.as_ref().unwrap_or(&source), &options)?;
+        Ok(Noted { value, notes: [Some(source), tidied].iter().flatten().flat_map(Source::take_notes).collect() })
     }
 }
 
 /// Also finds a label behind the apostrophe that guards it from spreadsheets, and a whole number
 /// that became a float.
 fn resolve(network: &Network, cell: &str) -> Option<usize> {
-    let respelled = || network.find(cell.strip_prefix('\'').or_else(|| cell.strip_suffix(".0"))?);
+    let respelled = || network.find(cell.strip_prefix('\'').or_else(|| without_zero_decimals(cell))?);
     network.find(cell).or_else(respelled).or_else(|| network.find(&whole_number_from_numpy(cell)?.to_string()))
 }
 

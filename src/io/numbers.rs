@@ -14,7 +14,25 @@ pub(super) fn looks_numeric(cell: &str) -> bool {
     !is_missing(cell) && ['.', ','].into_iter().any(|mark| with_mark(cell, mark).is_some())
 }
 
+/// C's `%a`, as in `0x1.4p+2`, which graph-tool writes.
+fn hexadecimal(cell: &str) -> Option<f64> {
+    let (sign, rest) = cell.strip_prefix('-').map_or((1.0, cell), |rest| (-1.0, rest));
+    let (digits, exponent) = rest.strip_prefix("0x")?.split_once('p')?;
+    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
+    let mantissa = u128::from_str_radix(&format!("{whole}{fraction}"), 16).ok()?;
+    let exponent = i32::from(exponent.parse::<i16>().ok()?);
+    Some(
+        sign * mantissa as f64
+            * 16f64.powi(-(fraction.len().min(99) as i32))
+            * 2f64.powi(exponent / 2)
+            * 2f64.powi(exponent - exponent / 2),
+    )
+}
+
 fn with_mark(cell: &str, mark: char) -> Option<f64> {
+    if cell.contains("0x") {
+        return hexadecimal(cell).filter(|_| mark == '.' || !cell.contains('.'));
+    }
     let cell = cell.replace('−', "-").replace('∞', "inf");
     let (whole, fraction) = cell.split_once(mark).unwrap_or((&cell, ""));
     let groups: Vec<&str> =
@@ -67,6 +85,10 @@ impl<'a> Numbers<'a> {
         self.optional(cell, line, what)?.ok_or_else(|| {
             self.source.fault(line, format!("the {what} is missing (\"{cell}\"); fill it in or remove the row"))
         })
+    }
+
+    pub fn fault(&self, line: usize, message: String) -> crate::Error {
+        self.source.fault(line, message)
     }
 
     fn examine(&mut self, cell: &str, line: usize, what: &str) -> Result<f64> {

@@ -1,6 +1,6 @@
 //! All columns of a table as numbers, for formulas.
 
-use super::columns::{Columns, Role};
+use super::columns::{Cell, Columns, Role};
 use super::numbers::Numbers;
 use crate::model::network::ArcColumn;
 
@@ -34,9 +34,9 @@ impl<'a> NumericColumns<'a> {
         Self { kept: (0..names.len()).filter(|place| !is_end(place)).map(keep).collect() }
     }
 
-    pub fn add_row<'b>(&mut self, line: usize, cell: impl Fn(usize) -> Option<&'b str>) {
+    pub fn add_row<'b>(&mut self, line: usize, cell: impl Fn(usize) -> Cell<'b>) {
         for Kept { place, column, numbers, missing, .. } in &mut self.kept {
-            let value = numbers.optional(cell(*place).unwrap_or_default(), line, &column.name);
+            let value = cell(*place).optional(numbers, line, &column.name);
             column.values.push(value.map_or(f64::NAN, |value| value.unwrap_or(*missing)));
         }
     }

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use crate::base::error::{Error, Result};
 use crate::base::names::named;
-use crate::model::network::{CellMeaning, Direction, Neighbours};
+use crate::model::network::{Average, CellMeaning, Direction, Neighbours};
 
 /// A format of network files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FileFormat {
-    /// One edge a line, with any separator. This includes KONECT and SNAP files.
+    /// One edge a row, with any separator or in Excel. This includes KONECT and SNAP files.
     EdgeList,
     /// A road network of the Transportation Networks for Research collection.
     Tntp,
@@ -20,11 +20,22 @@ pub enum FileFormat {
     Matrix,
     /// GraphML.
     GraphMl,
-    /// An ESRI ASCII grid.
+    /// A GeoTIFF or an ESRI ASCII grid.
     Raster,
+    /// GML.
+    Gml,
+    /// GEXF.
+    Gexf,
+    /// A Pajek network.
+    Pajek,
+    /// A DIMACS problem of shortest paths, flows or colouring.
+    Dimacs,
+    /// A METIS graph.
+    Metis,
 }
 named!(FileFormat, "the input format", {
     EdgeList => "edges", Tntp => "tntp", MatrixMarket => "matrix-market", Matrix => "matrix", GraphMl => "graphml", Raster => "raster",
+    Gml => "gml", Gexf => "gexf", Pajek => "pajek", Dimacs => "dimacs", Metis => "metis",
 });
 
 /// What the walk's probabilities are proportional to.
@@ -57,7 +68,7 @@ pub struct ReadOptions {
     pub(super) format: Option<FileFormat>,
     pub(super) direction: Option<Direction>,
     /// By [`Role`](super::columns::Role).
-    pub(super) columns: [Option<String>; 6],
+    pub(super) columns: [Option<String>; 7],
     pub(super) header: Option<bool>,
     pub(super) delimiter: Option<u8>,
     pub(super) decimal: Option<char>,
@@ -67,6 +78,7 @@ pub struct ReadOptions {
     pub(super) walk_matrix: Option<PathBuf>,
     pub(super) cells: CellMeaning,
     pub(super) neighbours: Neighbours,
+    pub(super) average: Option<Average>,
     pub(super) parameters: Vec<(String, f64)>,
     /// Whether to parse all numeric columns now, rather than on first use.
     pub(super) parses_columns: bool,
@@ -90,7 +102,8 @@ impl ReadOptions {
         with_resistance Resistance "resistances",
         with_affinity Affinity "affinities",
         with_capacity Capacity "capacities",
-        with_min_flow MinFlow "minimum flows"
+        with_min_flow MinFlow "minimum flows",
+        with_conductance Conductance "conductances: the resistances' inverses, and the affinities unless those are given"
     );
 
     /// States the format.
@@ -167,6 +180,12 @@ impl ReadOptions {
     #[must_use]
     pub fn with_cells(self, cells: CellMeaning) -> Self {
         Self { cells, ..self }
+    }
+
+    /// Chooses what is averaged between a raster's cells.
+    #[must_use]
+    pub fn with_average(self, average: Average) -> Self {
+        Self { average: Some(average), ..self }
     }
 
     /// Chooses which cells of a raster are adjacent.

@@ -7,15 +7,20 @@ use std::sync::Mutex;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::ReadOptions;
+use super::{ReadOptions, excel};
 use crate::base::error::{Error, Result};
 
 /// The most bytes that a file may hold, after decompression.
 const SIZE_LIMIT: u64 = 1 << 33;
+/// A small file may declare this many nodes, though most of them can have no arc.
+const ISOLATED_NODES: usize = 1_000_000;
+const EXPORT: &str = "export it as CSV, Excel, GraphML or GeoTIFF, and unpack any archive but gzip";
 
 pub(super) struct Source {
     pub name: String,
     pub text: String,
+    /// A TIFF file's bytes, in place of the text.
+    pub tiff: Option<Vec<u8>>,
     /// Lines at the top of `text` that are not in the file.
     added_lines: usize,
     notes: Mutex<Vec<String>>,
@@ -39,6 +44,16 @@ impl Source {
             bytes = unpacked
                 .map_err(|error| source.fault(None, format!("cannot unpack it ({error}); get the file again")))?;
         }
+        if [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"].iter().any(|mark| bytes.starts_with(*mark)) {
+            return Ok(Self { tiff: Some(bytes), ..source });
+        }
+        if let Some(sheet) = excel::first_sheet(&bytes).map_err(|message| source.fault(None, message))? {
+            sheet.note.iter().for_each(|note| source.note(note));
+            return Ok(Self { text: sheet.text, added_lines: 1, ..source });
+        }
+        if let Some(format) = binary_format(&bytes) {
+            return Err(source.fault(None, format!("this is not a text file but {format}; {EXPORT}")));
+        }
         let mut text = source.decode(bytes, options.encoding)?;
         if memchr::memchr(b'\r', text.as_bytes()).is_some() {
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
@@ -46,7 +61,7 @@ impl Source {
         text.truncate(text.trim_end_matches(['\x1a', '\0']).len());
         text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
         if memchr::memchr(0, text.as_bytes()).is_some() {
-            return Err(source.fault(None, "this is not a text file; export it as CSV, GraphML or an ESRI ASCII grid, and unpack any archive but gzip"));
+            return Err(source.fault(None, format!("this is not a text file; {EXPORT}")));
         }
         if text.trim().is_empty() {
             return Err(source.fault(None, "it is empty"));
@@ -56,7 +71,7 @@ impl Source {
     }
 
     pub fn from_text(name: &str, text: String) -> Self {
-        Self { name: name.to_owned(), text, added_lines: 0, notes: Mutex::default() }
+        Self { name: name.to_owned(), text, tiff: None, added_lines: 0, notes: Mutex::default() }
     }
 
     pub fn with_added_header(name: &str, text: String) -> Self {
@@ -80,6 +95,15 @@ impl Source {
 
     pub fn take_notes(&self) -> Vec<String> {
         self.notes.lock().map(|mut notes| std::mem::take(&mut *notes)).unwrap_or_default()
+    }
+
+    /// In lower case, and that before `.gz`.
+    pub fn extension(&self) -> String {
+        crate::base::output::extension(Path::new(&self.name))
+    }
+
+    pub fn most_nodes(&self) -> usize {
+        self.text.len().clamp(ISOLATED_NODES, crate::model::network::SIZE_LIMIT)
     }
 
     /// Each line with its number from 1.
@@ -164,4 +188,25 @@ fn unmarked_utf_16(bytes: &[u8]) -> Option<&'static Encoding> {
 fn declared_in_xml(start: &[u8]) -> Option<&'static Encoding> {
     let declaration = std::str::from_utf8(start).ok()?.trim_start().strip_prefix("<?xml")?.split("?>").next()?;
     Encoding::for_label_no_replacement(declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?.as_bytes())
+}
+
+/// What a file that is not text seems to be.
+fn binary_format(bytes: &[u8]) -> Option<&'static str> {
+    const MARKS: [(&[u8], &str); 14] = [
+        (b"PK\x03\x04", "a zip archive, such as .npz or .ods"),
+        (b"PAR1", "Parquet"),
+        (b"ARROW1", "Feather"),
+        (b"\x89HDF", "HDF5 or NetCDF"),
+        (b"\x93NUMPY", "a NumPy array"),
+        (b"MATLAB 5", "a MATLAB file"),
+        (b"SQLite format", "SQLite or a GeoPackage"),
+        (b"\x00\x00\x27\x0a", "a shapefile"),
+        (b"\x80\x04", "a Python pickle"),
+        (b"\x80\x05", "a Python pickle"),
+        (b"BZh91AY", "bzip2"),
+        (b"\xfd7zXZ", "xz"),
+        (b"\x28\xb5\x2f\xfd", "Zstandard"),
+        (b"<stata_dta>", "a Stata file"),
+    ];
+    MARKS.iter().find(|mark| bytes.starts_with(mark.0)).map(|mark| mark.1)
 }

@@ -1,7 +1,7 @@
 //! Text as rows of cells, whatever separates them.
 
 use super::ReadOptions;
-use super::numbers::Numbers;
+use super::numbers::{Numbers, looks_numeric};
 use super::source::Source;
 use crate::base::error::Result;
 
@@ -57,10 +57,24 @@ impl<'a> Table<'a> {
         let total = |&delimiter: &u8| {
             Self { delimiter, ..whole }.sample().iter().map(|row| score(row, delimiter)).sum::<usize>()
         };
-        Self {
-            delimiter: options.delimiter.or_else(|| DELIMITERS.into_iter().rev().max_by_key(total)).unwrap_or(SPACES),
-            ..whole
-        }
+        let best = DELIMITERS.into_iter().rev().max_by_key(total).unwrap_or(SPACES);
+        let detected = if best == SPACES && whole.has_spaced_labels() { b'\t' } else { best };
+        Self { delimiter: options.delimiter.unwrap_or(detected), ..whole }
+    }
+
+    /// Whether tabs cut the rows evenly where blanks would cut through words.
+    fn has_spaced_labels(&self) -> bool {
+        let rows = |delimiter: u8| {
+            Self { delimiter, ..*self }.sample().into_iter().filter(|row| !row.is_comment()).collect::<Vec<_>>()
+        };
+        let is_even =
+            |rows: &[Row]| rows.iter().all(|row| row.cells.len() >= 2 && row.cells.len() == rows[0].cells.len());
+        let (by_tabs, by_blanks) = (rows(b'\t'), rows(SPACES));
+        let is_spaced = |cell: &String| cell.contains(' ') && cell.contains(char::is_alphabetic);
+        let ends_in_numbers = |row: &Row| row.cells.iter().skip(2).all(|cell| looks_numeric(cell));
+        is_even(&by_tabs)
+            && by_tabs.iter().any(|row| row.cells.iter().any(is_spaced))
+            && !(is_even(&by_blanks) && by_blanks.iter().skip(1).all(ends_in_numbers))
     }
 
     pub fn with_delimiter(source: &'a Source, delimiter: u8) -> Self {

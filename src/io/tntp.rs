@@ -4,6 +4,7 @@ use super::columns::{Columns, Role};
 use super::edge_list::EdgeRows;
 use super::source::Source;
 use super::table::Table;
+use super::ways::Ways;
 use super::{FileFormat, Loaded, ReadOptions};
 use crate::base::error::Result;
 use crate::base::names::key;
@@ -75,7 +76,7 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
         columns: &columns,
         width: names.len(),
         direction,
-        direction_column: None,
+        ways: Ways::default(),
         is_bipartite: false,
         absent: None,
         options,
@@ -123,4 +124,21 @@ fn standard_places(names: &[String]) -> impl Iterator<Item = (&'static str, usiz
         let usual = Some(index + 2).filter(|&place| names.get(place).is_some_and(|name| spelt(name).is_none()));
         Some((STANDARD_COLUMNS[index + 2], names.iter().position(|name| spelt(name) == Some(index)).or(usual)?))
     })
+}
+
+/// A node, flow or trips file of the collection as a plain table on the same lines, or `None` for another file.
+pub(super) fn tidied(source: &Source) -> Option<Source> {
+    let first = || source.text.lines().map(str::trim).filter(|line| !line.is_empty()).take(5);
+    let is_tntp = source.extension() == "tntp"
+        || first().any(|line| {
+            line.starts_with("<NUMBER OF") || line.ends_with(" ;") || line.ends_with("\t;") && !line.contains(',')
+        });
+    let tidy = |line: &str| match line.trim_start().starts_with('<') {
+        true => "\n".to_owned(),
+        false => {
+            line.split([' ', '\t', ';', '~']).filter(|cell| !["", ":"].contains(cell)).collect::<Vec<_>>().join(" ")
+                + "\n"
+        }
+    };
+    is_tntp.then(|| Source::from_text(&source.name, source.text.lines().map(tidy).collect()))
 }

@@ -3,8 +3,9 @@
 use crate::base::error::Result;
 use crate::base::names::key;
 use crate::io::ReadOptions;
-use crate::io::columns::Role;
+use crate::io::columns::{Role, is_positional, likely_ends, names_a_value};
 use crate::io::numbers::{is_missing, looks_numeric};
+use crate::io::source::Source;
 use crate::io::table::{Row, Table};
 
 pub(super) struct Header {
@@ -21,13 +22,45 @@ pub(super) struct Header {
 
 impl Header {
     pub fn default_column(&self, role: Role) -> Option<Option<usize>> {
-        let at = |offset: usize| Some(Some(self.first_column + offset).filter(|&column| column < self.names.len()));
+        let at = |column: usize| Some(Some(column).filter(|&column| column < self.names.len()));
         match role {
-            Role::Source if !self.names_ends => at(0),
-            Role::Target if !self.names_ends => at(1),
-            Role::Resistance if !self.is_named => at(2),
+            Role::Source | Role::Target if !self.names_ends => at(self.likely_ends()[role as usize]),
+            Role::Resistance if !self.is_named => at(self.first_column + 2),
             _ => None,
         }
+    }
+
+    fn likely_ends(&self) -> [usize; 2] {
+        likely_ends(&self.names, self.first_column)
+    }
+
+    /// Objects if the guessed source looks like an id: it never repeats, and the two columns after it share their values.
+    pub fn check_ends(&self, source: &Source, rows: &[Row], options: &ReadOptions) -> Result<()> {
+        let [from, to] = self.likely_ends();
+        if self.names_ends || options.columns[..2].iter().any(Option::is_some) {
+            return Ok(());
+        }
+        let values = |column: usize| {
+            rows.iter().filter_map(|row| row.cells.get(column)).collect::<std::collections::HashSet<_>>()
+        };
+        let shared = |one: usize, other: usize| values(one).intersection(&values(other)).count();
+        let is_value = self.names.get(to + 1).is_some_and(|name| names_a_value(name));
+        let is_doubtful = rows.len() > 2
+            && to == from + 1
+            && !is_value
+            && values(from).len() == rows.len()
+            && 2 * shared(to, to + 1) > values(to).len().max(2)
+            && (shared(from, to) == 0 || self.is_named && key(&self.names[from]).ends_with("id"));
+        let doubt = format!(
+            "column {} never repeats and the next two share their values, so it may number the edges; choose with --source-column and --target-column",
+            from + 1
+        );
+        if is_doubtful && self.is_named && shared(from, to) == 0 {
+            return Err(source.fault(None, doubt));
+        } else if is_doubtful {
+            source.note(doubt);
+        }
+        Ok(())
     }
 }
 
@@ -99,7 +132,13 @@ pub(super) fn find(table: &Table<'_>, options: &ReadOptions) -> Result<Header> {
     if options.header.unwrap_or(is_header) {
         let header = with_names(first.cells.clone(), first.line, rows);
         if header.is_named && options.columns[..2].iter().any(Option::is_none) {
-            source.note(format!("line {} is taken as a header, and its first two columns as source and target; --source-column and --target-column choose others", first.line));
+            let [from, to] = header.likely_ends();
+            let ends = if from == header.first_column {
+                "its first two columns".to_owned()
+            } else {
+                format!("its columns {} and {}", from + 1, to + 1)
+            };
+            source.note(format!("line {} is taken as a header, and {ends} as source and target; --source-column and --target-column choose others", first.line));
         }
         return Ok(header);
     }
@@ -176,14 +215,6 @@ fn with_names(mut names: Vec<String>, line: usize, rows: &[&Row]) -> Header {
         last_line: line,
         names,
     }
-}
-
-/// Names such as `0, 1, 2`, `V1, V2, V3` or `Column1, Column2`.
-fn is_positional(names: &[String]) -> bool {
-    let counts = |prefix: &str, start: usize| {
-        names.iter().zip(start..).all(|(name, number)| *name == format!("{prefix}{number}"))
-    };
-    counts("", 0) || ["V", "X", "Column", "Var"].iter().any(|prefix| counts(prefix, 1))
 }
 
 fn usual_width(rows: &[&Row]) -> usize {

@@ -7,18 +7,21 @@ mod rows;
 pub(super) use header::{names_both_ends, score_row};
 pub(super) use rows::{EdgeRows, whole_number_from_numpy};
 
-use super::columns::{Columns, Role};
+use super::columns::{Cell, Columns, Role};
 use super::numbers::looks_numeric;
+use super::slips::note_repeats;
 use super::source::Source;
 use super::table::{Row, Table};
+use super::ways::Ways;
 use super::{FileFormat, Loaded, ReadOptions, networkx};
 use crate::base::error::Result;
-use crate::base::names::key;
-use crate::model::network::{Direction, Network};
+use crate::model::network::Direction;
 
 pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
     if let Some(tabulated) = networkx::tabulate(source)? {
-        let loaded = read_table(&tabulated, &options.clone().with_delimiter("tab")?, Some(networkx::ABSENT));
+        let options =
+            options.clone().with_delimiter("tab")?.with_source_column("1").with_target_column("2").with_header(true);
+        let loaded = read_table(&tabulated, &options, Some(networkx::ABSENT));
         tabulated
             .take_notes()
             .iter()
@@ -35,6 +38,7 @@ fn read_table(source: &Source, options: &ReadOptions, absent: Option<&'static st
     let sample: Vec<Row> = body.sample().into_iter().filter(|row| !row.is_comment()).collect();
     let names = &header.names;
     let columns = Columns::choose(source, names, options, |role| header.default_column(role))?;
+    header.check_ends(source, &sample, options)?;
     let is_numeric =
         |column: usize| sample.iter().any(|row| row.cells.get(column).is_some_and(|cell| looks_numeric(cell)));
     if header.is_named {
@@ -50,26 +54,26 @@ fn read_table(source: &Source, options: &ReadOptions, absent: Option<&'static st
         && columns.of(Role::Resistance) == Some(2)
         && options.columns[Role::Resistance as usize].is_none()
     {
-        source.note("the weight in column 3 is read as resistance, so that larger is costlier; if it means strength, use --affinity 3");
+        source.note("the weight in column 3 is read as resistance, so that larger is costlier; if it means strength, use --conductance 3, or --affinity 3 for the walk alone");
     }
     if declared.is_bipartite {
         source.note(
             "the network is bipartite, so the first column's nodes are named L1, L2, … and the second's R1, R2, …",
         );
     }
-    let states_direction = |column: usize| {
-        ["type", "directed"].contains(&key(&names[column]).as_str())
-            && sample.iter().all(|row| {
-                row.cells.get(column).is_none_or(|cell| cell.is_empty() || rows::direction_in(cell).is_some())
-            })
+    let direction = options.direction.or(declared.direction).unwrap_or(Direction::Undirected);
+    let cells = |column: usize| {
+        sample
+            .iter()
+            .filter_map(|row| Some(Cell::Text(row.cells.get(column).filter(|cell| absent != Some(cell))?)))
+            .collect()
     };
     let rows = EdgeRows {
         body,
         columns: &columns,
         width: names.len(),
-        direction: options.direction.or(declared.direction).unwrap_or(Direction::Undirected),
-        direction_column: (0..names.len())
-            .find(|&column| options.direction.is_none() && !columns.uses(column) && states_direction(column)),
+        direction,
+        ways: Ways::find(source, (names, &columns), (options, direction), cells),
         is_bipartite: declared.is_bipartite,
         absent,
         options,
@@ -127,37 +131,5 @@ impl Declared {
             }
         }
         declared
-    }
-}
-
-/// Warns of two common slips: edges listed both ways, and one node under two spellings.
-pub(super) fn note_repeats(source: &Source, network: &Network) {
-    const PROBES: usize = 2_000;
-    let respelled =
-        network.labels().find_map(|label| label.strip_suffix(".0").filter(|whole| network.find(whole).is_some()));
-    if let Some(whole) = respelled {
-        source.note(format!("\"{whole}\" and \"{whole}.0\" are two nodes; if they are one, write the labels alike"));
-    }
-    if network.is_directed() {
-        return;
-    }
-    // Of an undirected edge's two arcs the written one comes first, and loops are single.
-    let mut is_second = false;
-    let is_written: Vec<bool> = network
-        .arcs()
-        .map(|(tail, head)| {
-            is_second ^= tail != head;
-            is_second && tail != head
-        })
-        .collect();
-    let is_doubled = |&arc: &usize| {
-        let (tail, head) = network.ends(arc);
-        network
-            .leaving(tail)
-            .take(PROBES)
-            .any(|other| network.ends(other).1 == head && is_written[other] != is_written[arc])
-    };
-    if let Some(arc) = (0..network.arc_count()).step_by((network.arc_count() / PROBES) | 1).find(is_doubled) {
-        source.note(format!("{} is listed both ways, which in an undirected network makes parallel edges; use --directed if each row is one arc", network.describe(arc)));
     }
 }

@@ -5,10 +5,11 @@ use rayon::prelude::*;
 use super::comments::Comments;
 use crate::base::error::Result;
 use crate::io::ReadOptions;
-use crate::io::columns::{Columns, Role};
+use crate::io::columns::{Cell, Columns, Role};
 use crate::io::numbers::Numbers;
 use crate::io::numeric_columns::NumericColumns;
 use crate::io::table::Table;
+use crate::io::ways::Ways;
 use crate::model::network::{ArcColumn, Direction, Edge, NetworkBuilder};
 
 pub(in crate::io) struct EdgeRows<'a> {
@@ -17,7 +18,7 @@ pub(in crate::io) struct EdgeRows<'a> {
     /// Cells beyond this many are a fault.
     pub width: usize,
     pub direction: Direction,
-    pub direction_column: Option<usize>,
+    pub ways: Ways,
     pub is_bipartite: bool,
     /// A cell that stands for a value's default.
     pub absent: Option<&'a str>,
@@ -27,16 +28,10 @@ pub(in crate::io) struct EdgeRows<'a> {
 /// Each edge with its line, and the ends of its two labels in `labels`.
 struct Parsed<'a> {
     edges: Vec<(usize, Edge<usize>)>,
+    /// The resistances of the ways back, if any differ.
+    backs: Vec<f64>,
     labels: String,
     numbers: Numbers<'a>,
-}
-
-pub(super) fn direction_in(cell: &str) -> Option<Direction> {
-    match cell.to_lowercase().as_str() {
-        "directed" | "true" => Some(Direction::Directed),
-        "undirected" | "false" | "mutual" => Some(Direction::Undirected),
-        _ => None,
-    }
 }
 
 impl<'a> EdgeRows<'a> {
@@ -71,12 +66,15 @@ impl<'a> EdgeRows<'a> {
                         );
                     }
                     let mut start = 0;
-                    for (line, edge) in &parsed.edges {
+                    for (row, (line, edge)) in parsed.edges.iter().enumerate() {
                         let ends = (
                             builder.add_node(&parsed.labels[start..edge.from]),
                             builder.add_node(&parsed.labels[edge.from..edge.to]),
                         );
-                        builder.connect(edge.with_ends(ends.0, ends.1)).map_err(|error| source.fault(*line, error))?;
+                        let back = parsed.backs.get(row).copied().unwrap_or(f64::NAN);
+                        builder
+                            .connect_ways(edge.with_ends(ends.0, ends.1), back)
+                            .map_err(|error| source.fault(*line, error))?;
                         start = edge.to;
                     }
                     count += parsed.edges.len();
@@ -101,7 +99,7 @@ impl<'a> EdgeRows<'a> {
             (self.comments(), NumericColumns::new(names, self.columns, &self.body.numbers(self.options)));
         self.body.for_each_row(|line, cells| {
             if !comments.covers(cells) {
-                table.add_row(line, |column| cells.get(column).copied());
+                table.add_row(line, |column| Cell::Text(cells.get(column).copied().unwrap_or_default()));
             }
             Ok(())
         })?;
@@ -109,13 +107,17 @@ impl<'a> EdgeRows<'a> {
     }
 
     fn comments(&self) -> Comments<'a> {
-        let numeric = [Role::Resistance, Role::Affinity].into_iter().filter_map(|role| self.columns.of(role)).collect();
+        let numeric = [Role::Resistance, Role::Affinity, Role::Conductance]
+            .into_iter()
+            .filter_map(|role| self.columns.of(role))
+            .collect();
         Comments::new(self.body, self.options.comments, self.width, numeric)
     }
 
     fn parse(&self, part: &Table<'a>, ends: [usize; 2], comments: &Comments<'_>) -> Result<Parsed<'a>> {
         let source = part.source;
-        let mut parsed = Parsed { edges: Vec::new(), labels: String::new(), numbers: part.numbers(self.options) };
+        let mut parsed =
+            Parsed { edges: Vec::new(), backs: Vec::new(), labels: String::new(), numbers: part.numbers(self.options) };
         part.for_each_row(|line, cells| {
             if comments.covers(cells) {
                 return Ok(());
@@ -127,17 +129,13 @@ impl<'a> EdgeRows<'a> {
                 );
             }
             let cell = |column: usize| cells.get(column).copied().unwrap_or_default();
-            let mut edge = self.columns.edge(&mut parsed.numbers, line, |column| {
-                Some(cell(column)).filter(|&cell| self.absent != Some(cell))
-            })?;
-            if let Some(stated) = self.direction_column.map(cell).filter(|cell| !cell.is_empty()) {
-                let unknown = || {
-                    source.fault(
-                        line,
-                        format!("the direction \"{stated}\" is neither Directed nor Undirected; correct it"),
-                    )
-                };
-                edge.direction = Some(direction_in(stated).ok_or_else(unknown)?);
+            let value =
+                |column: usize| if self.absent == Some(cell(column)) { Cell::Absent } else { Cell::Text(cell(column)) };
+            let mut edge = self.columns.edge(&mut parsed.numbers, line, value)?;
+            let back = self.ways.apply(&mut edge, self.columns, (&mut parsed.numbers, line), value)?;
+            if !back.is_nan() {
+                parsed.backs.resize(parsed.edges.len(), f64::NAN);
+                parsed.backs.push(back);
             }
             let mut label_ends = [0; 2];
             for (side, label) in ends.map(cell).into_iter().enumerate() {

@@ -37,7 +37,7 @@ impl<L> Edge<L> {
         Self { from, to, resistance: 1.0, affinity: 1.0, capacity: f64::INFINITY, min_flow: 0.0, direction: None }
     }
 
-    /// Sets the resistance r ≥ 0. An infinite one is a barrier: the arc gets affinity 0.
+    /// Sets the resistance r ≥ 0. An infinite one is a barrier, which the walk leaves out.
     #[must_use]
     pub fn resistance(self, resistance: f64) -> Self {
         Self { resistance, ..self }
@@ -103,7 +103,7 @@ impl NetworkBuilder {
     #[inline]
     pub fn connect(&mut self, mut edge: Edge<usize>) -> Result<()> {
         if edge.resistance == f64::INFINITY {
-            (edge.resistance, edge.affinity) = (0.0, 0.0);
+            edge.affinity = 0.0;
         }
         self.check(&edge)?;
         self.push(edge, false);
@@ -113,6 +113,31 @@ impl NetworkBuilder {
             self.push(edge.with_ends(edge.to, edge.from).min_flow(0.0), true);
         }
         Ok(())
+    }
+
+    /// Adds a row whose two ways differ, of which a negative resistance closes one. `back` is NaN for any other row.
+    #[inline]
+    pub(crate) fn connect_ways(&mut self, edge: Edge<usize>, back: f64) -> Result<()> {
+        if back.is_nan() {
+            return self.connect(edge);
+        }
+        let (forth, reversed) =
+            (edge.direction(Direction::Directed), edge.with_ends(edge.to, edge.from).resistance(back));
+        match (edge.resistance >= 0.0, back >= 0.0) {
+            (true, true) => {
+                self.connect(forth)?;
+                self.push(reversed.min_flow(0.0), true);
+                Ok(())
+            }
+            (true, false) => self.connect(forth),
+            (false, true) => self.connect(reversed.direction(Direction::Directed)),
+            (false, false) => self.connect(forth.resistance(f64::INFINITY)),
+        }
+    }
+
+    /// Lets another name find a node, unless that name is taken.
+    pub(crate) fn add_alias(&mut self, alias: &str, node: usize) {
+        self.parts.labels.add_alias(alias, node);
     }
 
     /// Finishes the network, which must have a node.
@@ -126,6 +151,7 @@ impl NetworkBuilder {
                 bounds.resize(arcs, none);
             }
         }
+        self.parts.labels.alias_whole_numbers();
         Ok(Network::assemble(self.parts))
     }
 
@@ -164,7 +190,7 @@ impl NetworkBuilder {
             return Err(Error::invalid("the number of arcs", "over the limit", format!("at most {SIZE_LIMIT}")));
         }
         let name = |what: &str| format!("the {what} of {} → {}", labels.get(edge.from), labels.get(edge.to));
-        require_non_negative(|| name("resistance"), edge.resistance)?;
+        require_non_negative(|| name("resistance"), edge.resistance.clamp(f64::NEG_INFINITY, f64::MAX))?;
         require_non_negative(|| name("affinity"), edge.affinity)?;
         require_non_negative(|| name("minimum flow"), edge.min_flow)?;
         if edge.capacity.is_nan() || edge.capacity < 0.0 {

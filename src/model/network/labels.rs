@@ -1,5 +1,6 @@
 //! Node labels, stored in one buffer and found without allocating.
 
+use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
@@ -16,6 +17,8 @@ pub(super) struct Labels {
     by_number: Vec<u32>,
     by_hash: HashTable<u32>,
     hasher: DefaultHashBuilder,
+    /// Further names of nodes, such as those of a region's members.
+    pub aliases: BTreeMap<String, u32>,
 }
 
 impl Labels {
@@ -36,10 +39,28 @@ impl Labels {
         node.map(|&node| node as usize)
     }
 
-    /// Also finds a label whose accents are composed the other way, as macOS and some editors save them.
+    /// Also finds an alias, and a label whose accents are composed the other way, as macOS and some editors save them.
     pub fn find_equivalent(&self, label: &str) -> Option<usize> {
         let composed = || self.find(&label.nfc().collect::<String>());
-        self.find(label).or_else(composed).or_else(|| self.find(&label.nfd().collect::<String>()))
+        let aliased = || self.aliases.get(label).map(|&node| node as usize);
+        self.find(label).or_else(aliased).or_else(composed).or_else(|| self.find(&label.nfd().collect::<String>()))
+    }
+
+    pub fn add_alias(&mut self, alias: &str, node: usize) {
+        if self.find(alias).is_none() {
+            self.aliases.entry(alias.to_owned()).or_insert(node as u32);
+        }
+    }
+
+    /// If the labels are written like `1.000000`, the node also answers to `1`.
+    pub fn alias_whole_numbers(&mut self) {
+        if self.len() > 0 && without_zero_decimals(self.get(0)).is_some() {
+            for node in 0..self.len() {
+                if let Some(whole) = without_zero_decimals(self.get(node)).map(str::to_owned) {
+                    self.add_alias(&whole, node);
+                }
+            }
+        }
     }
 
     #[inline]
@@ -84,4 +105,11 @@ fn small_number(label: &str) -> Option<usize> {
         .iter()
         .try_fold(0, |number, digit| digit.is_ascii_digit().then(|| number * 10 + usize::from(digit - b'0')))?;
     (number < SMALL_NUMBERS).then_some(number)
+}
+
+/// `7` for `7.000`.
+pub(crate) fn without_zero_decimals(label: &str) -> Option<&str> {
+    let (whole, decimals) = label.split_once('.')?;
+    (whole.parse::<i64>().is_ok() && !decimals.is_empty() && decimals.bytes().all(|digit| digit == b'0'))
+        .then_some(whole)
 }

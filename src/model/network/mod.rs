@@ -12,14 +12,15 @@ mod stored;
 use std::sync::{Arc, OnceLock};
 
 pub use builder::{Direction, Edge, NetworkBuilder};
-pub use raster::{CellMeaning, Neighbours, Raster};
+pub use raster::{Average, CellMeaning, Neighbours, Raster};
 
 pub(crate) use self::builder::SIZE_LIMIT;
 pub(crate) use self::columns::ArcColumn;
 use self::columns::ArcColumns;
 pub(crate) use self::formulas::{Formulas, Quantity};
 use self::labels::Labels;
-pub(crate) use self::raster::{RasterCells, RasterHeader};
+pub(crate) use self::labels::without_zero_decimals;
+pub(crate) use self::raster::{GeoKeys, RasterCells, RasterHeader};
 pub(crate) use self::stored::StoredNetwork;
 use crate::base::error::{Error, Result};
 use crate::base::grouping::Grouping;
@@ -102,9 +103,12 @@ impl Network {
         if let Some(node) = self.find(label) {
             return Ok(node);
         }
-        let located = self.raster().and_then(|raster| raster.locate(label));
-        located
-            .unwrap_or_else(|| Err(Error::UnknownNode { label: label.to_owned(), suggestion: labels.nearest(label) }))
+        let Some(cell) = self.raster().and_then(|raster| raster.label_of(label)).transpose()? else {
+            return Err(Error::UnknownNode { label: label.to_owned(), suggestion: labels.nearest(label) });
+        };
+        let on_barrier =
+            || Error::invalid("the point", label, format!("in a cell with data; {cell} is a barrier (NoData)"));
+        self.find(&cell).ok_or_else(on_barrier)
     }
 
     /// A node's label, or `None` if there is no such node.
@@ -170,7 +174,11 @@ impl Network {
         for (arc, &resistance) in resistances.iter().enumerate() {
             crate::base::error::require_non_negative(
                 || format!("the resistance of {}", self.describe(arc)),
-                resistance,
+                if self.resistances()[arc] == f64::INFINITY {
+                    resistance.clamp(f64::NEG_INFINITY, f64::MAX)
+                } else {
+                    resistance
+                },
             )?;
         }
         Ok(Self::assemble(Parts { resistances, ..self.0.parts.clone() }))

@@ -16,8 +16,21 @@ pub enum CellMeaning {
     Resistance,
     /// An arc's affinity is its head cell over its length; its resistance is −ln of that. Zero is a barrier.
     Affinity,
+    /// An arc's conductance is the mean of its two cells over its length, and is its affinity too. Zero is a barrier.
+    Conductance,
 }
-named!(CellMeaning, "the meaning of cells", { Resistance => "resistance", Affinity => "affinity" });
+named!(CellMeaning, "the meaning of cells", { Resistance => "resistance", Affinity => "affinity", Conductance => "conductance" });
+
+/// Which of two neighbouring cells' values is averaged for the arc between them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Average {
+    /// Their resistances.
+    Resistance,
+    /// Their conductances.
+    Conductance,
+}
+named!(Average, "what is averaged", { Resistance => "resistance", Conductance => "conductance" });
 
 /// Which cells are adjacent.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,6 +55,26 @@ pub(crate) struct RasterHeader {
     /// The header's lines as they were read, without the NoData line.
     pub lines: Vec<String>,
     pub no_data: Option<String>,
+    #[serde(default)]
+    pub geo_keys: GeoKeys,
+}
+
+/// A GeoTIFF's coordinate system, which is only passed on.
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
+pub(crate) struct GeoKeys {
+    pub directory: Vec<u16>,
+    pub numbers: Vec<f64>,
+    pub text: String,
+}
+
+impl RasterHeader {
+    pub fn new((rows, columns): (usize, usize), corner: [f64; 2], cell_size: [f64; 2]) -> Self {
+        let ([x, y], [width, height]) = (corner, cell_size);
+        let sides = if width == height { format!("cellsize {width}") } else { format!("dx {width}\ndy {height}") };
+        let text = format!("ncols {columns}\nnrows {rows}\nxllcorner {x}\nyllcorner {y}\n{sides}");
+        let lines = text.lines().map(str::to_owned).collect();
+        Self { rows, columns, corner, cell_size, lines, no_data: None, geo_keys: GeoKeys::default() }
+    }
 }
 
 /// A grid of numbers, row by row from the top left. NaN marks a cell without data.
@@ -62,16 +95,7 @@ impl Raster {
     /// A raster of unit cells with its lower left corner at the origin.
     pub fn new(rows: usize, columns: usize, values: Vec<f64>) -> Result<Self> {
         require_length("the raster's values", values.len(), rows.saturating_mul(columns), "cell")?;
-        let lines = [
-            format!("ncols {columns}"),
-            format!("nrows {rows}"),
-            "xllcorner 0".into(),
-            "yllcorner 0".into(),
-            "cellsize 1".into(),
-        ];
-        let header =
-            RasterHeader { rows, columns, corner: [0.0; 2], cell_size: [1.0; 2], lines: lines.to_vec(), no_data: None };
-        Ok(Self { header, values })
+        Ok(Self { header: RasterHeader::new((rows, columns), [0.0; 2], [1.0; 2]), values })
     }
 
     /// The numbers of rows and of columns.
@@ -89,6 +113,28 @@ impl Network {
     /// The network of a raster's cells, labelled `r<row>c<column>` from 0 at the top left.
     /// Cells that are NaN or infinite are barriers and get no node.
     pub fn from_raster(raster: &Raster, meaning: CellMeaning, neighbours: Neighbours) -> Result<Self> {
+        Self::from_raster_averaging(raster, meaning, neighbours, None)
+    }
+
+    /// The same, with a choice of what is averaged. By default that is what the cells hold.
+    pub fn from_raster_averaging(
+        raster: &Raster,
+        meaning: CellMeaning,
+        neighbours: Neighbours,
+        average: Option<Average>,
+    ) -> Result<Self> {
+        if meaning == CellMeaning::Affinity && average.is_some() {
+            return Err(Error::unsupported(
+                "cells of affinity are not averaged; drop --average, or use --cells conductance",
+            ));
+        }
+        let holds_conductance = meaning == CellMeaning::Conductance;
+        let averages_conductance = average.map_or(holds_conductance, |average| average == Average::Conductance);
+        let averaged = |value: f64| if holds_conductance == averages_conductance { value } else { value.recip() };
+        let resistance = |one: f64, other: f64| match averaged(one).midpoint(averaged(other)) {
+            mean if averages_conductance => mean.recip(),
+            mean => mean,
+        };
         let (rows, columns) = raster.shape();
         let values = &raster.values;
         let is_open = |value: f64| value.is_finite() && (value != 0.0 || meaning == CellMeaning::Resistance);
@@ -114,9 +160,9 @@ impl Network {
                 let length = if down != 0 && right != 0 { std::f64::consts::SQRT_2 } else { 1.0 };
                 for (from, to) in [(cell, row * columns + column), (row * columns + column, cell)] {
                     let edge = Edge::new(node_at[from], node_at[to]);
-                    let (mean, affinity) = (values[from].midpoint(values[to]) * length, values[to] / length);
-                    if meaning == CellMeaning::Resistance && !mean.recip().is_finite() {
-                        let expected = "above 0, as its inverse is the affinity; use NoData for barriers, or --cells affinity, where 0 is one";
+                    let (mean, affinity) = (resistance(values[from], values[to]) * length, values[to] / length);
+                    if meaning != CellMeaning::Affinity && !mean.recip().is_finite() {
+                        let expected = "above 0, as its inverse is the affinity; use NoData for barriers, or --cells conductance or --cells affinity, where 0 is one";
                         return Err(Error::invalid(
                             format!("the resistance between r{row}c{column} and a neighbour"),
                             Short(mean),
@@ -124,7 +170,9 @@ impl Network {
                         ));
                     }
                     builder.connect(match meaning {
-                        CellMeaning::Resistance => edge.resistance(mean).affinity(mean.recip()),
+                        CellMeaning::Resistance | CellMeaning::Conductance => {
+                            edge.resistance(mean).affinity(mean.recip())
+                        }
                         CellMeaning::Affinity => edge.resistance(-affinity.ln()).affinity(affinity),
                     })?;
                 }
@@ -167,8 +215,9 @@ impl Network {
 fn check_cell(label: &str, value: f64, meaning: CellMeaning) -> Result<()> {
     let expected = match meaning {
         CellMeaning::Resistance if value < 0.0 => "a resistance of zero or more, or NoData for a barrier",
+        CellMeaning::Conductance if value < 0.0 => "a conductance of zero or more",
         CellMeaning::Affinity if !(0.0..=1.0).contains(&value) => {
-            "an affinity from 0 to 1; rescale it, or use --cells resistance"
+            "an affinity from 0 to 1; rescale it, or use --cells resistance or --cells conductance"
         }
         _ => return Ok(()),
     };
@@ -176,8 +225,15 @@ fn check_cell(label: &str, value: f64, meaning: CellMeaning) -> Result<()> {
 }
 
 impl RasterCells {
-    /// The node at the map coordinates `"x,y"`, or `None` if `text` is not of that form.
-    pub(super) fn locate(&self, text: &str) -> Option<Result<usize>> {
+    /// The cell that a label such as `r3c7` names, if it is on the raster.
+    pub(crate) fn cell_named(&self, label: &str) -> Option<usize> {
+        let (row, column) = label.strip_prefix('r')?.split_once('c')?;
+        let (row, column): (usize, usize) = (row.parse().ok()?, column.parse().ok()?);
+        (row < self.header.rows && column < self.header.columns).then(|| row * self.header.columns + column)
+    }
+
+    /// The cell at the map coordinates `"x,y"`, or `None` if `text` is not of that form.
+    pub(crate) fn cell_at(&self, text: &str) -> Option<Result<usize>> {
         let (x, y) = text.split_once(',')?;
         let point: [f64; 2] = [x.trim().parse().ok()?, y.trim().parse().ok()?];
         let RasterHeader { rows, columns, corner, cell_size, .. } = self.header;
@@ -191,8 +247,16 @@ impl RasterCells {
             return Some(Err(Error::invalid("the point", text, extent)));
         }
         let (row, column) = (((rows as f64 - up) as usize).min(rows - 1), (across as usize).min(columns - 1));
-        let on_barrier =
-            |_| Error::invalid("the point", text, format!("in a cell with data; r{row}c{column} is a barrier"));
-        Some(self.cells.binary_search(&(row * columns + column)).map_err(on_barrier))
+        Some(Ok(row * columns + column))
+    }
+
+    /// The label of the cell that `text` names or points at, or `None` if it does neither.
+    pub(crate) fn label_of(&self, text: &str) -> Option<Result<String>> {
+        let cell = self.cell_named(text).map(Ok).or_else(|| self.cell_at(text))?;
+        Some(cell.map(|cell| self.label(cell)))
+    }
+
+    pub(crate) fn label(&self, cell: usize) -> String {
+        format!("r{}c{}", cell / self.header.columns, cell % self.header.columns)
     }
 }

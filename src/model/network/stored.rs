@@ -27,6 +27,8 @@ pub(crate) struct StoredNetwork {
     columns: Vec<ArcColumn>,
     #[serde(default)]
     formulas: Formulas,
+    #[serde(default)]
+    aliases: std::collections::BTreeMap<String, u32>,
 }
 
 impl Network {
@@ -72,6 +74,7 @@ impl StoredNetwork {
             ways_back: parts.is_way_back,
             columns: Vec::new(),
             formulas: parts.formulas,
+            aliases: parts.labels.aliases,
         }
     }
 
@@ -88,6 +91,7 @@ impl StoredNetwork {
             && self.columns.iter().all(|column| column.values.len() == arcs)
             && [0, arcs].contains(&self.ways_back.len())
             && self.ways_back.first() != Some(&true)
+            && self.aliases.values().all(|&node| (node as usize) < nodes)
             && self.zones.iter().all(|&zone| zone < nodes)
             && self.positions.as_ref().is_none_or(|positions| positions.len() == nodes)
             && self.raster.as_ref().is_none_or(fits_raster);
@@ -107,6 +111,7 @@ impl StoredNetwork {
         (parts.directed, parts.zones, parts.positions, parts.raster) =
             (self.directed, self.zones, self.positions, self.raster);
         (parts.columns, parts.formulas) = (ArcColumns::new(self.columns), self.formulas);
+        parts.labels.aliases = self.aliases;
         if !self.ways_back.is_empty() {
             parts.is_way_back = self.ways_back;
         }
