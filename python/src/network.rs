@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use thermopath::io::ReadOptions;
+use thermopath::io::{EdgeTable, FileFormat, ReadOptions};
 use thermopath::{Direction, Edge, NetworkBuilder, Raster};
 
 use crate::errors::exception;
@@ -16,15 +16,29 @@ pub struct Network(pub thermopath::Network);
 
 type Shape = (usize, usize);
 
-/// The options by the names of the command's flags.
-fn read_options(options: &HashMap<String, String>) -> thermopath::Result<ReadOptions> {
-    options.iter().try_fold(ReadOptions::default(), |options, (name, value)| {
+/// A column of a table.
+#[derive(FromPyObject)]
+enum Values<'py> {
+    Numbers(PyReadonlyArray1<'py, f64>),
+    Text(Vec<String>),
+}
+
+/// Values by the names of the command's flags, and the parameters of formulas.
+pub type Options = (HashMap<String, String>, Vec<(String, f64)>);
+
+pub fn read_options((options, parameters): &Options) -> thermopath::Result<ReadOptions> {
+    let first =
+        parameters.iter().fold(ReadOptions::default(), |options, (name, value)| options.with_parameter(name, *value));
+    options.iter().try_fold(first, |options, (name, value)| {
         Ok(match name.as_str() {
             "directed" => {
                 options.with_direction(if value == "True" { Direction::Directed } else { Direction::Undirected })
             }
             "resistance" => options.with_resistance(value),
             "affinity" => options.with_affinity(value),
+            "conductance" => options.with_conductance(value),
+            "average" => options.with_average(value.parse()?),
+            "walk" => options.with_walk(value.parse()?),
             "capacity" => options.with_capacity(value),
             "min_flow" => options.with_min_flow(value),
             "source_column" => options.with_source_column(value),
@@ -45,35 +59,66 @@ fn read_options(options: &HashMap<String, String>) -> thermopath::Result<ReadOpt
 
 /// The columns of source, target, resistance, affinity, capacity and minimum flow, and any notes.
 #[pyfunction]
-pub fn match_columns(
-    what: &str,
-    names: Vec<String>,
-    options: HashMap<String, String>,
-) -> PyResult<(Vec<Option<usize>>, Vec<String>)> {
+pub fn match_columns(what: &str, names: Vec<String>, options: Options) -> PyResult<(Vec<Option<usize>>, Vec<String>)> {
     let matched = read_options(&options).and_then(|options| options.match_columns(what, &names)).map_err(exception)?;
     Ok((matched.value, matched.notes))
 }
 
+/// Whether a file with this small table would be read as a matrix, and any notes.
+#[pyfunction]
+pub fn is_matrix(what: &str, text: String) -> (bool, Vec<String>) {
+    let loaded =
+        ReadOptions::default().read_bytes(what, text).ok().filter(|loaded| loaded.format == FileFormat::Matrix);
+    loaded.map_or((false, Vec::new()), |loaded| (true, loaded.notes))
+}
+
 #[pymethods]
 impl Network {
+    /// `names` are the table's and its two ends'. A graph says whether it is `directed`; a plain table does not.
     #[staticmethod]
-    fn read(py: Python<'_>, path: PathBuf, options: HashMap<String, String>) -> PyResult<(Self, Vec<String>)> {
+    fn from_table(
+        py: Python<'_>,
+        names: [String; 3],
+        labels: Vec<String>,
+        ends: PyReadonlyArray2<'_, u32>,
+        columns: Vec<(String, Values<'_>)>,
+        directed: Option<bool>,
+        options: Options,
+    ) -> PyResult<(Self, Vec<String>)> {
+        let ends = ends.as_slice()?.as_chunks().0.iter().map(|pair: &[u32; 2]| pair.map(|end| end as usize)).collect();
+        let mut table = EdgeTable::new([&names[1], &names[2]], labels, ends);
+        if let Some(directed) = directed {
+            table = table.of_graph(if directed { Direction::Directed } else { Direction::Undirected });
+        }
+        for (name, values) in columns {
+            table = match values {
+                Values::Numbers(numbers) => table.with_numbers(&name, numbers.to_vec()?),
+                Values::Text(texts) => table.with_text(&name, texts),
+            }
+            .map_err(exception)?;
+        }
+        run(py, None, move |_| {
+            read_options(&options)?.read_table(&names[0], &table).map(|loaded| (Self(loaded.network), loaded.notes))
+        })
+    }
+
+    #[staticmethod]
+    fn read(py: Python<'_>, path: PathBuf, options: Options) -> PyResult<(Self, Vec<String>)> {
         run(py, None, move |_| read_options(&options)?.read(path).map(|loaded| (Self(loaded.network), loaded.notes)))
     }
 
-    /// Without `labels`, nodes are labelled by number. `values` are the edges' resistances,
-    /// affinities, capacities and minimum flows.
+    /// Arcs from a matrix's entries. Without `labels`, nodes are labelled by number.
     #[staticmethod]
-    fn from_arrays(
+    fn from_entries(
         py: Python<'_>,
         nodes: usize,
         labels: Option<Vec<String>>,
         ends: [PyReadonlyArray1<'_, u32>; 2],
-        values: [Option<PyReadonlyArray1<'_, f64>>; 4],
-        directed: bool,
+        resistances: PyReadonlyArray1<'_, f64>,
+        affinities: Option<PyReadonlyArray1<'_, f64>>,
     ) -> PyResult<Self> {
-        let mut builder = NetworkBuilder::new(if directed { Direction::Directed } else { Direction::Undirected });
-        builder.reserve_arcs(ends[0].as_slice()?.len() * if directed { 1 } else { 2 });
+        let (mut builder, resistances) = (NetworkBuilder::new(Direction::Directed), resistances.as_slice()?);
+        builder.reserve_arcs(resistances.len());
         let mut digits = itoa::Buffer::new();
         for node in 0..nodes {
             builder.add_node(match labels.as_ref().and_then(|labels| labels.get(node)) {
@@ -81,16 +126,12 @@ impl Network {
                 None => digits.format(node),
             });
         }
-        let [resistances, affinities, capacities, min_flows] = values
-            .each_ref()
-            .map(|values| values.as_ref().and_then(|values| values.as_slice().ok()).unwrap_or_default());
-        for (index, (&tail, &head)) in ends[0].as_slice()?.iter().zip(ends[1].as_slice()?).enumerate() {
-            let mut edge = Edge::new(tail as usize, head as usize);
-            edge = resistances.get(index).map_or(edge, |&value| edge.resistance(value));
-            edge = affinities.get(index).map_or(edge, |&value| edge.affinity(value));
-            edge = capacities.get(index).map_or(edge, |&value| edge.capacity(value));
-            edge = min_flows.get(index).map_or(edge, |&value| edge.min_flow(value));
-            builder.connect(edge).map_err(exception)?;
+        let affinities = affinities.as_ref().and_then(|values| values.as_slice().ok()).unwrap_or_default();
+        for (index, ((&tail, &head), &resistance)) in
+            ends[0].as_slice()?.iter().zip(ends[1].as_slice()?).zip(resistances).enumerate()
+        {
+            let edge = Edge::new(tail as usize, head as usize).resistance(resistance);
+            builder.connect(affinities.get(index).map_or(edge, |&value| edge.affinity(value))).map_err(exception)?;
         }
         run(py, None, move |_| builder.build().map(Self))
     }
@@ -101,14 +142,21 @@ impl Network {
         values: PyReadonlyArray2<'_, f64>,
         cells: Option<String>,
         neighbours: Option<String>,
+        average: Option<String>,
     ) -> PyResult<Self> {
         let values = values.as_array();
         let raster = Raster::new(values.nrows(), values.ncols(), values.iter().copied().collect());
         run(py, None, move |_| {
             let (cells, neighbours) =
                 (cells.map(|name| name.parse()).transpose()?, neighbours.map(|name| name.parse()).transpose()?);
-            thermopath::Network::from_raster(&raster?, cells.unwrap_or_default(), neighbours.unwrap_or_default())
-                .map(Self)
+            let average = average.map(|name| name.parse()).transpose()?;
+            thermopath::Network::from_raster_averaging(
+                &raster?,
+                cells.unwrap_or_default(),
+                neighbours.unwrap_or_default(),
+                average,
+            )
+            .map(Self)
         })
     }
 
@@ -151,6 +199,14 @@ impl Network {
 
     fn resistances<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
         PyArray1::from_slice(py, self.0.resistances())
+    }
+
+    fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
+        Ok(self.0.column(name).map_err(exception)?.map(|values| PyArray1::from_slice(py, values)))
+    }
+
+    fn column_names(&self) -> PyResult<Vec<String>> {
+        self.0.column_names().map_err(exception)
     }
 
     fn walk<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {

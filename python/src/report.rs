@@ -113,9 +113,11 @@ impl Report {
         })
     }
 
-    fn save(&self, py: Python<'_>, path: PathBuf, table: Option<String>, column: Option<String>) -> PyResult<()> {
+    /// Returns whether the extension names a format.
+    fn save(&self, py: Python<'_>, path: PathBuf, table: Option<String>, column: Option<String>) -> PyResult<bool> {
         self.run(py, move |content| {
-            content.showing(table, column)?.save(Format::of_path(&path).unwrap_or_default(), &path)
+            let format = Format::of_path(&path);
+            content.showing(table, column)?.save(format.unwrap_or_default(), &path).map(|()| format.is_some())
         })
     }
 

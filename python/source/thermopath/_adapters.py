@@ -1,25 +1,28 @@
-"""From NetworkX graphs, pandas tables and matrices to native networks.
+"""From other packages' graphs, tables and matrices to native networks. The library holds the rules for reading them.
 
 Those packages are never imported here: whoever passes one of their objects has imported them.
 """
 
 import sys
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._options import Floats, floats
+from ._options import Floats, flag, floats, named_numbers
 from .errors import InputError, warn_of
 
 Adapted = tuple[_native.Network, Sequence[Hashable] | None]
 """A network, and its nodes unless they are its labels."""
 
 ENDS = ("source_column", "target_column")
-VALUES = ("resistance", "affinity", "capacity", "min_flow")
-DEFAULTS = (1.0, 1.0, np.inf, 0.0)
+VALUES = ("resistance", "conductance", "affinity", "capacity", "min_flow")
+_FLAGS = ("directed", "header", "comments")
+_ALWAYS = ("walk", "parameters")
+_LARGEST_DOUBTFUL_SQUARE = 6
 
 
 def is_a(data: Any, module: str, name: str) -> bool:
@@ -31,11 +34,19 @@ def is_sparse(data: Any) -> bool:
 
 
 def allow_only(options: Mapping[str, Any], allowed: Sequence[str], kind: str) -> None:
-    for name in options.keys() - set(allowed):
+    for name in options.keys() - {*allowed, *_ALWAYS}:
         raise InputError(f"the option {name} does not apply to {kind}")
 
 
-def _labels(nodes: Sequence[Hashable]) -> list[str]:
+def native_options(options: Mapping[str, Any]) -> tuple[dict[str, str], list[tuple[str, float]]]:
+    def text(name: str, value: Any) -> str:
+        return "none" if value is None else str(flag(name, value) if name in _FLAGS else value)
+
+    texts = {name: text(name, value) for name, value in options.items() if name != "parameters"}
+    return texts, named_numbers(options.get("parameters"))
+
+
+def labels_of(nodes: Sequence[Hashable]) -> list[str]:
     """Distinct text for nodes such as 1 and "1"."""
     labels: dict[str, None] = {}
     for number, node in enumerate(nodes):
@@ -46,66 +57,133 @@ def _labels(nodes: Sequence[Hashable]) -> list[str]:
     return list(labels)
 
 
-def _build(
-    nodes: Sequence[Hashable], ends: Sequence[Any], values: Sequence[Floats | None], *, directed: bool
+def _numbered(what: str, names: Sequence[Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, with each chosen name, which may be any hashable, replaced by its column's number."""
+    chosen = dict(options)
+    for role in (role for role in ENDS + VALUES if options.get(role) is not None):
+        if options[role] in names:
+            chosen[role] = str(names.index(options[role]) + 1)
+        elif role in ENDS or not isinstance(options[role], str) or not set(options[role]) & set("+-*/^("):
+            if options[role] not in (options.get("parameters") or {}):
+                raise InputError(f"{what} has no {options[role]!r} for {role}; it has {list(names)}")
+    return chosen
+
+
+def _column(values: Sequence[Any]) -> Floats | list[str]:
+    if all(issubclass(kind, Real | None) and kind is not bool for kind in set(map(type, values))):
+        try:
+            return np.array(values, dtype=np.float64)
+        except OverflowError:
+            pass
+    return ["" if value is None else str(value).encode(errors="replace").decode() for value in values]
+
+
+def from_edges(
+    names: Sequence[Any],
+    nodes: Sequence[Hashable],
+    ends: Any,
+    columns: Iterable[Floats | list[str]],
+    options: Mapping[str, Any],
+    *,
+    directed: bool | None,
 ) -> Adapted:
-    numbers = [np.ascontiguousarray(side, dtype=np.uint32) for side in ends]
-    labels = None if isinstance(nodes, range) else _labels(nodes)
-    return _native.Network.from_arrays(len(nodes), labels, numbers, values, directed), nodes
-
-
-def _match(what: str, names: Sequence[Any], options: Mapping[str, Any]) -> list[int | None]:
-    """The column of each role, by the rules for files. A chosen name may be any hashable."""
-    chosen = {}
-    for role in (role for role in ENDS + VALUES if role in options):
-        if options[role] is not None and options[role] not in names:
-            raise InputError(f"{what} has no {options[role]!r} for {role}; it has {list(names)}")
-        chosen[role] = "none" if options[role] is None else str(names.index(options[role]) + 1)
-    columns, notes = _native.match_columns(what, [str(name) for name in names], chosen)
+    """`names` are those of the two ends and then of the columns. A graph knows whether it is `directed`."""
+    what, texts = "the table" if directed is None else "the graph", [str(name) for name in names]
+    pairs = np.ascontiguousarray(ends, dtype=np.uint32).reshape(-1, 2)
+    named = list(zip(texts[2:], columns, strict=True))
+    chosen = native_options(_numbered(what, names, options))
+    network, notes = _native.Network.from_table([what, *texts[:2]], labels_of(nodes), pairs, named, directed, chosen)
     warn_of(notes)
-    return columns
+    return network, nodes
+
+
+def _from_graph(
+    nodes: Sequence[Hashable], ends: Any, data: Sequence[Mapping[Any, Any]], options: Mapping[str, Any], *, directed: bool
+) -> Adapted:
+    allow_only(options, VALUES, "a graph")
+    names = list(dict.fromkeys(name for attributes in data for name in attributes))
+    columns = (_column([attributes.get(name) for attributes in data]) for name in names)
+    return from_edges(["(first node)", "(second node)", *names], nodes, ends, columns, options, directed=directed)
 
 
 def from_networkx(graph: Any, options: Mapping[str, Any]) -> Adapted:
-    allow_only(options, VALUES, "a NetworkX graph")
-    numbers = {node: number for number, node in enumerate(graph)}
-    edges = list(graph.edges(data=True))
-    attributes = list(dict.fromkeys(name for *_, data in edges for name in data))
-    names = ["(first node)", "(second node)", *attributes]
-    columns = _match("the graph", names, {**options, **dict(zip(ENDS, names, strict=False))})
+    numbers, edges = {node: number for number, node in enumerate(graph)}, list(graph.edges(data=True))
+    ends = [numbers[node] for edge in edges for node in edge[:2]]
+    return _from_graph(list(numbers), ends, [edge[2] for edge in edges], options, directed=graph.is_directed())
 
-    def values(column: int, default: float) -> Floats:
-        name = names[column]
-        return floats([default if data.get(name) is None else data[name] for *_, data in edges], f"the {name!r} values")
 
-    ends = [[numbers[edge[side]] for edge in edges] for side in (0, 1)]
-    by_role = [None if at is None else values(at, default) for at, default in zip(columns[2:], DEFAULTS, strict=True)]
-    return _build(list(numbers), ends, by_role, directed=graph.is_directed())
+def from_igraph(graph: Any, options: Mapping[str, Any]) -> Adapted:
+    """The nodes are the vertices' names if all have their own, and otherwise their indices."""
+    names = graph.vs["name"] if "name" in graph.vs.attributes() else []
+    nodes = names if len(set(names)) == graph.vcount() else range(graph.vcount())
+    data = [edge.attributes() for edge in graph.es]
+    return _from_graph(nodes, graph.get_edgelist(), data, options, directed=graph.is_directed())
+
+
+def from_rustworkx(graph: Any, options: Mapping[str, Any], *, directed: bool) -> Adapted:
+    """The nodes are the graph's indices. A payload that is no mapping is the attribute `weight`."""
+    numbers = {index: number for number, index in enumerate(graph.node_indices())}
+    edges = list(graph.weighted_edge_list())
+    data = [own if isinstance(own, Mapping) else {} if own is None else {"weight": own} for *_, own in edges]
+    ends = [numbers[index] for edge in edges for index in edge[:2]]
+    return _from_graph(list(numbers), ends, data, options, directed=directed)
+
+
+def is_square_frame(table: Any) -> bool:
+    """Whether a data frame is a matrix. If it is small and only numbered, a file's rules decide."""
+    names = list(table.columns)
+    if len(names) < 2 or len(names) != len(table.index) or set(names) != set(table.index):
+        return False
+    if names != list(range(len(names))) or len(names) > _LARGEST_DOUBTFUL_SQUARE:
+        return True
+    answer, notes = _native.is_matrix("the table", table.to_csv(header=False, index=False))
+    warn_of(note.split(";")[0] + "; if it lists edges, name its columns" for note in notes)
+    return answer
+
+
+def _find_ends(names: Sequence[Any], options: Mapping[str, Any]) -> tuple[list[int | None], list[str]]:
+    ends = _numbered("the table", names, {role: options[role] for role in ENDS if role in options})
+    ignored = dict.fromkeys(VALUES)
+    columns, notes = _native.match_columns("the table", [str(name) for name in names], native_options(ends | ignored))
+    return columns[:2], notes
 
 
 def from_pandas(table: Any, options: Mapping[str, Any]) -> Adapted:
     allow_only(options, (*ENDS, *VALUES, "directed"), "a table of edges")
-    names = list(table.columns)
-    if len(names) > 1 and names == list(table.index) and not all(isinstance(name, int) for name in names):
+    if not any(role in options for role in ENDS) and is_square_frame(table):
         allow_only(options, (), "a table with the same labels on its rows and columns")
-        tails, heads, resistances = _entries(table.to_numpy())
-        return _build(names, [tails, heads], [resistances, None, None, None], directed=True)
-    source, target, *columns = _match("the table", names, options)
+        names = list(table.columns)
+        return _from_entries(names, *_entries(table.loc[names].to_numpy()), None)
+    if table.index.nlevels > 1 or table.index.name is not None:
+        table = table.reset_index(allow_duplicates=True)
+    names = list(table.columns)
+    (source, target), notes = _find_ends(names, options)
     if source is None or target is None:
         raise InputError(f"the table's columns are {names}; name the edges' ends with source_column and target_column")
+    warn_of(notes)
     if table.iloc[:, [source, target]].isna().to_numpy().any():
         raise InputError("the table has an edge with a missing node; fill it in or drop the row")
     numbers: dict[Hashable, int] = {}
     rows = zip(table.iloc[:, source].tolist(), table.iloc[:, target].tolist(), strict=True)
-    ends = np.array([numbers.setdefault(node, len(numbers)) for row in rows for node in row]).reshape(-1, 2).T
+    ends = [numbers.setdefault(node, len(numbers)) for row in rows for node in row]
 
-    def values(column: int, missing: float) -> Floats:
-        return floats(table.iloc[:, column].to_numpy(dtype=object, na_value=missing), f"the {names[column]!r} values")
+    def column(values: Any) -> Floats | list[str]:
+        if values.dtype.kind in "fiu":
+            return floats(values.to_numpy(dtype=float, na_value=np.nan), "the values")
+        return _column(values.astype(object).where(values.notna(), None).tolist())
 
-    # As in a file, an empty bound is no bound, and an empty resistance is an error.
-    missing = (np.nan, np.nan, *DEFAULTS[2:])
-    by_role = [None if at is None else values(at, absent) for at, absent in zip(columns, missing, strict=True)]
-    return _build(list(numbers), list(ends), by_role, directed=bool(options.get("directed")))
+    others = [place for place in range(len(names)) if place not in (source, target)]
+    columns = (column(table.iloc[:, place]) for place in others)
+    rest = {name: value for name, value in options.items() if name not in ENDS}
+    return from_edges([names[place] for place in (source, target, *others)], list(numbers), ends, columns, rest, directed=None)
+
+
+def _from_entries(
+    nodes: Sequence[Hashable], tails: NDArray[Any], heads: NDArray[Any], resistances: Floats, affinities: Floats | None
+) -> Adapted:
+    ends = [np.ascontiguousarray(side, dtype=np.uint32) for side in (tails, heads)]
+    labels = None if isinstance(nodes, range) else labels_of(nodes)
+    return _native.Network.from_entries(len(nodes), labels, ends, resistances, affinities), nodes
 
 
 def _entries(matrix: Any) -> tuple[NDArray[Any], NDArray[Any], Floats]:
@@ -113,10 +191,14 @@ def _entries(matrix: Any) -> tuple[NDArray[Any], NDArray[Any], Floats]:
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"a matrix of the shape {matrix.shape} is not square; for a raster, pass cells=")
     if is_sparse(matrix):
+        # Blocks and diagonals are padded with zeros that nobody stored.
+        is_padded = matrix.format in ("bsr", "dia")
         rows = matrix.tocsr()
-        if not rows.has_canonical_format:
+        if is_padded or not rows.has_canonical_format:
             rows = rows.copy()
             rows.sum_duplicates()
+        if is_padded:
+            rows.eliminate_zeros()
         tails = np.repeat(np.arange(rows.shape[0], dtype=np.uint32), np.diff(rows.indptr))
         return tails, rows.indices, floats(rows.data, "the entries")
     dense = floats(np.ma.filled(matrix, 0), "the entries")
@@ -127,29 +209,35 @@ def _entries(matrix: Any) -> tuple[NDArray[Any], NDArray[Any], Floats]:
 def from_matrix(matrix: Any, options: Mapping[str, Any]) -> Adapted:
     allow_only(options, ["walk_matrix"], "a matrix")
     tails, heads, resistances = _entries(matrix)
+    if not resistances.all():
+        warn_of(["the matrix: an entry that is stored as 0 is an arc of zero resistance; eliminate_zeros() removes it"])
     walk, affinities = options.get("walk_matrix"), None
     if walk is not None:
         walk = walk if is_sparse(walk) else floats(walk, "the walk's entries")
         if walk.shape != matrix.shape:
             raise InputError(f"the walk has the shape {walk.shape}, but the resistances have {matrix.shape}")
+        stored = tails.astype(np.int64) * matrix.shape[0] + heads
         tails, heads, affinities = _entries(walk)
-        lookup = matrix.tocsr() if is_sparse(matrix) else matrix
-        resistances = floats(lookup[tails, heads], "the resistances").ravel()
-    return _build(range(matrix.shape[0]), [tails, heads], [resistances, affinities, None, None], directed=True)
+        # As in a file, a dense matrix's zero is a resistance where W steps, but a sparse one must hold the entry.
+        for arc in np.flatnonzero(~np.isin(tails.astype(np.int64) * matrix.shape[0] + heads, stored) & (affinities != 0))[:1]:
+            if is_sparse(matrix):
+                step = f"{tails[arc]} → {heads[arc]}"
+                raise InputError(f"W steps along {step}, which has no resistance; add that arc or make the entry 0")
+        resistances = floats((matrix.tocsr() if is_sparse(matrix) else matrix)[tails, heads], "the resistances").ravel()
+    return _from_entries(range(matrix.shape[0]), tails, heads, resistances, affinities)
 
 
 def from_raster(cells: Any, options: Mapping[str, Any]) -> Adapted:
-    allow_only(options, ["cells", "neighbours"], "a raster")
+    allow_only(options, ["cells", "neighbours", "average"], "a raster")
     values = np.where(np.ma.getmaskarray(cells), np.nan, floats(cells, "the cells"))
     if values.ndim != 2:
         raise InputError(f"a raster of the shape {values.shape} does not have two dimensions")
-    neighbours = options.get("neighbours")
-    network = _native.Network.from_raster(values, options.get("cells"), None if neighbours is None else str(neighbours))
+    texts, _ = native_options(options)
+    network = _native.Network.from_raster(values, texts.get("cells"), texts.get("neighbours"), texts.get("average"))
     return network, [tuple(map(int, label[1:].split("c"))) for label in network.labels()]
 
 
 def from_file(path: Any, options: Mapping[str, Any]) -> Adapted:
-    texts = {name: "none" if value is None else str(value) for name, value in options.items()}
-    network, notes = _native.Network.read(path, texts)
+    network, notes = _native.Network.read(path, native_options(options))
     warn_of(notes)
     return network, None

@@ -19,6 +19,7 @@ class Reading(TypedDict, total=False):
     """How to turn data into a network. See `Network`."""
 
     resistance: Hashable
+    conductance: Hashable
     affinity: Hashable
     capacity: Hashable
     min_flow: Hashable
@@ -27,7 +28,8 @@ class Reading(TypedDict, total=False):
     directed: bool
     walk: Literal["affinity", "inverse-resistance"]
     walk_matrix: Any
-    cells: Literal["resistance", "affinity"]
+    cells: Literal["resistance", "affinity", "conductance"]
+    average: Literal["resistance", "conductance"]
     neighbours: Literal[4, 8]
     positions: Mapping[Any, Any] | ArrayLike
     input_format: str
@@ -53,6 +55,14 @@ def require_known(options: Mapping[str, Any], known: Iterable[str]) -> None:
 def require_count(name: str, count: Any) -> None:
     if count is not None and not (isinstance(count, int | np.integer) and 0 <= count < 2**63):
         raise InputError(f"{name} is {count!r}, but must be a whole number, zero or more")
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False, also from 1 and 0 or from the words that the command takes."""
+    word = str(value).lower()
+    if word not in ("true", "1", "1.0", "yes", "false", "0", "0.0", "no"):
+        raise InputError(f"{name} is {value!r}, but must be True or False")
+    return word in ("true", "1", "1.0", "yes")
 
 
 def to_beta(beta: float | None, temperature: float | None) -> float | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _native
 from ._options import FilePath
-from .errors import InputError
+from .errors import InputError, warn_of
 from .network import Network
 
 T = TypeVar("T")
@@ -93,8 +93,9 @@ class Result:
         return Picture(self._report.plot(path, table, show, seed))
 
     def save(self, path: FilePath, *, table: str | None = None, show: str | None = None) -> None:
-        """Writes the result as the command does, in the format of the extension: csv, json, graphml or asc."""
-        self._report.save(path, table, show)
+        """Writes the result as the command does, in the format of the extension: csv, tsv, json, graphml, asc or tif."""
+        if not self._report.save(path, table, show):
+            warn_of([f"{path} gets the table for people, which is cut short; name it .csv, .tsv or .json for all rows"])
 
     def _field(self, name: str) -> Any:
         if name not in self._fields:

@@ -12,19 +12,18 @@ from . import _adapters, _native
 from ._options import ByArc, Floats, Reading, floats, require_known, vector
 from .errors import InputError, UnknownArcError, UnknownNodeError, warn_of
 
-_MAY_BE_NONE = ("resistance", "affinity", "capacity", "min_flow")
-
 
 class Network:
     """A network. Every function also takes its data and options directly; build one to reuse it.
 
     `data` is one of:
 
-    - a NetworkX graph of any kind, or a pandas table of edges. `resistance`, `affinity`, `capacity` and `min_flow`
-      name attributes or columns, or are None to ignore one; by default they are found as in a file. A table is
-      undirected unless `directed`, and `source_column` and `target_column` name its ends.
+    - a NetworkX, igraph or rustworkx graph, or a pandas table of edges. `resistance`, `conductance`, `affinity`,
+      `capacity` and `min_flow` name attributes or columns, are formulas of them and of `parameters`, or are None to
+      ignore one; by default they are found as in a file. A table is undirected unless `directed` or a column says so,
+      and `source_column` and `target_column` name its ends.
     - a square SciPy or NumPy matrix of resistances, with nodes from 0. `walk_matrix` gives W.
-    - a NumPy array with `cells="resistance"` or `"affinity"`: a raster, whose nodes are `(row, column)`.
+    - a NumPy array with `cells="resistance"`, `"conductance"` or `"affinity"`: a raster, whose nodes are `(row, column)`.
     - the path of any file that the command reads. Its flags are options here, and its nodes are strings.
 
     `walk="inverse-resistance"` makes the walk follow 1/r. `positions` gives each node's place in pictures.
@@ -33,16 +32,16 @@ class Network:
     def __init__(self, data: Any, **options: Unpack[Reading]) -> None:
         require_known(options, Reading.__annotations__)
         rest: dict[str, Any] = {
-            name: value for name, value in options.items() if value is not None or name in _MAY_BE_NONE
+            name: value for name, value in options.items() if value is not None or name in _adapters.VALUES
         }
-        walk, positions = rest.pop("walk", "affinity"), rest.pop("positions", None)
+        walk, positions = rest.get("walk", "affinity"), rest.pop("positions", None)
         self._native: _native.Network
         self._nodes: Sequence[Hashable] | None
+        if walk not in ("affinity", "inverse-resistance"):
+            raise InputError(f"walk is {walk!r}, but must be affinity or inverse-resistance")
         self._native, self._nodes = _adapt(data, rest)
         if walk == "inverse-resistance":
             self._native = self._native.with_inverse_resistance_walk()
-        elif walk != "affinity":
-            raise InputError(f"walk is {walk!r}, but must be affinity or inverse-resistance")
         if positions is not None:
             if isinstance(positions, Mapping):
                 by_number = {self.index(node): point for node, point in positions.items()}
@@ -76,6 +75,12 @@ class Network:
     def walk(self) -> Floats:
         """Each arc's walk probability w."""
         return self._native.walk()
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """The numbers by arc that formulas can use, by name."""
+        named = {name: self._native.column(name) for name in self._native.column_names()}
+        return {name: values for name, values in named.items() if values is not None}
 
     def index(self, node: Hashable) -> int:
         """A node's position in `nodes`. For a file, 7 finds "7" and `(row, column)` a raster's cell."""
@@ -153,6 +158,11 @@ def _adapt(data: Any, options: Mapping[str, Any]) -> _adapters.Adapted:
         return _adapters.from_file(data, options)
     if _adapters.is_a(data, "networkx", "Graph"):
         return _adapters.from_networkx(data, options)
+    if _adapters.is_a(data, "igraph", "Graph"):
+        return _adapters.from_igraph(data, options)
+    for kind, directed in (("PyGraph", False), ("PyDiGraph", True)):
+        if _adapters.is_a(data, "rustworkx", kind):
+            return _adapters.from_rustworkx(data, options, directed=directed)
     if _adapters.is_a(data, "pandas", "DataFrame"):
         return _adapters.from_pandas(data, options)
     if isinstance(data, np.ndarray) and "cells" in options:
@@ -165,4 +175,4 @@ def _adapt(data: Any, options: Mapping[str, Any]) -> _adapters.Adapted:
 def network_of(data: Any, options: Mapping[str, Any]) -> Network:
     """The network that a function's first argument and its reading options describe."""
     reading: Any = {name: value for name, value in options.items() if name in Reading.__annotations__}
-    return data if isinstance(data, Network) and not reading else Network(data, **reading)
+    return data if isinstance(data, Network) and reading.keys() <= {"parameters"} else Network(data, **reading)

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._options import ByArc, FilePath, Running, require_count, require_known, to_beta, vector
+from ._options import ByArc, FilePath, Running, flag, require_count, require_known, to_beta, vector
 from ._settings import Solving
 from .energy import native_energy
 from .errors import ConvergenceError, InputError, warn_of
@@ -39,7 +39,7 @@ def _problem(
         "forbid_arcs": [(network.index(tail), network.index(head)) for tail, head in given.get("forbid_arcs", ())],
         "capacities": bounds("capacities"),
         "min_flows": bounds("min_flows"),
-        "no_through_zones": bool(given.get("no_through_zones")),
+        "no_through_zones": flag("no_through_zones", given.get("no_through_zones", False)),
     }
     method = {name: given.get(name) for name in _SETTINGS}
     method["start"] = network._by_arc(given["start"], "the starting flows").tolist() if "start" in given else None
