@@ -4,6 +4,7 @@
 //! Windows code pages and any line ends. What a reader had to assume comes back as a note; what is
 //! ambiguous is an error that names the option which settles it.
 
+mod amounts;
 mod columns;
 mod detect;
 mod edge_list;
@@ -18,7 +19,9 @@ mod node_files;
 mod numbers;
 mod numeric_columns;
 mod options;
+mod points;
 mod rasters;
+mod sets;
 mod slips;
 mod source;
 mod table;
@@ -111,6 +114,13 @@ impl ReadOptions {
 
     fn parse(&self, source: &Source) -> Result<Loaded> {
         let walk = self.walk_matrix.as_ref().map(|path| matrix::read_walk(path, self)).transpose()?;
+        if let Some(k) = self.nearest {
+            return self.complete(
+                points::read(source, self, k)?.read(source, self, FileFormat::EdgeList)?,
+                source,
+                walk,
+            );
+        }
         let format = self.format.map_or_else(|| detect::detect(source, self), Ok)?;
         let graph = |parse: fn(&Source) -> Result<Graph>| parse(source)?.into_table(source)?.read(source, self, format);
         let loaded = match format {

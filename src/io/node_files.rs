@@ -10,7 +10,7 @@ use super::{ReadOptions, edge_list, rasters, tntp};
 use crate::analysis::Paths;
 use crate::base::error::{Error, Result, require_non_negative};
 use crate::base::names::key;
-use crate::model::network::{Direction, Network, without_zero_decimals};
+use crate::model::network::{Direction, Network, Raster, RasterHeader, without_zero_decimals};
 
 const NODE_NAMES: [&str; 7] = ["node", "nodeid", "id", "label", "name", "vertex", "cell"];
 
@@ -34,16 +34,7 @@ impl ReadOptions {
                     .map_err(|error| source.fault(line, error))
             };
             if rasters::is_raster(source) {
-                let layer = rasters::read(source)?;
-                let weights = network.sample_raster(&layer).map_err(|error| source.fault(None, error))?;
-                let is_shifted = |own: &crate::model::network::RasterCells| {
-                    (0..2).any(|axis| {
-                        (own.header.corner[axis] - layer.header.corner[axis]).abs() > 0.01 * own.header.cell_size[axis]
-                    })
-                };
-                if network.raster().is_some_and(is_shifted) {
-                    source.note("its origin differs from the network's; cells are matched by row and column");
-                }
+                let weights = network.sample_raster(&layer(source, network)?)?;
                 return weights
                     .iter()
                     .enumerate()
@@ -58,8 +49,8 @@ impl ReadOptions {
                     source
                         .note(format!("line {line} has no weight, so its node gets 0, as does any other without one"));
                 }
-                weights[node] = weight.unwrap_or(0.0);
-                check(node, weights[node], Some(line))?;
+                check(node, weight.unwrap_or(0.0), Some(line))?;
+                weights[node] += weight.unwrap_or(0.0);
             }
             Ok(weights)
         })
@@ -86,13 +77,15 @@ impl ReadOptions {
 
     /// Reads a list of nodes, one a line or all in one row.
     pub fn read_nodes(&self, network: &Network, path: impl AsRef<Path>) -> Result<Noted<Vec<usize>>> {
-        self.with_file(path.as_ref(), |source, options| {
-            let rows = detect_table(source, options, network).sample();
-            if let [Row { line, cells }] = &rows[..] {
-                return cells.iter().map(|cell| require_node(source, network, cell, *line)).collect();
-            }
-            Ok(node_table(source, options, network, [], false)?.into_iter().map(|(_, node, [])| node).collect())
-        })
+        self.with_file(path.as_ref(), |source, options| options.nodes_in(source, network))
+    }
+
+    pub(super) fn nodes_in(&self, source: &Source, network: &Network) -> Result<Vec<usize>> {
+        let rows = detect_table(source, self, network).sample();
+        if let [Row { line, cells }] = &rows[..] {
+            return cells.iter().map(|cell| require_node(source, network, cell, *line)).collect();
+        }
+        Ok(node_table(source, self, network, [], false)?.into_iter().map(|(_, node, [])| node).collect())
     }
 
     /// Reads one path a line, each as its nodes from source to target.
@@ -188,12 +181,17 @@ impl ReadOptions {
 
 /// Also finds a label behind the apostrophe that guards it from spreadsheets, and a whole number
 /// that became a float.
-fn resolve(network: &Network, cell: &str) -> Option<usize> {
+pub(super) fn resolve(network: &Network, cell: &str) -> Option<usize> {
     let respelled = || network.find(cell.strip_prefix('\'').or_else(|| without_zero_decimals(cell))?);
     network.find(cell).or_else(respelled).or_else(|| network.find(&whole_number_from_numpy(cell)?.to_string()))
 }
 
-fn require_node(source: &Source, network: &Network, cell: &str, line: impl Into<Option<usize>>) -> Result<usize> {
+pub(super) fn require_node(
+    source: &Source,
+    network: &Network,
+    cell: &str,
+    line: impl Into<Option<usize>>,
+) -> Result<usize> {
     resolve(network, cell).map_or_else(|| network.node(cell).map_err(|error| source.fault(line, error)), Ok)
 }
 
@@ -205,7 +203,7 @@ fn is_heading(network: &Network, cells: &[&str]) -> bool {
 }
 
 /// The separator is the one under which most cells are nodes.
-fn detect_table<'a>(source: &'a Source, options: &ReadOptions, network: &Network) -> Table<'a> {
+pub(super) fn detect_table<'a>(source: &'a Source, options: &ReadOptions, network: &Network) -> Table<'a> {
     Table::detect(source, options, |row, _| {
         let is_known = |cell: &String| resolve(network, cell).is_some();
         let is_clean = row.cells.iter().all(|cell| is_known(cell) || is_missing(cell) || looks_numeric(cell));
@@ -219,7 +217,7 @@ fn detect_table<'a>(source: &'a Source, options: &ReadOptions, network: &Network
 type NodeRow<const N: usize> = (usize, usize, [Option<f64>; N]);
 
 /// Each row's line, node and the numbers in the columns with one of the given names.
-fn node_table<const N: usize>(
+pub(super) fn node_table<const N: usize>(
     source: &Source,
     options: &ReadOptions,
     network: &Network,
@@ -267,7 +265,7 @@ fn node_table<const N: usize>(
     let has_index = width > N + 1 && (shift == 1 || header.is_some_and(|row| row.cells[0].is_empty()));
     let node_column = named(&NODE_NAMES).unwrap_or(usize::from(has_index));
     let columns: [usize; N] = std::array::from_fn(|index| named(names[index]).unwrap_or(node_column + 1 + index));
-    let (mut rows, mut numbers, mut listed_on) = (Vec::new(), table.numbers(options), vec![0; network.node_count()]);
+    let (mut rows, mut numbers, mut listed_on) = (Vec::new(), table.numbers(options), std::collections::HashMap::new());
     if N > 0 && width > node_column + N + 1 && names.iter().any(|names| named(names).is_none()) {
         let wanted: Vec<&str> = names.iter().map(|names| names[0]).collect();
         return Err(source.fault(
@@ -293,7 +291,10 @@ fn node_table<const N: usize>(
             );
         }
         let node = require_node(source, network, cell(node_column), line)?;
-        if let earlier @ 1.. = std::mem::replace(&mut listed_on[node], line) {
+        // A region's members may each have their row.
+        if let Some(earlier) = listed_on
+            .insert((node, Some(cell(node_column)).filter(|&label| network.is_alias(label)).map(str::to_owned)), line)
+        {
             return Err(source
                 .fault(line, format!("\"{}\" is already listed on line {earlier}; remove one", network.name(node))));
         }
@@ -306,4 +307,17 @@ fn node_table<const N: usize>(
     })?;
     numbers.finish()?;
     if rows.is_empty() { Err(source.fault(None, "it lists none of the network's nodes")) } else { Ok(rows) }
+}
+
+/// A raster that lies on the network's.
+pub(super) fn layer(source: &Source, network: &Network) -> Result<Raster> {
+    let layer = rasters::read(source)?;
+    network.cells_of(&layer).map(drop).map_err(|error| source.fault(None, error))?;
+    let is_shifted = |own: &RasterHeader| {
+        (0..2).any(|axis| (own.corner[axis] - layer.header.corner[axis]).abs() > 0.01 * own.cell_size[axis])
+    };
+    if network.raster().is_some_and(|own| is_shifted(&own.header)) {
+        source.note("its origin differs from the network's; cells are matched by row and column");
+    }
+    Ok(layer)
 }

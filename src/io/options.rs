@@ -79,6 +79,7 @@ pub struct ReadOptions {
     pub(super) cells: CellMeaning,
     pub(super) neighbours: Neighbours,
     pub(super) average: Option<Average>,
+    pub(super) nearest: Option<usize>,
     pub(super) parameters: Vec<(String, f64)>,
     /// Whether to parse all numeric columns now, rather than on first use.
     pub(super) parses_columns: bool,
@@ -186,6 +187,12 @@ impl ReadOptions {
     #[must_use]
     pub fn with_average(self, average: Average) -> Self {
         Self { average: Some(average), ..self }
+    }
+
+    /// Reads the file as points, and joins each to its `k` nearest: see [`EdgeTable::of_points`](super::EdgeTable::of_points).
+    #[must_use]
+    pub fn with_nearest(self, k: usize) -> Self {
+        Self { nearest: Some(k), ..self }
     }
 
     /// Chooses which cells of a raster are adjacent.

@@ -7,6 +7,7 @@ pub mod generators;
 mod labels;
 mod matrices;
 mod raster;
+mod regions;
 mod stored;
 
 use std::sync::{Arc, OnceLock};
@@ -21,6 +22,8 @@ pub(crate) use self::formulas::{Formulas, Quantity};
 use self::labels::Labels;
 pub(crate) use self::labels::without_zero_decimals;
 pub(crate) use self::raster::{GeoKeys, RasterCells, RasterHeader};
+pub use self::regions::NodeSets;
+pub(crate) use self::regions::Quotient;
 pub(crate) use self::stored::StoredNetwork;
 use crate::base::error::{Error, Result};
 use crate::base::grouping::Grouping;
@@ -224,6 +227,10 @@ impl Network {
 
     pub(crate) fn find(&self, label: &str) -> Option<usize> {
         self.0.parts.labels.find_equivalent(label)
+    }
+
+    pub(crate) fn is_alias(&self, label: &str) -> bool {
+        self.0.parts.labels.aliases.contains_key(label)
     }
 
     pub(crate) fn name(&self, node: usize) -> &str {

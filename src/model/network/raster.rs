@@ -89,6 +89,9 @@ pub struct Raster {
 pub(crate) struct RasterCells {
     pub header: RasterHeader,
     pub cells: Vec<usize>,
+    /// `(node, cell)` for the other cells of regions.
+    #[serde(default)]
+    pub further: Vec<(usize, usize)>,
 }
 
 impl Raster {
@@ -178,31 +181,41 @@ impl Network {
                 }
             }
         }
-        builder.set_raster(RasterCells { header: raster.header.clone(), cells }, meaning == CellMeaning::Affinity);
+        builder.set_raster(
+            RasterCells { header: raster.header.clone(), cells, further: Vec::new() },
+            meaning == CellMeaning::Affinity,
+        );
         builder.build()
     }
 
     /// Lays one value per node out on the raster that this network came from.
     pub fn to_raster(&self, by_node: &[f64]) -> Result<Raster> {
-        let RasterCells { header, cells } = self.require_raster()?;
+        let raster @ RasterCells { header, cells, .. } = self.require_raster()?;
         require_length("the values", by_node.len(), cells.len(), "node")?;
         let mut values = vec![f64::NAN; header.rows * header.columns];
-        cells.iter().zip(by_node).for_each(|(&cell, &value)| values[cell] = value);
+        raster.all().for_each(|(node, cell)| values[cell] = by_node[node]);
         Ok(Raster { header: header.clone(), values })
     }
 
-    /// Each node's cell in another layer of the same shape, with 0 where that has no data.
+    /// Each node's cell in another layer of the same shape, with 0 where that has no data. A region's cells add up.
     pub fn sample_raster(&self, layer: &Raster) -> Result<Vec<f64>> {
-        let RasterCells { header, cells } = self.require_raster()?;
+        let mut sums = vec![0.0; self.node_count()];
+        self.cells_of(layer)?.filter(|cell| !cell.1.is_nan()).for_each(|(node, value)| sums[node] += value);
+        Ok(sums)
+    }
+
+    /// The node and the value of each cell of a layer that is no barrier.
+    pub(crate) fn cells_of<'a>(&'a self, layer: &'a Raster) -> Result<impl Iterator<Item = (usize, f64)> + 'a> {
+        let raster = self.require_raster()?;
         let shape = |header: &RasterHeader| format!("{} rows by {} columns", header.rows, header.columns);
-        if layer.shape() != (header.rows, header.columns) {
+        if layer.shape() != (raster.header.rows, raster.header.columns) {
             return Err(Error::invalid(
                 "the layer's shape",
                 shape(&layer.header),
-                format!("the network's, {}; resample it", shape(header)),
+                format!("the network's, {}; resample it", shape(&raster.header)),
             ));
         }
-        Ok(cells.iter().map(|&cell| layer.values[cell]).map(|value| if value.is_nan() { 0.0 } else { value }).collect())
+        Ok(raster.all().map(|(node, cell)| (node, layer.values[cell])))
     }
 
     fn require_raster(&self) -> Result<&RasterCells> {
@@ -225,6 +238,11 @@ fn check_cell(label: &str, value: f64, meaning: CellMeaning) -> Result<()> {
 }
 
 impl RasterCells {
+    /// Every `(node, cell)`, with each node's own cell first.
+    pub(crate) fn all(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        self.cells.iter().copied().enumerate().chain(self.further.iter().copied())
+    }
+
     /// The cell that a label such as `r3c7` names, if it is on the raster.
     pub(crate) fn cell_named(&self, label: &str) -> Option<usize> {
         let (row, column) = label.strip_prefix('r')?.split_once('c')?;

@@ -82,9 +82,9 @@ impl StoredNetwork {
     pub fn restore(self) -> Result<Network> {
         let (nodes, arcs) = (self.labels.len(), self.tails.len());
         let mut builder = NetworkBuilder::new(Direction::Directed);
-        let fits_raster = |RasterCells { header, cells }: &RasterCells| {
+        let fits_raster = |raster @ RasterCells { header, cells, .. }: &RasterCells| {
             let size = header.rows.saturating_mul(header.columns);
-            size <= SIZE_LIMIT && cells.len() == nodes && cells.iter().all(|&cell| cell < size)
+            size <= SIZE_LIMIT && cells.len() == nodes && raster.all().all(|(node, cell)| node < nodes && cell < size)
         };
         let is_whole = self.labels.iter().enumerate().all(|(node, label)| builder.add_node(label) == node)
             && [self.heads.len(), self.resistances.len(), self.affinities.len()] == [arcs; 3]
