@@ -12,6 +12,7 @@ mod laplacian;
 mod lu;
 mod order;
 mod pattern;
+pub(crate) mod powers;
 mod scalar;
 mod substitute;
 #[cfg(test)]

@@ -1,8 +1,7 @@
 //! Reports on whole networks.
 
 use super::{Column, Report, Table, Value};
-use crate::analysis::{Centralities, Distances, Fit, Merged, PResistance, Resistance, overview, resistance_root};
-use crate::base::error::Result;
+use crate::analysis::{Centralities, Distances, Fit, Merged, overview};
 use crate::io::Loaded;
 use crate::model::network::Network;
 
@@ -83,47 +82,6 @@ impl Report {
         }
     }
 
-    /// Computes the p-resistance for each exponent: for one pair with its flows, or for all pairs.
-    pub fn of_resistances(resistance: &PResistance, pair: Option<(usize, usize)>, exponents: &[f64]) -> Result<Self> {
-        let network = resistance.network();
-        let report = Self::new(network).with_notes(bounds_note(network));
-        let Some((source, target)) = pair else {
-            return Ok(report.with("results", all_resistances(resistance, exponents)?));
-        };
-        let found: Vec<Resistance> =
-            exponents.iter().map(|&p| resistance.between(source, target, p)).collect::<Result<_>>()?;
-        let numbers = |value: fn(&Resistance) -> f64| found.iter().map(value);
-        let results = Table::default()
-            .with_numbers("p", numbers(|one| one.p))
-            .with_numbers(
-                "resistance",
-                numbers(|one| {
-                    if one.resistance.is_normal() || one.log_resistance.is_infinite() {
-                        one.resistance
-                    } else {
-                        f64::NAN
-                    }
-                }),
-            )
-            .with_numbers("root", numbers(|one| one.root))
-            .with_numbers("log_resistance", numbers(|one| one.log_resistance))
-            .with_numbers("relative_gap", numbers(|one| one.relative_gap));
-        let underflow = results
-            .numbers("resistance")
-            .filter(|values| values.iter().any(|value| value.is_nan()))
-            .map(|_| "a resistance is beyond the range of a double; see its logarithm and root".to_owned());
-        let name = |one: &Resistance| if found.len() == 1 { "flow".to_owned() } else { format!("flow_p{}", one.p) };
-        let arcs = found
-            .iter()
-            .fold(Table::of_all_arcs(network), |arcs, one| arcs.with_optional(&name(one), Some(&one.flows)));
-        Ok(report
-            .with("source", Value::Node(source))
-            .with("target", Value::Node(target))
-            .with("results", results)
-            .with("arcs", arcs)
-            .with_notes(underflow))
-    }
-
     /// An estimate of the temperature.
     pub fn of_fit(network: &Network, fit: &Fit) -> Self {
         Self::new(network)
@@ -164,34 +122,6 @@ impl Report {
     }
 }
 
-fn bounds_note(network: &Network) -> Option<String> {
+pub(super) fn bounds_note(network: &Network) -> Option<String> {
     network.capacities().or(network.min_flows()).map(|_| "capacities and minimum flows do not apply here".to_owned())
-}
-
-/// A row for each exponent and pair; of an undirected network's two orders, only one.
-fn all_resistances(resistance: &PResistance, exponents: &[f64]) -> Result<Table> {
-    let network = resistance.network();
-    let (size, is_directed) = (network.node_count(), network.is_directed());
-    let bytes = (16.0 + 40.0 * exponents.len() as f64) * (size as f64).powi(2);
-    crate::base::memory::require(
-        &format!("the table of resistances between {size} nodes"),
-        bytes,
-        "name one pair with --source and --target",
-    )?;
-    let (mut sources, mut targets, mut powers, mut values) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    for &p in exponents {
-        let matrix = resistance.all_pairs(p)?;
-        for (source, target) in (0..size)
-            .flat_map(|source| (0..size).map(move |target| (source, target)))
-            .filter(|(source, target)| source < target || (is_directed && source > target))
-        {
-            sources.push(source);
-            targets.push(target);
-            powers.push(p);
-            values.push(matrix[(source, target)]);
-        }
-    }
-    let roots: Vec<f64> = values.iter().zip(&powers).map(|(value, &p)| resistance_root(value.ln(), p)).collect();
-    let pairs = Table::default().with("source", Column::Nodes(sources)).with("target", Column::Nodes(targets));
-    Ok(pairs.with_numbers("p", powers).with_numbers("resistance", values).with_numbers("root", roots))
 }

@@ -1,20 +1,19 @@
 //! The p-resistance of Alamgir and von Luxburg (2011).
 
 mod circuit;
-mod effective;
+mod many;
 mod newton;
+mod ordinary;
 
 use circuit::Circuit;
-use nalgebra::DMatrix;
+pub use many::ResistanceBounds;
 use newton::Norms;
 
-use super::progress::in_order;
-use super::{AllPairs, Distance, Progress};
+use super::Progress;
 use crate::base::error::{Error, Result};
-use crate::base::memory;
 use crate::graph::FlowNetwork;
 use crate::model::energy::Power;
-use crate::model::network::Network;
+use crate::model::network::{Network, NodeSets, Quotient};
 use crate::model::problem::Problem;
 use crate::solvers::route::Solver;
 use crate::solvers::settings::Settings;
@@ -43,6 +42,8 @@ pub struct PResistance {
     /// Present if every arc has an opposite one of the same, positive resistance.
     circuit: Option<Circuit>,
     progress: Progress,
+    /// The relative distance of the bounds at which to stop; ∞ for those of the ordinary current.
+    aim: f64,
 }
 
 /// One pair's p-resistance.
@@ -62,11 +63,27 @@ pub struct Resistance {
     /// The optimal flow, by arc. For large p, arcs that add nothing visible to R_p get a feasible
     /// flow rather than the optimal one.
     pub flows: Vec<f64>,
+    /// By node: 1 at the source, 0 at the target, and NaN where the target is out of reach. On an undirected network
+    /// they solve the equation of the Laplacian with the conjugate exponent p/(p − 1).
+    pub potentials: Vec<f64>,
 }
 
 impl Resistance {
-    fn new(p: f64, log_resistance: f64, relative_gap: f64, flows: Vec<f64>) -> Self {
-        Self { p, resistance: log_resistance.exp(), log_resistance, root: root(log_resistance, p), relative_gap, flows }
+    fn new(p: f64, log_resistance: f64, relative_gap: f64, (flows, potentials): (Vec<f64>, Vec<f64>)) -> Self {
+        Self {
+            p,
+            resistance: log_resistance.exp(),
+            log_resistance,
+            root: root(log_resistance, p),
+            relative_gap,
+            flows,
+            potentials,
+        }
+    }
+
+    /// The proved lower bound. The resistance itself is the upper one.
+    pub fn lower(&self) -> f64 {
+        self.resistance / (1.0 + self.relative_gap)
     }
 }
 
@@ -77,7 +94,21 @@ pub(crate) fn root(log_resistance: f64, p: f64) -> f64 {
 impl PResistance {
     /// Prepares a network for any number of pairs and exponents.
     pub fn new(network: &Network) -> Self {
-        Self { network: network.clone(), circuit: Circuit::new(network), progress: Progress::default() }
+        Self { network: network.clone(), circuit: Circuit::new(network), progress: Progress::default(), aim: AIM }
+    }
+
+    /// Stops once a pair's bounds are within this relative distance.
+    pub fn with_tolerance(self, tolerance: f64) -> Result<Self> {
+        if !(AIM..=1e3).contains(&tolerance) {
+            return Err(Error::invalid("the tolerance", tolerance, "from 1e-11 to 1000"));
+        }
+        Ok(Self { aim: tolerance.ln_1p(), ..self })
+    }
+
+    /// Takes the bounds that the ordinary current gives. A directed network has none, and is solved exactly.
+    #[must_use]
+    pub fn approximate(self) -> Self {
+        Self { aim: f64::INFINITY, ..self }
     }
 
     /// Reports progress in pairs.
@@ -92,14 +123,17 @@ impl PResistance {
         let problem = Problem::between(&self.network, source, target)?.without_bounds().temperature(0.0);
         let counter = self.progress.count_to(0);
         if let Some(circuit) = self.circuit.as_ref().filter(|circuit| p > 1.0 && circuit.connects(source, target)) {
-            let bounds = Norms::new(circuit, p).solve((source, target), AIM, &counter)?;
-            if bounds.gap() <= TOLERANCE {
-                return Ok(Resistance::new(
-                    p,
-                    bounds.log_upper,
-                    bounds.gap(),
-                    circuit.arc_flows(&self.network, &bounds.currents),
-                ));
+            let bounds = match self.aim {
+                f64::INFINITY => Norms::new(circuit, p).of_ordinary_current((source, target))?,
+                aim => Norms::new(circuit, p).solve((source, target), aim, &counter)?,
+            };
+            if bounds.gap() <= TOLERANCE.max(self.aim).min(f64::MAX) {
+                let (gap, flows) = (bounds.gap().exp_m1(), circuit.arc_flows(&self.network, &bounds.currents));
+                let mut potentials = bounds.potentials;
+                for (node, potential) in potentials.iter_mut().enumerate() {
+                    *potential = if circuit.connects(node, target) { potential.clamp(0.0, 1.0) } else { f64::NAN };
+                }
+                return Ok(Resistance::new(p, bounds.log_upper, gap, (flows, potentials)));
             }
         }
         // Scaled so that the fullest arcs carry about 1, the energy stays in range for any p.
@@ -115,64 +149,35 @@ impl PResistance {
         let solver = Solver::default().with_settings(Settings::default().with_observer(watch));
         let solution = solver.solve(&problem.energy(Power::new(p)?).value(value))?.require_converged()?;
         let flows = solution.flows().iter().map(|flow| flow / value).collect();
+        let share = |own: &f64| {
+            if own.is_finite() { (own / solution.potentials()[source]).clamp(0.0, 1.0) + 0.0 } else { f64::NAN }
+        };
+        let potentials = solution.potentials().iter().map(share).collect();
         let exact = (value == 1.0).then_some(solution.energy());
-        let found =
-            Resistance::new(p, solution.energy().ln() - p * value.ln(), solution.certificate().relative_gap(), flows);
+        let found = Resistance::new(
+            p,
+            solution.energy().ln() - p * value.ln(),
+            solution.certificate().relative_gap(),
+            (flows, potentials),
+        );
         Ok(Resistance { resistance: exact.unwrap_or(found.resistance), ..found })
     }
 
-    /// The p-resistances of all pairs, with a row for each source and ∞ where there is no path.
-    /// p = 1 and p = 2 take one solve per node; other p take several factorisations per pair.
-    pub fn all_pairs(&self, p: f64) -> Result<DMatrix<f64>> {
-        require_exponent(p)?;
-        let size = self.network.node_count();
-        memory::require(
-            &format!("the resistances between {size} nodes"),
-            24.0 * (size as f64).powi(2),
-            "name one pair with --source and --target",
-        )?;
-        if p == 1.0 {
-            return Ok(AllPairs::new(&self.network)
-                .beta(f64::INFINITY)
-                .with_progress(self.progress.clone())
-                .distances(&Distance::default())?
-                .matrix);
-        }
-        if let Some(matrix) =
-            self.circuit.as_ref().filter(|_| p == 2.0).map(effective::resistances).transpose()?.flatten()
-        {
-            return Ok(matrix);
-        }
-        let is_symmetric = self.circuit.is_some();
-        let counter = self.progress.count_to(size * (size - 1) / if is_symmetric { 2 } else { 1 });
-        let resistance = |source: usize, target: usize| {
-            if source == target || (is_symmetric && source > target) {
-                return Ok(0.0);
-            }
-            counter.advance(1)?;
-            match self.between(source, target, p) {
-                Err(Error::Unreachable { .. }) => Ok(f64::INFINITY),
-                Ok(found) if found.log_resistance.is_finite() && !found.resistance.is_normal() => {
-                    Err(Error::accuracy_lost(format!(
-                        "R_p underflows at p = {p}; ask for single pairs, which give its logarithm"
-                    )))
-                }
-                found => Ok(found?.resistance),
-            }
+    /// The p-resistance between two sets of nodes, each of which is short-circuited.
+    pub fn between_sets(&self, sources: &[usize], targets: &[usize], p: f64) -> Result<Resistance> {
+        let (source, target) = match (sources, targets) {
+            (&[source], &[target]) => return self.between(source, target, p),
+            (&[source, ..], &[target, ..]) => (source, target),
+            _ => return Err(Error::unsupported("a resistance needs at least one source and one target")),
         };
-        let chunk = |targets: &[usize]| {
-            targets
-                .iter()
-                .flat_map(|&target| (0..size).map(move |source| resistance(source, target)))
-                .collect::<Result<Vec<f64>>>()
-        };
-        let mut columns = Vec::with_capacity(size * size);
-        in_order(&(0..size).collect::<Vec<_>>(), 1, chunk, |more| columns.extend(more))?;
-        let mut matrix = DMatrix::from_vec(size, size, columns);
-        if is_symmetric {
-            matrix.fill_lower_triangle_with_upper_triangle();
-        }
-        Ok(matrix)
+        let named = |name: &'static str, nodes: &[usize]| nodes.iter().map(|&node| (name, node)).collect::<Vec<_>>();
+        let sides = NodeSets::new([named("the sources", sources), named("the targets", targets)].concat());
+        let Quotient { network, node_of, arcs } = self.network.quotient(&sides)?;
+        let merged = Self { aim: self.aim, ..Self::new(&network).with_progress(self.progress.clone()) };
+        let found = merged.between(node_of[source], node_of[target], p)?;
+        let mut flows = vec![0.0; self.network.arc_count()];
+        arcs.iter().zip(&found.flows).for_each(|(&arc, &flow)| flows[arc] = flow);
+        Ok(Resistance { flows, potentials: node_of.iter().map(|&node| found.potentials[node]).collect(), ..found })
     }
 
     pub(crate) fn network(&self) -> &Network {

@@ -72,7 +72,8 @@ impl<'a> Norms<'a> {
     pub fn solve(&self, ends: (usize, usize), aim: f64, counter: &Counter<'_>) -> Result<Bounds> {
         let mut newton = Newton { norms: self, laplacian: self.circuit.laplacian(ends.1)?, ends };
         let last_exponent = self.p.max(conjugate(self.p));
-        let (mut at, mut exponent, mut stage_steps) = (newton.ordinary_current(), 2.0, 0);
+        let (mut at, mut exponent, mut stage_steps) =
+            (newton.current(tabulate(self.scales.len(), |index| self.scales[index].powi(-2))), 2.0, 0);
         while exponent < last_exponent {
             counter.advance(0)?;
             if exponent == 2.0 || stage_steps == STAGE_STEPS || self.stage_gap(&mut at, exponent) < STAGE_GAP {
@@ -96,6 +97,13 @@ impl<'a> Norms<'a> {
             }
         }
         Ok(best)
+    }
+
+    pub fn of_ordinary_current(&self, ends: (usize, usize)) -> Result<Bounds> {
+        let mut newton = Newton { norms: self, laplacian: self.circuit.laplacian(ends.1)?, ends };
+        let mut at = newton.current(self.circuit.conductances());
+        self.measure(&mut at, self.p);
+        Ok(at)
     }
 
     fn works_on_currents(&self) -> bool {
@@ -122,9 +130,8 @@ struct Newton<'a> {
 }
 
 impl Newton<'_> {
-    /// The first iterate, which minimises the norms with the exponent 2.
-    fn ordinary_current(&mut self) -> Bounds {
-        let conductances: Vec<f64> = self.norms.scales.iter().map(|scale| scale.powi(-2)).collect();
+    /// The unit current through these conductances. With 1/ρ² it minimises the norms with the exponent 2.
+    fn current(&mut self, conductances: Vec<f64>) -> Bounds {
         self.laplacian.factor(&conductances);
         let potentials = self.potentials(1.0, &[]);
         let currents = self.add_currents(vec![0.0; conductances.len()], &potentials, &conductances);

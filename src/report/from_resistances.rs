@@ -1,0 +1,109 @@
+//! Reports on p-resistances.
+
+use super::from_analyses::bounds_note;
+use super::{Column, Report, Table, Value};
+use crate::analysis::{PResistance, Resistance, resistance_root};
+use crate::base::error::Result;
+use crate::base::memory;
+use crate::model::network::{Network, NodeSets};
+
+impl Report {
+    /// Computes the p-resistance for each exponent: for one pair with its flows, or for all pairs.
+    pub fn of_resistances(resistance: &PResistance, pair: Option<(usize, usize)>, exponents: &[f64]) -> Result<Self> {
+        match pair {
+            Some((source, target)) => Self::of_resistances_between(resistance, &[source], &[target], exponents),
+            None => Self::of_resistances_among(resistance, None, exponents),
+        }
+    }
+
+    /// Computes the p-resistance between two sets for each exponent, with its flows and potentials.
+    pub fn of_resistances_between(
+        resistance: &PResistance,
+        sources: &[usize],
+        targets: &[usize],
+        exponents: &[f64],
+    ) -> Result<Self> {
+        let network = resistance.network();
+        let found: Vec<Resistance> =
+            exponents.iter().map(|&p| resistance.between_sets(sources, targets, p)).collect::<Result<_>>()?;
+        let is_in_range = |one: &Resistance| one.resistance.is_normal() || one.log_resistance.is_infinite();
+        let numbers = |value: fn(&Resistance) -> f64| found.iter().map(value);
+        let in_range = |value: fn(&Resistance) -> f64| {
+            found.iter().map(move |one| if is_in_range(one) { value(one) } else { f64::NAN })
+        };
+        let results = Table::default()
+            .with_numbers("p", numbers(|one| one.p))
+            .with_numbers("resistance", in_range(|one| one.resistance))
+            .with_numbers("root", numbers(|one| one.root))
+            .with_numbers("log_resistance", numbers(|one| one.log_resistance))
+            .with_numbers("relative_gap", numbers(|one| one.relative_gap));
+        let underflow = (!found.iter().all(is_in_range))
+            .then(|| "a resistance is beyond the range of a double; see its logarithm and root".to_owned());
+        let (mut arcs, mut nodes) = (Table::of_all_arcs(network), Table::of_all_nodes(network));
+        let (count, mut report) = (found.len(), about_resistances(network));
+        for one in found {
+            let name = |name: &str| if count == 1 { name.to_owned() } else { format!("{name}_p{}", one.p) };
+            // Pictures and rasters show the current unless told otherwise.
+            report.body.column.get_or_insert_with(|| name("flow"));
+            (arcs, nodes) = (
+                arcs.with(&name("flow"), Column::Numbers(one.flows)),
+                nodes.with(&name("potential"), Column::Numbers(one.potentials)),
+            );
+        }
+        let end = |nodes: &[usize]| nodes.first().map_or(Value::Missing, |&node| Value::Node(node));
+        let report = report.with("source", end(sources)).with("target", end(targets));
+        Ok(report.with("results", results).with("arcs", arcs).with("nodes", nodes).with_notes(underflow))
+    }
+
+    /// Computes a row for each exponent and each pair of `sites`, or of all nodes. Of an undirected network's two
+    /// orders there is only one.
+    pub fn of_resistances_among(resistance: &PResistance, sites: Option<&NodeSets>, exponents: &[f64]) -> Result<Self> {
+        let network = resistance.network();
+        let size = sites.map_or(network.node_count(), |sites| sites.names().len());
+        let bytes = (32.0 + 56.0 * exponents.len() as f64) * (size as f64).powi(2);
+        let remedy = "name one pair with --source and --target, or choose some with --nodes";
+        memory::require(&format!("the table of resistances between {size} nodes"), bytes, remedy)?;
+        let pairs = || {
+            let all = (0..size).flat_map(|source| (0..size).map(move |target| (source, target)));
+            all.filter(|(source, target)| source < target || (network.is_directed() && source > target))
+        };
+        let (mut ends, mut powers, mut lower, mut upper) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for &p in exponents {
+            let bounds = resistance.bounds(sites, p)?;
+            ends.extend(pairs());
+            lower.extend(pairs().map(|pair| bounds.lower[pair]));
+            upper.extend(pairs().map(|pair| bounds.upper[pair]));
+            powers.resize(ends.len(), p);
+        }
+        let column = |side: fn(&(usize, usize)) -> usize| match sites {
+            Some(sites) => Column::Texts(ends.iter().map(|pair| sites.names()[side(pair)].clone()).collect()),
+            None => Column::Nodes(ends.iter().map(side).collect()),
+        };
+        let results = Table::default()
+            .with("source", column(|pair| pair.0))
+            .with("target", column(|pair| pair.1))
+            .with_optional("p", Some(&powers))
+            .with_optional("resistance", Some(&upper))
+            .with_numbers("root", upper.iter().zip(&powers).map(|(value, &p)| resistance_root(value.ln(), p)))
+            .with_numbers("lower", lower)
+            .with_numbers("upper", upper);
+        Ok(about_resistances(network).with("results", results).with_sites(sites))
+    }
+
+    /// Names the rows and columns of a result about pairs.
+    #[must_use]
+    pub fn with_sites(self, sites: Option<&NodeSets>) -> Self {
+        let table = |sites: &NodeSets| Table::default().with("site", Column::Texts(sites.names().to_vec()));
+        sites.into_iter().fold(self, |report, sites| report.with("sites", table(sites)))
+    }
+}
+
+fn about_resistances(network: &Network) -> Report {
+    let open =
+        || network.affinities().iter().zip(network.resistances()).filter(|arc| *arc.0 > 0.0 && arc.1.is_finite());
+    let are_given = open().any(|arc| *arc.0 != 1.0) || (network.raster().is_some() && network.is_directed());
+    let are_ignored = are_given && open().any(|(affinity, resistance)| (affinity * resistance - 1.0).abs() > 1e-9);
+    let note =
+        "affinities play no part in a resistance; if they are conductances, use --conductance or --cells conductance";
+    Report::new(network).with_notes(bounds_note(network).into_iter().chain(are_ignored.then(|| note.to_owned())))
+}
