@@ -10,7 +10,7 @@ use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::base::names::named;
 use crate::linalg::Lanes;
-use crate::model::network::Network;
+use crate::model::network::{Network, NodeSets};
 
 /// What a distance measures, for a unit flow from one node to another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -100,6 +100,42 @@ impl AllPairs<'_> {
     /// Computes distances. A matrix that cannot fit in memory is refused before any work.
     pub fn distances(&self, request: &Distance) -> Result<Distances> {
         request.finish(&self.network, self.beta, self.distance_columns(request, Shard::WHOLE)?)
+    }
+
+    /// The distances between sites. A site of several nodes is merged for the pairs that it ends.
+    /// `on` states the same job on such a merged network, whose arcs are numbered anew.
+    pub fn distances_among(
+        &self,
+        sites: &NodeSets,
+        request: &Distance,
+        on: impl Fn(&Network) -> Result<Self>,
+    ) -> Result<Distances> {
+        let sets = sites.members();
+        let mut firsts: Vec<usize> = sets.iter().map(|set| set[0]).collect();
+        let nodes = firsts.clone();
+        firsts.sort_unstable();
+        firsts.dedup();
+        let mut found = self.distances(&request.clone().with_nodes(firsts.clone()))?;
+        let place = |site: usize| firsts.partition_point(|&node| node < nodes[site]);
+        let mut matrix =
+            DMatrix::from_fn(sets.len(), sets.len(), |row, column| found.matrix[(place(row), place(column))]);
+        for (one, other) in (0..sets.len()).flat_map(|one| (0..one).map(move |other| (one, other))) {
+            if sets[one].iter().any(|node| sets[other].binary_search(node).is_ok()) {
+                (matrix[(one, other)], matrix[(other, one)]) = (0.0, 0.0);
+            } else if sets[one].len() + sets[other].len() > 2 {
+                let ends = NodeSets::new(
+                    [one, other]
+                        .into_iter()
+                        .flat_map(|site| sets[site].iter().map(move |&node| (&sites.names()[site], node))),
+                );
+                let node_of = self.network.nodes_with_regions(&ends)?;
+                let pair = request.clone().with_nodes(vec![node_of[nodes[one]], node_of[nodes[other]]]);
+                let own = on(&self.network.with_regions(&ends)?)?.distances(&pair)?.matrix;
+                (matrix[(one, other)], matrix[(other, one)]) = (own[(0, 1)], own[(1, 0)]);
+            }
+        }
+        (found.matrix, found.nodes) = (matrix, nodes);
+        Ok(found)
     }
 
     pub(super) fn distance_columns(&self, request: &Distance, shard: Shard) -> Result<Vec<f64>> {

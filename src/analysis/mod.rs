@@ -27,7 +27,7 @@ pub use part::{Merged, Part};
 pub use paths::Paths;
 pub use progress::Progress;
 pub(crate) use resistance::root as resistance_root;
-pub use resistance::{PResistance, Resistance};
+pub use resistance::{PResistance, Resistance, ResistanceBounds};
 pub use score::{Score, score_flow};
 pub use shard::Shard;
 pub use sweep::{Sweep, SweepPoint};

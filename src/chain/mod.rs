@@ -4,12 +4,14 @@
 //! probabilities `V_ij z_j / z_i` and visits are of ordinary size however small z is.
 
 mod attempt;
+mod branching;
 mod estimate;
 mod killed_walk;
 #[cfg(test)]
 mod tests;
 
 use attempt::{Killing, Survival};
+pub(crate) use branching::Branching;
 pub(crate) use killed_walk::{KilledWalk, exponent};
 
 use crate::base::error::{Error, Result};

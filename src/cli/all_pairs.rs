@@ -9,7 +9,7 @@ use super::output::Console;
 use super::problem::{Heat, Model};
 use super::values::one_of;
 use crate::analysis::{self, AllPairs, DistanceKind, Measure, Part, Shard};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::model::network::Network;
 use crate::report::Report;
 
@@ -30,11 +30,15 @@ impl Job {
     fn prepare(&self, console: &Console<'_>) -> Result<(Network, AllPairs<'static>)> {
         self.shard.map_or(Ok(()), |_| console.require_plain())?;
         let network = self.input.load(console)?.network;
-        let pairs = AllPairs::new(&network)
+        Ok((network.clone(), self.on(&network, console)?))
+    }
+
+    fn on(&self, network: &Network, console: &Console<'_>) -> Result<AllPairs<'static>> {
+        let pairs = AllPairs::new(network)
             .beta(self.heat.beta())
-            .energy(self.input.variables(&network).energy(&self.model.energy)?)
+            .energy(self.input.variables(network).energy(&self.model.energy)?)
             .with_progress(console.progress());
-        Ok((network, if self.model.no_through_zones { pairs.no_through_zones() } else { pairs }))
+        Ok(if self.model.no_through_zones { pairs.no_through_zones() } else { pairs })
     }
 }
 
@@ -101,7 +105,7 @@ pub(super) struct Distance {
     /// Take the mean of both directions
     #[arg(long)]
     symmetric: bool,
-    /// Keep to the nodes in this file, one a line
+    /// Keep to the nodes in this file: one a line, id x y rows, or a raster of ids
     #[arg(long, value_name = "FILE")]
     nodes: Option<PathBuf>,
     #[command(flatten)]
@@ -114,8 +118,16 @@ impl Distance {
         let (network, pairs) = self.job.prepare(console)?;
         let mut request = analysis::Distance::new(self.kind).with_symmetric(self.symmetric);
         if let Some(path) = &self.nodes {
-            request = request
-                .with_nodes(console.noted(self.job.input.options()?.read_nodes(&network, console.protect(path)?)?));
+            let sites = console.noted(self.job.input.options()?.read_sites(&network, console.protect(path)?)?);
+            let nodes = sites.members().concat();
+            if !nodes.iter().map(|&node| network.name(node)).eq(sites.names()) {
+                if self.job.shard.is_some() {
+                    return Err(Error::unsupported("--shard takes plain nodes, not ids; list the nodes one a line"));
+                }
+                let found = pairs.distances_among(&sites, &request, |merged| self.job.on(merged, console))?;
+                return Ok(Some(Report::of_distances(found).with_sites(Some(&sites))));
+            }
+            request = request.with_nodes(nodes);
         }
         match self.job.shard {
             Some(shard) => console.deliver_bytes(&pairs.distance_part(&request, shard)?.to_bytes()).map(|()| None),

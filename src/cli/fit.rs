@@ -42,10 +42,14 @@ impl Fit {
                 &console.noted(self.input.options()?.read_paths(&network, console.protect(path)?)?),
                 &console.progress(),
             )?,
-            (_, Some(energy), _) => fit_energy(&self.statement.problem(&self.input, &network)?, energy, &solver()?)?,
-            (.., steps) => {
-                fit_steps(&self.statement.problem(&self.input, &network)?, steps.unwrap_or(f64::NAN), &solver()?)?
+            (_, Some(energy), _) => {
+                fit_energy(&self.statement.problem(&self.input, &network, console)?, energy, &solver()?)?
             }
+            (.., steps) => fit_steps(
+                &self.statement.problem(&self.input, &network, console)?,
+                steps.unwrap_or(f64::NAN),
+                &solver()?,
+            )?,
         };
         Ok(Report::of_fit(&network, &fit))
     }

@@ -63,6 +63,12 @@ pub(super) struct Input {
     /// How many neighbours a raster's cell has
     #[arg(long, alias = "neighbors", default_value_t, value_parser = one_of::<Neighbours>(Neighbours::NAMES))]
     neighbours: Neighbours,
+    /// Read the file as points, and join each to its K nearest; their distance is the column length
+    #[arg(long, value_name = "K")]
+    knn: Option<usize>,
+    /// Merge each region into one node: a file of node,region, or a raster
+    #[arg(long, value_name = "FILE")]
+    regions: Option<PathBuf>,
     /// The file's format, if it is detected wrongly
     #[arg(long, value_name = "FORMAT", value_parser = one_of::<FileFormat>(FileFormat::NAMES))]
     input_format: Option<FileFormat>,
@@ -93,6 +99,7 @@ impl Input {
         options = self.resistance.iter().fold(options, ReadOptions::with_resistance);
         options = self.conductance.iter().fold(options, ReadOptions::with_conductance);
         options = self.average.into_iter().fold(options, ReadOptions::with_average);
+        options = self.knn.into_iter().fold(options, ReadOptions::with_nearest);
         options = self.affinity.iter().fold(options, ReadOptions::with_affinity);
         options = self.capacity.iter().fold(options, ReadOptions::with_capacity);
         options = self.min_flow.iter().fold(options, ReadOptions::with_min_flow);
@@ -143,6 +150,10 @@ impl Input {
         let mut loaded = options.read(console.protect(&self.path)?)?;
         loaded.notes.iter().for_each(|note| console.note(note));
         loaded.network = console.place(loaded.network, &options)?;
+        if let Some(path) = &self.regions {
+            let regions = console.noted(options.read_regions(&loaded.network, console.protect(path)?)?);
+            loaded.network = loaded.network.with_regions(&regions)?;
+        }
         Ok(loaded)
     }
 }

@@ -27,7 +27,7 @@ pub(super) struct Output {
     /// Write the results to this file
     #[arg(short = 'o', long = "output", global = true, value_name = "FILE")]
     file: Option<PathBuf>,
-    /// The table that CSV holds and a picture shows, such as arcs, nodes or history
+    /// The table that CSV holds and a picture shows, such as arcs, nodes or history; coupling and trips are computed on request
     #[arg(long, global = true, value_name = "NAME")]
     table: Option<String>,
     /// The column that a picture or raster shows and a table is ranked by, such as net_flow
@@ -75,6 +75,10 @@ impl<'a> Console<'a> {
 
     pub fn seed(&self) -> u64 {
         self.output.seed
+    }
+
+    pub fn table(&self) -> Option<&str> {
+        self.output.table.as_deref()
     }
 
     /// Whether anything will use the values by arc and node.

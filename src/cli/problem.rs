@@ -8,6 +8,7 @@ use super::input::Input;
 use super::output::Console;
 use super::values::one_of;
 use crate::base::error::{Error, Result};
+use crate::model::demand::Demand;
 use crate::model::network::Network;
 use crate::model::problem::Problem;
 use crate::solution::Route;
@@ -35,21 +36,19 @@ impl Heat {
 #[derive(Args)]
 #[command(next_help_heading = "The problem")]
 pub(super) struct Pair {
-    /// The node where the flow starts; on a raster also x,y
+    /// The node where the flow starts; on a raster also x,y. resistance takes several
     #[arg(long, value_name = "NODE", requires = "target", allow_hyphen_values = true)]
-    source: Option<String>,
-    /// The node that absorbs the flow
-    #[arg(long, value_name = "NODE", requires = "source", allow_hyphen_values = true)]
-    target: Option<String>,
+    source: Vec<String>,
+    /// A node that absorbs the flow (repeatable)
+    #[arg(long, value_name = "NODE", allow_hyphen_values = true)]
+    target: Vec<String>,
 }
 
 impl Pair {
-    pub fn nodes(&self, network: &Network) -> Result<Option<(usize, usize)>> {
-        self.source
-            .as_ref()
-            .zip(self.target.as_ref())
-            .map(|(source, target)| Ok((network.node(source)?, network.node(target)?)))
-            .transpose()
+    /// The sources and the targets.
+    pub fn nodes(&self, network: &Network) -> Result<[Vec<usize>; 2]> {
+        let find = |labels: &[String]| labels.iter().map(|label| network.node(label)).collect::<Result<_>>();
+        Ok([find(&self.source)?, find(&self.target)?])
     }
 }
 
@@ -68,9 +67,15 @@ pub(super) struct Model {
 pub(super) struct Statement {
     #[command(flatten)]
     pair: Pair,
+    /// Amounts by node, instead of --source: a file of node,amount, or a raster. A negative one is a demand
+    #[arg(long, value_name = "FILE", conflicts_with = "source")]
+    supply: Option<PathBuf>,
+    /// Trips that share the cost, instead of both ends: a TNTP file, origin,destination,amount rows, or a labelled matrix
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["source", "target", "supply"])]
+    trips: Option<PathBuf>,
     #[command(flatten)]
     model: Model,
-    /// The amount of flow
+    /// The amount of flow, or the factor on all amounts
     #[arg(long, value_name = "V", default_value_t = 1.0, allow_negative_numbers = true)]
     value: f64,
     /// Let no flow enter this node (repeatable)
@@ -82,14 +87,24 @@ pub(super) struct Statement {
 }
 
 impl Statement {
-    pub fn problem(&self, input: &Input, network: &Network) -> Result<Problem<'static>> {
-        let (source, target) = self
-            .pair
-            .nodes(network)?
-            .ok_or_else(|| Error::unsupported("the flow's ends are missing; name them with --source and --target"))?;
-        let mut problem = Problem::between(network, source, target)?
-            .energy(input.variables(network).energy(&self.model.energy)?)
-            .value(self.value);
+    pub fn problem(&self, input: &Input, network: &Network, console: &Console<'_>) -> Result<Problem<'static>> {
+        let ([sources, targets], options) = (self.pair.nodes(network)?, input.options()?);
+        let with = |demand: Demand| Problem::for_demand(network, demand.with_targets(targets.iter().copied()));
+        let problem = match (&sources[..], &targets[..], &self.supply, &self.trips) {
+            (.., Some(path)) => with(console.noted(options.read_trips(network, console.protect(path)?)?))?,
+            (.., Some(path), _) => with(console.noted(options.read_supplies(network, console.protect(path)?)?))?,
+            (&[source], &[target], ..) => Problem::between(network, source, target)?,
+            (&[source], ..) => with(Demand::default().with_supplies([(source, 1.0)]))?,
+            ([], ..) => {
+                return Err(Error::unsupported(
+                    "the flow's ends are missing; name them with --source and --target, --supply or --trips",
+                ));
+            }
+            _ => {
+                return Err(Error::unsupported("several sources need their amounts; list them in a file for --supply"));
+            }
+        };
+        let mut problem = problem.energy(input.variables(network).energy(&self.model.energy)?).value(self.value);
         problem = self.forbid_node.iter().try_fold(problem, |problem, node| problem.forbid_node(node))?;
         problem = self
             .forbid_arc

@@ -1,5 +1,7 @@
 //! `thermopath resistance`.
 
+use std::path::PathBuf;
+
 use clap::Args;
 
 use super::input::Input;
@@ -15,6 +17,15 @@ pub(super) struct Resistance {
     /// Exponents from 1: numbers and even ranges FROM:TO:COUNT[:log], separated by commas
     #[arg(long, value_name = "LIST", default_value = "2", value_parser = even_list)]
     p: List,
+    /// Only pairs of these: one node a line, id x y rows, or a raster of ids
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["source", "target"])]
+    nodes: Option<PathBuf>,
+    /// The relative distance of the two bounds at which a pair is done
+    #[arg(long, alias = "tol", allow_negative_numbers = true)]
+    tolerance: Option<f64>,
+    /// Take the bounds from the ordinary current alone, and the upper one as the resistance
+    #[arg(long, conflicts_with = "tolerance")]
+    approximate: bool,
     #[command(flatten)]
     pair: Pair,
     #[command(flatten)]
@@ -24,10 +35,15 @@ pub(super) struct Resistance {
 impl Resistance {
     pub fn run(&self, console: &Console<'_>) -> Result<Report> {
         let network = self.input.load(console)?.network;
-        Report::of_resistances(
-            &PResistance::new(&network).with_progress(console.progress()),
-            self.pair.nodes(&network)?,
-            &self.p.0,
-        )
+        let mut resistance = PResistance::new(&network).with_progress(console.progress());
+        resistance = self.tolerance.into_iter().try_fold(resistance, PResistance::with_tolerance)?;
+        resistance = if self.approximate { resistance.approximate() } else { resistance };
+        let [sources, targets] = self.pair.nodes(&network)?;
+        if !targets.is_empty() {
+            return Report::of_resistances_between(&resistance, &sources, &targets, &self.p.0);
+        }
+        let read = |path: &PathBuf| self.input.options()?.read_sites(&network, console.protect(path)?);
+        let sites = self.nodes.as_ref().map(read).transpose()?.map(|sites| console.noted(sites));
+        Report::of_resistances_among(&resistance, sites.as_ref(), &self.p.0)
     }
 }

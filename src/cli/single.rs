@@ -16,6 +16,9 @@ use crate::solvers::settings::Settings;
 
 #[derive(Args)]
 pub(super) struct Solve {
+    /// Also give the flow of the trips that are bound for this node
+    #[arg(long, value_name = "NODE", requires = "trips", allow_hyphen_values = true)]
+    destination: Option<String>,
     #[command(flatten)]
     statement: Statement,
     #[command(flatten)]
@@ -29,14 +32,23 @@ pub(super) struct Solve {
 impl Solve {
     fn prepare(&self, console: &Console<'_>) -> Result<(Problem<'static>, Solver)> {
         let network = self.input.load(console)?.network;
-        let problem = self.statement.problem(&self.input, &network)?.beta(self.heat.beta());
+        let problem = self.statement.problem(&self.input, &network, console)?.beta(self.heat.beta());
         Ok((problem, self.method.solver(console.watch(Settings::default()), &self.input, &network, console)?))
     }
 
     pub fn solve(&self, console: &Console<'_>) -> Result<Report> {
         let (problem, solver) = self.prepare(console)?;
         let solution = solver.solve(&problem)?;
-        Ok(if console.wants_details() { Report::of_solution(&solution) } else { Report::of_totals(&solution) })
+        let mut report =
+            if console.wants_details() { Report::of_solution(&solution) } else { Report::of_totals(&solution) };
+        if let Some(destination) = &self.destination {
+            report = report.with_destination(&solution, problem.network().node(destination)?)?;
+        }
+        match console.table() {
+            Some("coupling") => report.with_coupling(&solution),
+            Some("trips") => report.with_trips(&solution),
+            _ => Ok(report),
+        }
     }
 
     pub fn compare(&self, console: &Console<'_>) -> Result<Report> {
@@ -82,7 +94,7 @@ impl Score {
         let flows = console.noted(self.input.options()?.read_flows(&network, console.protect(&self.flow)?)?);
         Ok(Report::of_score(
             &network,
-            &score_flow(&self.statement.problem(&self.input, &network)?.beta(self.heat.beta()), &flows)?,
+            &score_flow(&self.statement.problem(&self.input, &network, console)?.beta(self.heat.beta()), &flows)?,
         ))
     }
 }

@@ -44,6 +44,6 @@ impl Sweep {
             .swept_parameter()?
             .into_iter()
             .fold(sweep, |sweep, (name, values)| sweep.with_parameter(name, values.0.clone()));
-        Report::of_sweeping(&sweep, &self.statement.problem(&self.input, &network)?)
+        Report::of_sweeping(&sweep, &self.statement.problem(&self.input, &network, console)?)
     }
 }

@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result, require_length, require_non_negative};
 use crate::base::number::Short;
 use crate::base::parallel::cached;
 use crate::graph::strong_components;
-use crate::model::demand::Demand;
+use crate::model::demand::{Demand, Trip};
 use crate::model::energy::{Costs, Curvature, End, EnergyFunctional, Form, Linear, Reach, Shape};
 use crate::model::network::Network;
 
@@ -28,6 +28,8 @@ pub struct Problem<'a> {
     pub(crate) beta: f64,
     pub(crate) value: f64,
     forbidden_arcs: Vec<bool>,
+    /// Whether trips enter no zone but their own destination.
+    pub(crate) avoids_zones: bool,
     capacities: Option<Vec<f64>>,
     min_flows: Option<Vec<f64>>,
 }
@@ -50,6 +52,23 @@ impl<'a> Problem<'a> {
         Ok(Self::with_demand(network, Demand::pair(source, target)))
     }
 
+    /// A flow with many sources and sinks, or the flows of many trips.
+    pub fn for_demand(network: &Network, demand: Demand) -> Result<Self> {
+        Ok(Self::with_demand(network, demand.checked(network)?))
+    }
+
+    /// One destination's part of a problem with trips: the same arcs and temperature, but no cost or bounds.
+    pub(crate) fn for_destination(&self, trips: &[Trip]) -> Self {
+        let demand = Demand::default()
+            .with_supplies(trips.iter().map(|trip| (trip.origin, trip.amount)))
+            .with_targets([trips[0].destination]);
+        let forbidden_arcs = (0..self.network.arc_count()).map(|arc| !self.is_open(arc)).collect();
+        let own =
+            Self { beta: self.beta, value: self.value, forbidden_arcs, ..Self::with_demand(&self.network, demand) }
+                .without_bounds();
+        if self.avoids_zones { own.no_through_zones() } else { own }
+    }
+
     fn with_demand(network: &Network, demand: Demand) -> Self {
         Self {
             network: network.clone(),
@@ -60,6 +79,7 @@ impl<'a> Problem<'a> {
             beta: 1.0,
             value: 1.0,
             forbidden_arcs: Vec::new(),
+            avoids_zones: false,
             capacities: network.capacities().map(<[f64]>::to_vec),
             min_flows: network.min_flows().map(<[f64]>::to_vec),
         }
@@ -83,7 +103,7 @@ impl<'a> Problem<'a> {
         self.beta((temperature + 0.0).recip())
     }
 
-    /// Sets the amount v ≥ 0 that goes from the source to the target.
+    /// Sets the amount v ≥ 0 that goes from the source to the target. It multiplies all amounts of a [`Demand`].
     #[must_use]
     pub fn value(self, value: f64) -> Self {
         Self { value, ..self.reshaped() }
@@ -114,7 +134,7 @@ impl<'a> Problem<'a> {
     pub fn no_through_zones(self) -> Self {
         let sinks: std::collections::HashSet<usize> = self.demand.sinks().collect();
         let zones: Vec<usize> = self.network.zones().iter().copied().filter(|zone| !sinks.contains(zone)).collect();
-        self.forbid_entering(&zones)
+        Self { avoids_zones: true, ..self.forbid_entering(&zones) }
     }
 
     /// Sets the capacity of each arc from one node to another.
@@ -154,12 +174,12 @@ impl<'a> Problem<'a> {
         &self.network
     }
 
-    /// The source's number.
+    /// The source's number; of several, that of the largest supply.
     pub fn source(&self) -> usize {
         self.demand.main_source()
     }
 
-    /// The target's number.
+    /// The target's number; of several sinks, the first target or else the largest demand.
     pub fn target(&self) -> usize {
         self.demand.main_sink()
     }

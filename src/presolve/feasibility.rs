@@ -60,7 +60,7 @@ pub(super) fn tightened_bounds(problem: &Problem<'_>) -> Result<Vec<(f64, f64)>>
     Ok(bounds)
 }
 
-fn check_each_arc(problem: &Problem<'_>) -> Result<()> {
+pub(super) fn check_each_arc(problem: &Problem<'_>) -> Result<()> {
     let network = &problem.network;
     for arc in (0..network.arc_count()).filter(|&arc| problem.lower(arc) > 0.0) {
         let obstacle = if problem.lower(arc) > problem.upper(arc) {

@@ -50,15 +50,23 @@ impl<'a> Reduced<'a> {
     /// Checks the problem, and refuses it if no flow is admissible.
     pub fn new(problem: &'a Problem<'a>) -> Result<Self> {
         problem.validate()?;
-        let network = &problem.network;
-        let upstream = upstream_nodes(problem)?;
-        if problem.is_bounded() || problem.demand.has_fixed_demands() {
-            return Self::within_bounds(problem);
+        if problem.demand.has_trips() {
+            return Err(Error::unsupported("this takes one flow, not trips; use supplies and targets, or one pair"));
         }
+        if problem.is_bounded() || problem.demand.has_fixed_demands() {
+            return upstream_nodes(problem).and_then(|_| Self::within_bounds(problem));
+        }
+        Self::on_paths(problem, problem.beta == f64::INFINITY)
+    }
+
+    /// The arcs between the sources and the targets; on request only free ones, if those suffice.
+    pub fn on_paths(problem: &'a Problem<'a>, prefers_free: bool) -> Result<Self> {
+        problem.validate()?;
+        let (network, upstream) = (&problem.network, upstream_nodes(problem)?);
         // At T = 0 a route without resistance is optimal, but methods would only approach its cost of zero.
         let resistances = problem.costs(&[]).resistances;
         let is_free = |arc: usize| problem.is_open(arc) && resistances[arc] == 0.0;
-        let freely = (problem.beta == f64::INFINITY)
+        let freely = prefers_free
             .then(|| reaching_target(problem, is_free))
             .filter(|freely| problem.demand.sources().all(|source| freely[source]));
         let is_usable = |arc: usize| if freely.is_some() { is_free(arc) } else { problem.is_open(arc) };
@@ -107,6 +115,19 @@ impl<'a> Reduced<'a> {
         Self::on(problem, if upstream.contains(&false) { keeping(&upstream) } else { whole })
     }
 
+    /// The arcs that trips share. Nodes that stand for the ways into zones come after the network's.
+    pub fn shared(problem: &'a Problem<'a>) -> Result<Self> {
+        problem.validate()?;
+        feasibility::check_each_arc(problem)?;
+        let zones = if problem.avoids_zones { problem.network.zones() } else { &[] };
+        let mut shared =
+            Self::on(problem, Subnetwork::with_entrances(&problem.network, zones, |arc| problem.is_open(arc)))?;
+        if problem.is_bounded() || problem.shape().has_kinks() {
+            shared.bounds = shared.arcs.iter().map(|&arc| (problem.lower(arc), problem.upper(arc))).collect();
+        }
+        Ok(shared)
+    }
+
     fn on(problem: &'a Problem<'a>, part: Subnetwork) -> Result<Self> {
         // Every end is among the nodes that were kept.
         let local = |node: usize| part.local(node).unwrap_or_default();
@@ -147,6 +168,16 @@ impl<'a> Reduced<'a> {
     #[inline]
     pub fn is_target(&self, node: usize) -> bool {
         self.problem.is_target(self.nodes[node])
+    }
+
+    /// The targets, then the nodes with a demand.
+    pub fn sinks(&self) -> impl Iterator<Item = usize> + '_ {
+        self.targets.iter().copied().chain((0..self.supplies.len()).filter(|&node| self.supplies[node] < 0.0))
+    }
+
+    #[inline]
+    pub fn demand(&self, node: usize) -> f64 {
+        (-self.supplies[node]).max(0.0)
     }
 
     /// Outflow less inflow and supply, which is zero at every node of a conserved flow.

@@ -57,6 +57,19 @@ impl Subnetwork {
         Self::new(network, &vec![true; network.node_count()], |_| true)
     }
 
+    /// All nodes, with the arcs into the k-th of `zones` led to a further node `n + k`, from which none leaves.
+    pub fn with_entrances(network: &Network, zones: &[usize], keeps_arc: impl Fn(usize) -> bool) -> Self {
+        let (size, mut part) = (network.node_count(), Self::new(network, &vec![true; network.node_count()], keeps_arc));
+        let mut entrance: Vec<u32> = (0..size as u32).collect();
+        zones.iter().zip(size as u32..).for_each(|(&zone, node)| entrance[zone] = node);
+        let ends = (0..part.arcs.len()).map(|arc| (part.graph.tail(arc) as u32, entrance[part.graph.head(arc)]));
+        let (tails, heads) = ends.unzip();
+        part.graph = Digraph::new(size + zones.len(), tails, heads);
+        part.nodes.extend(size..size + zones.len());
+        part.lost.resize(size + zones.len(), 1.0);
+        part
+    }
+
     pub fn local(&self, node: usize) -> Option<usize> {
         self.nodes.binary_search(&node).ok()
     }

@@ -24,9 +24,10 @@ pub(super) fn write(report: &Report, delimiter: u8, out: &mut dyn Write) -> std:
             (0..table.rows()).try_for_each(|index| row(&mut table.row(index, network).map(|cell| cell.1)))?;
         }
         (Some(Value::Matrix(size, entries)), Some(Value::Nodes(nodes))) => {
-            row(&mut [Cell::Text("node")].into_iter().chain(nodes.iter().map(label)))?;
-            for (node, entries) in nodes.iter().zip(entries.chunks((*size).max(1))) {
-                row(&mut [label(node)].into_iter().chain(entries.iter().map(|&entry| Cell::Number(entry))))?;
+            let names = report.matrix_names(nodes);
+            row(&mut ["node"].iter().chain(&names).map(|name| Cell::Text(name)))?;
+            for (name, entries) in names.iter().zip(entries.chunks((*size).max(1))) {
+                row(&mut [Cell::Text(name)].into_iter().chain(entries.iter().map(|&entry| Cell::Number(entry))))?;
             }
         }
         (Some(Value::Paths(paths)), _) => paths.iter().try_for_each(|path| row(&mut path.iter().map(label)))?,

@@ -2,7 +2,7 @@
 
 use super::{Column, Report, Table, Value};
 use crate::analysis::{Comparison, Paths, Score, Sweep, SweepPoint, Verdict};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::number::Short;
 use crate::model::energy::Convexity;
 use crate::model::network::Network;
@@ -16,10 +16,11 @@ impl Report {
         let arcs = Table::of_all_arcs(network)
             .with_optional("flow", Some(solution.flows()))
             .with_numbers("net_flow", solution.net_flows())
+            .with_optional("marginal_cost", solution.marginal_costs())
             .with_optional("shadow_price", solution.shadow_prices());
         let nodes = Table::of_all_nodes(network)
             .with_numbers("visits", solution.visits())
-            .with_optional("potential", Some(solution.potentials()));
+            .with_optional("potential", Some(solution.potentials()).filter(|_| !solution.demand.has_trips()));
         Self::of_totals(solution).with("arcs", arcs).with("nodes", nodes)
     }
 
@@ -42,8 +43,8 @@ impl Report {
             .with("status", solution.status().name())
             .with("solver", solution.route().name())
             .with("iterations", solution.iterations())
-            .with("source", Value::Node(solution.source()))
-            .with("target", Value::Node(solution.target()))
+            .with("source", only(solution.demand.sources()))
+            .with("target", only(solution.demand.sinks()))
             .with("beta", solution.beta())
             .with("value", solution.value())
             .with("free_energy", solution.free_energy())
@@ -67,6 +68,38 @@ impl Report {
                 .with_numbers("free_energy", minima.iter().map(|minimum| minimum.free_energy))
                 .with("starts", starts),
         )
+    }
+
+    /// Adds the table `coupling`: who sends how much to whom.
+    pub fn with_coupling(self, solution: &Solution) -> Result<Self> {
+        let all = solution.coupling()?;
+        let table = Table::of_pairs(all.iter().map(|one| (one.source, one.sink)));
+        Ok(self.with("coupling", table.with_numbers("amount", all.iter().map(|one| one.amount))))
+    }
+
+    /// Adds the table `trips`: each pair's amount, expected cost and steps.
+    pub fn with_trips(self, solution: &Solution) -> Result<Self> {
+        let all = solution.journeys()?;
+        let table = Table::of_pairs(all.iter().map(|one| (one.origin, one.destination)))
+            .with_numbers("amount", all.iter().map(|one| one.amount))
+            .with_numbers("expected_cost", all.iter().map(|one| one.cost))
+            .with_numbers("expected_steps", all.iter().map(|one| one.steps));
+        Ok(self.with("trips", table))
+    }
+
+    /// Adds the column `destination_flow` to the arcs, and shows it: the flow that is bound for this node.
+    pub fn with_destination(mut self, solution: &Solution, destination: usize) -> Result<Self> {
+        let name = format!("\"{}\"", solution.network().label(destination).unwrap_or_default());
+        let flows = solution
+            .flows_to(destination)
+            .ok_or_else(|| Error::invalid("the destination", name, "one that trips lead to"))?;
+        if let Some((_, Value::Table(arcs))) =
+            self.body.fields.iter_mut().find(|field| field.0 == "arcs" && flows.len() == self.network.arc_count())
+        {
+            *arcs = std::mem::take(arcs).with_optional("destination_flow", Some(flows));
+            self.body.column = Some("destination_flow".to_owned());
+        }
+        Ok(self)
     }
 
     /// The verdict, each solver's solution, and the ten arcs on which they differ most.
@@ -167,4 +200,9 @@ impl Report {
     pub fn of_paths(paths: &Paths) -> Self {
         Self::new(paths.network()).with("paths", Value::Paths(paths.as_slice().to_vec()))
     }
+}
+
+/// The node, if there is just one.
+fn only(mut nodes: impl Iterator<Item = usize>) -> Value {
+    nodes.next().filter(|_| nodes.next().is_none()).map_or(Value::Missing, Value::Node)
 }

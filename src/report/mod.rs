@@ -5,6 +5,7 @@
 
 mod csv;
 mod from_analyses;
+mod from_resistances;
 mod from_solutions;
 mod graphml;
 mod json;
@@ -229,6 +230,14 @@ impl Report {
 
     fn table(&self, name: &str) -> Option<&Table> {
         self.get(name)?.as_table()
+    }
+
+    /// The names of a matrix's rows: those of the sites, or else the nodes' labels.
+    fn matrix_names(&self, nodes: &[usize]) -> Vec<&str> {
+        match self.table("sites").and_then(|sites| sites.columns().first()) {
+            Some((_, Column::Texts(names))) if names.len() == nodes.len() => names.iter().map(String::as_str).collect(),
+            _ => nodes.iter().map(|&node| self.network.name(node)).collect(),
+        }
     }
 
     /// The chosen column of the table of arcs or nodes, or its first if none is chosen.

@@ -147,7 +147,11 @@ impl Table {
     }
 
     pub(super) fn of_arcs(network: &Network, arcs: impl Iterator<Item = usize>) -> Self {
-        let (tails, heads) = arcs.map(|arc| network.ends(arc)).unzip();
+        Self::of_pairs(arcs.map(|arc| network.ends(arc)))
+    }
+
+    pub(super) fn of_pairs(pairs: impl Iterator<Item = (usize, usize)>) -> Self {
+        let (tails, heads) = pairs.unzip();
         Self::default().with("source", Column::Nodes(tails)).with("target", Column::Nodes(heads))
     }
 

@@ -4,10 +4,10 @@ use super::matrices::DENSE_LIMIT;
 use super::{Route, Solution, Status};
 use crate::base::error::{Error, Result};
 use crate::base::number::Short;
-use crate::base::parallel::largest;
+use crate::base::parallel::{largest, tabulate};
 use crate::certify::{Certificate, Proof, Response};
-use crate::chain::Chain;
-use crate::linalg::{Diagonal, Lu};
+use crate::chain::{Branching, Chain};
+use crate::graph::strong_components;
 use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
 
@@ -21,6 +21,8 @@ pub(crate) struct Ending<'a> {
 
 /// At β = 0, an entropy below this per step is that of the undisturbed walk.
 pub(crate) const UNDISTURBED: f64 = 1e-12;
+/// Flows that follow the walk to this share are undisturbed.
+const UNTILTED: f64 = 1e-7;
 /// From this many steps per unit of flow on, the flow's own rounding can exceed the tolerance.
 const MANY_STEPS: f64 = 1e6;
 
@@ -28,6 +30,7 @@ impl Ending<'_> {
     /// Evaluates V and M once more at the answer, for the residual and the gap.
     pub fn finish(mut self) -> Result<Solution> {
         self.restore_balance()?;
+        self.drop_free_circulation()?;
         let proof = Proof::new(self.reduced, &self.point)?;
         if proof.certificate.error() > self.run.tolerance
             && self.route != Route::Lbfgs
@@ -52,16 +55,43 @@ impl Ending<'_> {
         {
             return Ok(());
         }
-        let mut visits: Vec<f64> = (0..reduced.graph.node_count()).map(|node| reduced.outflow(flows, node)).collect();
-        let exits: Vec<f64> = visits.iter().map(|&visits| f64::from(visits == 0.0)).collect();
-        flows
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, flow)| **flow > 0.0)
-            .for_each(|(arc, flow)| *flow /= visits[reduced.graph.tail(arc)]);
-        visits.iter_mut().enumerate().for_each(|(node, visits)| *visits = reduced.supplies[node]);
-        Lu::new(reduced.pattern()?, flows, Diagonal::Leaks(&exits)).solve_transposed(&mut visits);
-        flows.iter_mut().enumerate().for_each(|(arc, share)| *share *= visits[reduced.graph.tail(arc)]);
+        let walk = Branching::new(reduced, flows, |_| 0.0)?;
+        let visits = walk.visits(reduced.supplies.clone());
+        *flows = tabulate(flows.len(), |arc| walk.shares[arc] * visits[reduced.graph.tail(arc)]);
+        Ok(())
+    }
+
+    /// At β = 0 and without a target, the walk's own circulation costs nothing. The limit has the least of it.
+    fn drop_free_circulation(&mut self) -> Result<()> {
+        let (reduced, graph, flows) = (self.reduced, &self.reduced.graph, &mut self.point.flows);
+        if reduced.problem.beta > 0.0 || !reduced.problem.demand.has_fixed_demands() {
+            return Ok(());
+        }
+        let (class, count) = strong_components(graph.node_count(), |node| graph.successors(node));
+        let (mut is_closed, mut roots) = (vec![true; count], vec![0; count]);
+        for node in 0..graph.node_count() {
+            is_closed[class[node]] &=
+                reduced.lost[node] == 0.0 && graph.successors(node).all(|next| class[next] == class[node]);
+            roots[class[node]] = node;
+        }
+        // The circulation is what one walker does between two visits to its class's root.
+        let is_root = |node: usize| is_closed[class[node]] && roots[class[node]] == node;
+        let onward = tabulate(flows.len(), |arc| if is_root(graph.tail(arc)) { 0.0 } else { reduced.walk[arc] });
+        let walk = Branching::new(reduced, &onward, |_| 0.0)?;
+        let first_steps = |node: usize| {
+            graph.entering(node).filter(|&arc| is_root(graph.tail(arc))).map(|arc| reduced.walk[arc]).sum()
+        };
+        let visits: Vec<f64> = walk.visits(tabulate(graph.node_count(), first_steps));
+        let unit = |arc: usize| visits[graph.tail(arc)] * reduced.walk[arc];
+        let mut room: Vec<f64> = is_closed.iter().map(|&is_closed| if is_closed { f64::MAX } else { 0.0 }).collect();
+        for (arc, &flow) in flows.iter().enumerate() {
+            let (own, visits) = (&mut room[class[graph.tail(arc)]], reduced.outflow(flows, graph.tail(arc)));
+            let is_tilted = (flow - visits * reduced.walk[arc]).abs() > UNTILTED * visits.max(reduced.flow_scale);
+            *own = if is_tilted { 0.0 } else { own.min((flow - reduced.bounds_of(arc).0) / unit(arc)) };
+        }
+        for (arc, flow) in flows.iter_mut().enumerate().filter(|(arc, _)| room[class[graph.tail(*arc)]] > 0.0) {
+            *flow = (*flow - room[class[graph.tail(arc)]] * unit(arc)).max(reduced.bounds_of(arc).0);
+        }
         Ok(())
     }
 
@@ -124,6 +154,7 @@ impl Ending<'_> {
             killing: killing(reduced, &flows, &point.prices)?,
             prices: if problem.is_bounded() { binding_prices(reduced, &point) } else { Vec::new() },
             flows,
+            trips: None,
             potentials,
             certificate,
             free_energy,
@@ -142,14 +173,27 @@ impl Ending<'_> {
 /// Whether G stays positive at β = 0.
 fn is_disturbed(reduced: &Reduced<'_>, flows: &[f64], certificate: &Certificate) -> bool {
     let loses_walkers = |node: usize| reduced.lost[node] > 0.0 && reduced.outflow(flows, node) > 0.0;
-    (0..reduced.graph.node_count()).any(loses_walkers)
-        || (!reduced.bounds.is_empty() && certificate.entropy > UNDISTURBED * certificate.steps)
+    let demand = &reduced.problem.demand;
+    let is_chain = !demand.has_fixed_demands() && !demand.has_trips();
+    (is_chain && (0..reduced.graph.node_count()).any(loses_walkers))
+        || ((!is_chain || !reduced.bounds.is_empty()) && certificate.entropy > UNDISTURBED * certificate.steps)
 }
 
 fn spread_potentials(reduced: &Reduced<'_>, local: &[f64]) -> Vec<f64> {
-    let outside = if reduced.problem.is_bounded() || local.is_empty() { f64::NAN } else { f64::NEG_INFINITY };
+    let problem = reduced.problem;
+    let outside = if problem.is_bounded() || problem.demand.has_fixed_demands() || local.is_empty() {
+        f64::NAN
+    } else {
+        f64::NEG_INFINITY
+    };
+    // Without a target, the largest demand is the zero.
+    let zero = reduced
+        .local(problem.target())
+        .filter(|_| reduced.targets.is_empty())
+        .and_then(|sink| local.get(sink))
+        .unwrap_or(&0.0);
     let mut potentials = vec![outside; reduced.problem.network.node_count()];
-    reduced.nodes.iter().zip(local).for_each(|(&node, &potential)| potentials[node] = potential);
+    reduced.nodes.iter().zip(local).for_each(|(&node, &potential)| potentials[node] = potential - zero);
     potentials
 }
 

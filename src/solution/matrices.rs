@@ -34,6 +34,11 @@ impl Solution {
     /// The killed chain at this flow, for networks of up to 20,000 nodes.
     pub fn killed_chain(&self) -> Result<KilledChain> {
         let size = self.network.node_count();
+        if self.demand.targets.len() != 1 || self.demand.has_fixed_demands() {
+            return Err(Error::unsupported(
+                "the paper's matrices belong to one target; use the flows and potentials instead",
+            ));
+        }
         if size > DENSE_LIMIT {
             return Err(Error::invalid(
                 "the number of nodes",

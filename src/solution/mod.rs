@@ -3,6 +3,7 @@
 mod finish;
 mod history;
 mod matrices;
+mod pairs;
 
 use std::time::Duration;
 
@@ -10,6 +11,8 @@ pub(crate) use finish::{Ending, UNDISTURBED};
 pub use history::Iteration;
 pub(crate) use history::{DEFAULT_LIMIT, DEFAULT_TOLERANCE, Observer, Run};
 pub use matrices::KilledChain;
+pub(crate) use pairs::TripFlows;
+pub use pairs::{Journey, Shipment};
 
 use crate::base::names::named;
 use crate::certify::Certificate;
@@ -76,6 +79,8 @@ pub struct Solution {
     beta: f64,
     value: f64,
     flows: Vec<f64>,
+    /// Present if the problem has trips.
+    trips: Option<std::sync::Arc<TripFlows>>,
     potentials: Vec<f64>,
     prices: Vec<f64>,
     /// `β(κ + ν)` by arc, kept only where dense matrices are possible.
@@ -214,12 +219,12 @@ impl Solution {
         &self.network
     }
 
-    /// The source's number.
+    /// The source's number; of several, that of the largest supply.
     pub fn source(&self) -> usize {
         self.demand.main_source()
     }
 
-    /// The target's number.
+    /// The target's number; of several sinks, the first target or else the largest demand.
     pub fn target(&self) -> usize {
         self.demand.main_sink()
     }

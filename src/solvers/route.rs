@@ -11,7 +11,7 @@ use crate::solution::{Route, Solution, Status};
 
 /// Solves any problem: picks a [`Route`], and searches from several starts if the cost is not convex.
 ///
-/// [`Route::Auto`] takes the interior point for convex ground states, bounds and kinks, and the fixed
+/// [`Route::Auto`] takes the interior point for convex ground states, bounds, kinks and demands, and the fixed
 /// point otherwise. If that does not converge it tries the other, and says so in
 /// [`Solution::notes`].
 ///
@@ -94,7 +94,9 @@ impl Solver {
             return by(self.route);
         }
         let is_ground_state = problem.beta == f64::INFINITY && problem.curvature() == Curvature::Convex;
-        let has_prices = problem.is_bounded() || (problem.shape().has_kinks() && problem.beta > 0.0);
+        let has_prices = problem.is_bounded()
+            || problem.demand.has_fixed_demands()
+            || (problem.shape().has_kinks() && problem.beta > 0.0);
         let prefers_direct = is_ground_state || (has_prices && problem.curvature().is_convex());
         let [first, second] =
             if prefers_direct { [Route::Direct, Route::FixedPoint] } else { [Route::FixedPoint, Route::Direct] };

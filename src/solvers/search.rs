@@ -6,7 +6,7 @@ use super::route::Solver;
 use super::saddle;
 use super::settings::Settings;
 use crate::base::error::Result;
-use crate::base::parallel::largest;
+use crate::base::parallel::{largest, tabulate};
 use crate::base::random::seeded;
 use crate::chain::Chain;
 use crate::model::problem::Problem;
@@ -47,8 +47,12 @@ pub(super) fn search(solver: &Solver, problem: &Problem<'_>) -> Result<Solution>
     };
     let mut best = visit(&solver.settings)?;
     // Starts ignore the bounds, which the first step restores.
-    let relaxed = problem.clone().without_bounds().value(problem.flow_scale()).with_shape(problem.shape());
-    let reduced = Reduced::new(&relaxed).ok();
+    let relaxed = problem
+        .clone()
+        .without_bounds()
+        .value(problem.flow_scale() / problem.demand.sent())
+        .with_shape(problem.shape());
+    let reduced = if problem.demand.has_trips() { Reduced::shared(&relaxed) } else { Reduced::new(&relaxed) }.ok();
     for index in 1..starts {
         let Some(reduced) = reduced.as_ref().filter(|_| best.1.status() != Status::Stopped) else { break };
         let start = random_start(reduced, solver.seed, index - usize::from(!solver.settings.has_start()))?;
@@ -78,6 +82,10 @@ fn descend(solver: &Solver, problem: &Problem<'_>, settings: &Settings) -> Resul
     for _ in 0..MOST_ESCAPES {
         if !found.is_converged() {
             break;
+        }
+        // The second-order test knows only one flow, so for trips stationarity is all that is shown.
+        if problem.demand.has_trips() {
+            return Ok(Descent::Minimum(found));
         }
         let Some(start) = saddle::escape(problem, found.flows(), solver.seed)? else {
             return Ok(Descent::Minimum(found));
@@ -121,6 +129,11 @@ fn random_start(reduced: &Reduced<'_>, seed: u64, index: usize) -> Result<Vec<f6
         .map(|arc| cost(arc).clamp(0.0, 1e290) * f64::exp(random.random_range(-spread..spread)))
         .collect();
     let beta = if index.is_multiple_of(2) { f64::INFINITY } else { WARM_BETA / (reduced.cost_scale() + temperature) };
-    let flows = Chain::new(reduced, &reduced.targets, &costs, beta)?.flows(&reduced.supplies)?;
+    let flows = if problem.demand.has_fixed_demands() || problem.demand.has_trips() {
+        // The solver's first step restores the balance, so any costs will do: these flows give distorted ones.
+        tabulate(costs.len(), |arc| nominal[arc] * (terms[arc].value / nominal[arc] / costs[arc]).powi(2).min(1.0))
+    } else {
+        Chain::new(reduced, &reduced.targets, &costs, beta)?.flows(&reduced.supplies)?
+    };
     Ok(reduced.scatter(&problem.network, &flows, 0.0))
 }

@@ -2,7 +2,7 @@
 //!
 //! 1. Solve a warm problem in which bounds and kinks do nothing.
 //! 2. Make them bite, then raise β stage by stage. A stage that fails is tried again with a shorter stride.
-//! 3. Solve to rounding, and harden the bounds until they hold to rounding too.
+//! 3. Stop charging for the fixed demands, solve to rounding, and harden the bounds until they hold to rounding too.
 
 use super::equations::Equations;
 use super::newton::Outcome;
@@ -26,7 +26,9 @@ pub(super) struct Continuation<'a> {
 
 impl<'a> Continuation<'a> {
     pub fn new(reduced: &'a Reduced<'a>, pattern: &'a NodePattern) -> Self {
-        let forced = |node: usize| reduced.graph.leaving(node).map(|arc| reduced.bounds_of(arc).0).sum();
+        let forced = |node: usize| {
+            reduced.graph.leaving(node).map(|arc| reduced.bounds_of(arc).0).sum::<f64>() + reduced.supplies[node]
+        };
         Self { reduced, matrix: NodeMatrix::new(reduced, pattern, &reduced.grounds(|_| true, forced)), last: None }
     }
 
@@ -254,10 +256,10 @@ impl Path<'_, '_> {
 
     fn walk(&self, references: Vec<f64>, beta: f64) -> Result<Walk> {
         let reduced = self.reduced;
-        let chain = Chain::new(reduced, &reduced.targets, &references, beta)?;
+        let chain = Chain::new(reduced, &reduced.sinks().collect::<Vec<_>>(), &references, beta)?;
         let flows = chain.flows(&reduced.supplies)?;
-        let log_visits =
-            |node: usize| chain.reaches(node).then(|| reduced.outflow(&flows, node).max(f64::MIN_POSITIVE).ln());
+        let visits = |node: usize| (reduced.outflow(&flows, node) + reduced.demand(node)).max(f64::MIN_POSITIVE);
+        let log_visits = |node: usize| chain.reaches(node).then(|| visits(node).ln());
         Ok(Walk {
             log_visits: tabulate(reduced.graph.node_count(), log_visits),
             log_survival: chain.log_z().into_iter().map(|log| if log.is_finite() { log } else { 0.0 }).collect(),
@@ -282,7 +284,10 @@ impl Path<'_, '_> {
     fn start_at(&self, flows: &[f64]) -> Result<Option<Iterate>> {
         let (reduced, beta) = (self.reduced, self.reduced.problem.beta);
         let marginal = self.costs.marginal(flows)?;
-        if beta == 0.0 || !marginal.iter().all(|cost| (beta * cost).is_finite()) {
+        if beta == 0.0
+            || reduced.problem.demand.has_fixed_demands()
+            || !marginal.iter().all(|cost| (beta * cost).is_finite())
+        {
             return Ok(None);
         }
         let Ok(chain) = Chain::new(reduced, &reduced.targets, &marginal, beta) else { return Ok(None) };
@@ -319,10 +324,35 @@ impl Path<'_, '_> {
 
     /// Solves to rounding at this β, and hardens the bounds if there are any.
     fn finish(&mut self, at: Iterate, goal: Goal) -> Result<Outcome> {
+        let at = match self.release_demands(at)? {
+            Outcome::Met { at, .. } => at,
+            failed => return Ok(failed),
+        };
         match self.equations.converge(at, goal, self.run)? {
             Outcome::Met { at, .. } => self.harden(at, goal),
             failed => Ok(failed),
         }
+    }
+
+    /// Lowers θ stage by stage.
+    fn release_demands(&mut self, mut at: Iterate) -> Result<Outcome> {
+        let mut stride = Stride(HARDENING_STRIDE);
+        for stages in 0..MOST_STAGES {
+            if at.stopping <= LAST_STOPPING || !self.reduced.problem.demand.has_fixed_demands() {
+                return Ok(Outcome::Met { at, steps: stages });
+            }
+            let predicted = self.equations.release(&at, (at.stopping / stride.0).max(LAST_STOPPING), RELEASE)?;
+            let goal = Goal { residual: (RELEASE.residual * predicted.stopping.sqrt()).max(NEAR_ROUNDING), ..RELEASE };
+            let outcome = self.equations.converge(predicted, goal, self.run)?;
+            stride.adapt(&outcome, 1);
+            if outcome.is_met() {
+                at = outcome.into_iterate();
+            }
+            if !self.run.may_continue() || stride.is_spent() {
+                break;
+            }
+        }
+        Ok(Outcome::Failed { at })
     }
 
     fn harden(&mut self, mut at: Iterate, goal: Goal) -> Result<Outcome> {

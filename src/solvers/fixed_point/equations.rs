@@ -7,6 +7,13 @@
 //! ln Σ_j x_ij = a_i,    ln (Σ_k x_ki + b_i) = a_i        at each node.
 //! ```
 //!
+//! A node with a demand d need not pass anything on, and then its first equation is only an inequality. It is
+//! smoothed by a virtual arc that takes θ·d out of the node, and θ is lowered from 1 to rounding:
+//!
+//! ```text
+//! ln (Σ_j x_ij + θd) = a_i,    ln Σ_k x_ki = ln (exp a_i + (1 − θ) d).
+//! ```
+//!
 //! Bounds and kinks clamp the tension first. Tensions are kept by arc, less β times a reference cost,
 //! and only ever updated by differences, so they keep their digits when g is huge.
 
@@ -46,9 +53,7 @@ impl<'a, 'b> Equations<'a, 'b> {
                 .unzip();
             bound_costs = costs.marginal(&lower)?.into_iter().zip(costs.marginal(&upper)?).collect();
         }
-        let is_attached = reachable(reduced.graph.node_count(), reduced.targets.iter().copied(), |node| {
-            reduced.graph.neighbours(node)
-        });
+        let is_attached = reachable(reduced.graph.node_count(), reduced.sinks(), |node| reduced.graph.neighbours(node));
         let log_walk = tabulate(reduced.walk.len(), |arc| reduced.walk[arc].ln());
         Ok(Self { reduced, matrix, costs, log_walk, bound_costs, is_attached, has_nearby_factors: false })
     }
@@ -83,7 +88,8 @@ impl<'a, 'b> Equations<'a, 'b> {
         // Beyond this range, sums are taken in logarithms.
         let in_range = |sum: f64| (1e-200..1e200).contains(&sum);
         let totals = tabulate(graph.node_count(), |node| {
-            let sums = [reduced.outflow(&flows, node), reduced.inflow(&flows, node) + reduced.supplies[node]];
+            let (stopped, supplied) = (at.stopping * reduced.demand(node), reduced.supplies[node].max(0.0));
+            let sums = [reduced.outflow(&flows, node) + stopped, reduced.inflow(&flows, node) + supplied];
             let logs = [
                 if in_range(sums[0]) { sums[0].ln() } else { log_sum_exp(graph.leaving(node).map(log_flow)) },
                 if in_range(sums[1]) { sums[1].ln() } else { log_sum_exp(graph.entering(node).map(log_flow)) },
@@ -102,14 +108,25 @@ impl<'a, 'b> Equations<'a, 'b> {
             _ => flows[arc] * (log_flow(arc) - totals[graph.tail(arc)].1[0] - self.log_walk[arc]),
         });
         at.residuals = tabulate(graph.node_count(), |node| match totals[node].1.map(|log| log - at.log_visits[node]) {
+            [out, _] if reduced.demand(node) > 0.0 => {
+                let out = if self.matrix.is_ground(node) { 0.0 } else { out };
+                [out, totals[node].1[1] - self.log_needed(&at, node)]
+            }
             _ if graph.leaving(node).is_empty() => [0.0; 2],
             // The other equations imply this one, so the step does not heed it.
-            [_, into] if !self.is_attached[node] && self.matrix.is_ground(node) => [0.0, into],
+            [_, into] if self.matrix.is_ground(node) => [0.0, into],
             residuals => residuals,
         });
-        let arrived = log_sum_exp(reduced.targets.iter().map(|&target| totals[target].1[1]));
+        let demanded = (reduced.problem.sent() - reduced.problem.value * reduced.problem.demand.absorbed()).max(0.0);
+        let absorbed = reduced.targets.iter().map(|&target| totals[target].1[1]);
+        let arrived = log_sum_exp(absorbed.chain((demanded > 0.0).then(|| demanded.ln())));
         at.arrival = if reduced.problem.value > 0.0 { arrived - reduced.problem.sent().ln() } else { 0.0 };
         Ok(at)
+    }
+
+    /// The logarithm of the inflow that a node with a demand needs.
+    fn log_needed(&self, at: &Iterate, node: usize) -> f64 {
+        log_sum_exp([at.log_visits[node], ((1.0 - at.stopping) * self.reduced.demand(node)).ln()].into_iter())
     }
 
     pub fn clamp(&self, at: &Iterate) -> Vec<Clamped> {
@@ -147,7 +164,10 @@ impl<'a, 'b> Equations<'a, 'b> {
     /// Far below the flow value, `a` itself is large, and only its relative error can be small.
     pub fn importance(&self, at: &Iterate) -> Vec<f64> {
         let cutoff = self.reduced.flow_scale.ln() - UNIMPORTANT_DEPTH;
-        at.log_visits.iter().map(|log_visits| (1.0 + (cutoff - log_visits).max(0.0)).recip()).collect()
+        let weight = |(log_visits, &supply): (&f64, &f64)| {
+            if supply < 0.0 { 1.0 } else { (1.0 + (cutoff - log_visits).max(0.0)).recip() }
+        };
+        at.log_visits.iter().zip(&self.reduced.supplies).map(weight).collect()
     }
 
     pub fn error(&self, at: &Iterate) -> f64 {
@@ -165,13 +185,16 @@ impl<'a, 'b> Equations<'a, 'b> {
         let weights = tabulate(graph.arc_count(), |arc| at.shares[arc].map(|share| share * at.elasticity(arc)));
         let links = tabulate(graph.node_count(), |node| {
             let rigid = |arc: usize, side: usize| at.shares[arc][side] - weights[arc][side];
-            let supplied = if reduced.supplies[node] > 0.0 {
-                (reduced.supplies[node].ln() - at.log_visits[node] - at.residuals[node][1]).exp()
-            } else {
-                0.0
+            let [stopped, supplied] = match reduced.supplies[node] {
+                0.0 => [0.0; 2],
+                supply if supply > 0.0 => [0.0, (supply.ln() - at.log_visits[node] - at.residuals[node][1]).exp()],
+                supply => [
+                    ((-at.stopping * supply).ln() - at.log_visits[node] - at.residuals[node][0]).exp(),
+                    (at.log_visits[node] - self.log_needed(at, node)).exp_m1(),
+                ],
             };
             [
-                graph.leaving(node).map(|arc| rigid(arc, 0)).sum(),
+                graph.leaving(node).map(|arc| rigid(arc, 0)).sum::<f64>() + stopped,
                 graph.entering(node).map(|arc| rigid(arc, 1)).sum::<f64>() + supplied,
             ]
         });

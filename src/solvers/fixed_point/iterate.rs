@@ -31,7 +31,9 @@ pub(super) fn iterate(reduced: &Reduced<'_>, scheme: Scheme, start: Option<Vec<f
     let curvature = reduced.costs().curvature();
     let curved = scheme == Scheme::Newton && curvature == Curvature::General;
     let takes_full_steps = scheme == Scheme::Plain || curvature == Curvature::Concave;
-    let pattern = (curved || !reduced.bounds.is_empty()).then(|| NodePattern::new(reduced)).transpose()?;
+    let pattern = (curved || !reduced.bounds.is_empty() || reduced.problem.demand.has_fixed_demands())
+        .then(|| NodePattern::new(reduced))
+        .transpose()?;
     let newton = pattern.as_ref().map(|pattern| Continuation::new(reduced, pattern));
     let mut responder = Responder { reduced, curved, newton, failures: 0 };
     // The first response makes any start feasible.

@@ -79,7 +79,7 @@ impl FixedPoint {
         problem.validate()?;
         let curvature = problem.curvature();
         let has_fixed_costs = curvature == Curvature::Linear || problem.beta == 0.0;
-        if has_fixed_costs && !problem.is_bounded() {
+        if has_fixed_costs && !problem.is_bounded() && !problem.demand.has_fixed_demands() {
             return one_step(problem, run);
         }
         let reduced = Reduced::new(problem)?;

@@ -153,6 +153,26 @@ impl Equations<'_, '_> {
         self.evaluate(next, Some(&rebased), goal)
     }
 
+    /// Follows the tangent of the solution's path to a lower θ. Traces of flow go with θ, so it does so in ln θ.
+    pub fn release(&mut self, from: &Iterate, stopping: f64, goal: Goal) -> Result<Iterate> {
+        self.factor(from, 0.0);
+        let (reduced, fall) = (self.reduced, (stopping / from.stopping).ln());
+        let stopped = |node: usize| from.stopping * reduced.demand(node);
+        let side = |node: usize| match stopped(node) {
+            0.0 => [0.0; 2],
+            stopped => {
+                let visits = from.log_visits[node].exp();
+                [
+                    fall * stopped / visits,
+                    -fall * stopped / (visits + reduced.demand(node) - stopped),
+                ]
+            }
+        };
+        let mut next = self.moved(from, &self.direction(from, &[], side), 1.0);
+        next.lower_stopping(reduced, stopping);
+        self.evaluate(next, Some(from), goal)
+    }
+
     /// Follows the tangent of the solution's path as each arc's cost falls by `T·relief`.
     pub fn relieve(&mut self, from: &Iterate, relief: &[f64], goal: Goal) -> Result<Iterate> {
         self.factor(from, 0.0);

@@ -11,6 +11,8 @@ use crate::presolve::{Point, Reduced};
 pub(super) struct Iterate {
     pub beta: f64,
     pub softness: Softness,
+    /// θ: the share of each fixed demand whose stopping G still charges for.
+    pub stopping: f64,
     pub log_visits: Vec<f64>,
     pub log_survival: Vec<f64>,
     pub tensions: Vec<f64>,
@@ -42,16 +44,18 @@ impl Iterate {
         log_survival: Vec<f64>,
         references: Vec<f64>,
     ) -> Self {
+        let toll = f64::from(Self::is_tolled(reduced));
         let tensions = tabulate(references.len(), |arc| {
             let (tail, head) = reduced.graph.ends(arc);
             log_visits[tail]
                 + reduced.walk[arc].ln()
-                + (log_survival[head] - log_survival[tail] - beta * references[arc])
+                + (log_survival[head] - log_survival[tail] - beta * references[arc] - toll)
         });
         let multipliers = vec![0.0; reduced.bounds.len()];
         Self {
             beta,
             softness,
+            stopping: 1.0,
             log_visits,
             log_survival,
             tensions,
@@ -66,6 +70,17 @@ impl Iterate {
             entropy: 0.0,
             last_arc_step: 0.0,
         }
+    }
+
+    /// At β = 0 nothing would keep a charge for stopping from driving flow in circles, so each step pays θ too.
+    fn is_tolled(reduced: &Reduced<'_>) -> bool {
+        reduced.problem.beta == 0.0 && reduced.problem.demand.has_fixed_demands()
+    }
+
+    pub fn lower_stopping(&mut self, reduced: &Reduced<'_>, stopping: f64) {
+        let relief = if Self::is_tolled(reduced) { self.stopping - stopping } else { 0.0 };
+        self.tensions.iter_mut().for_each(|tension| *tension += relief);
+        self.stopping = stopping;
     }
 
     /// Changes the reference costs without changing any flow.

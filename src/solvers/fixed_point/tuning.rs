@@ -50,6 +50,10 @@ pub(super) const POLISHED: f64 = 1e-6;
 pub(super) const EXACT: Goal = Goal { residual: 1e-13, steps: 150 };
 /// A start that needs more steps than this is no better than none.
 pub(super) const WARM: Goal = Goal { steps: 12, ..EXACT };
+/// A stage in lowering θ. Its residual shrinks with √θ, the share that passes a node which is about to stop passing.
+pub(super) const RELEASE: Goal = Goal { residual: 0.03, steps: 20 };
+/// The gap that θ leaves is T·θ per unit of flow.
+pub(super) const LAST_STOPPING: f64 = 1e-15;
 /// The most steps after each hardening of the bounds.
 pub(super) const HARDENING_STEPS: usize = 60;
 /// Steps jam at about this residual where an arc sits in the very corner of a kink. Hardening then goes on from there.
