@@ -17,11 +17,13 @@ mod nodes;
 mod proof;
 #[cfg(test)]
 mod tests;
+mod trips;
 
 use std::borrow::Cow;
 
 pub(crate) use nodes::soft_maximum;
 pub(crate) use proof::{Proof, Response};
+pub(crate) use trips::{Assignment, entropy_of};
 
 use crate::base::error::Result;
 use crate::base::parallel::{by_chunks, largest, sum};
@@ -150,29 +152,33 @@ impl<'a> Priced<'a> {
             part
         });
         let total = |term: fn(&Certificate) -> f64| parts.iter().map(term).sum::<f64>();
-        let entropy = total(|part| part.entropy);
-        let heat = if weights.entropy > 0.0 { weights.entropy * entropy } else { 0.0 };
-        let objective = weights.cost(self.energy) + heat;
-        let gap = if potentials.is_empty() {
-            objective
-        } else {
+        let mut whole = self.summary(total(|part| part.entropy), total(|part| part.steps));
+        whole.local_residual = largest(parts.iter().map(|part| part.local_residual));
+        parts.iter().for_each(|part| whole.note_violation(part.violation, part.place));
+        if !potentials.is_empty() {
+            let heat = if weights.entropy > 0.0 { weights.entropy * whole.entropy } else { 0.0 };
             let of_chain = largest([total(|part| part.gap), self.excess_in_all(heat, potentials, prices)]);
-            (of_chain + self.slack(prices) + self.above_tangent).min(objective)
-        };
+            whole.gap = (of_chain + self.slack(prices) + self.above_tangent).min(whole.objective);
+        }
+        whole
+    }
+
+    /// The totals and the breach of the bounds, with F itself as the gap.
+    fn summary(&self, entropy: f64, steps: f64) -> Certificate {
+        let (reduced, weights) = (self.reduced, self.reduced.problem.weights());
+        let objective = weights.cost(self.energy) + if weights.entropy > 0.0 { weights.entropy * entropy } else { 0.0 };
         // Without energy the minimum may be exactly zero, so one nat per unit of flow sets the scale.
         let scale =
             objective + if weights.cost(self.energy) == 0.0 { weights.entropy * reduced.flow_scale } else { 0.0 };
         let mut whole = Certificate {
             energy: self.energy,
             entropy,
-            steps: total(|part| part.steps),
-            local_residual: largest(parts.iter().map(|part| part.local_residual)),
-            gap,
+            steps,
+            gap: objective,
             objective,
             scale,
             ..Certificate::default()
         };
-        parts.iter().for_each(|part| whole.note_violation(part.violation, part.place));
         for (arc, (&(lower, upper), &flow)) in reduced.bounds.iter().zip(self.flows).enumerate() {
             whole.note_violation((lower - flow).max(flow - upper) / flow.max(reduced.flow_scale), Place::Arc(arc));
         }

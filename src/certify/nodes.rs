@@ -46,13 +46,18 @@ impl Priced<'_> {
                     part.local_residual = largest([part.local_residual, (flow - visits * implied).abs() / size]);
                 }
             }
-            part.entropy += visits
-                * match tilt {
-                    _ if share == 0.0 => walk,
-                    _ if tilt.abs() < SMALL_TILT => walk * divergence_series(tilt),
-                    _ => share * (tilt - 1.0) + walk,
-                };
+            part.entropy += visits * divergence(share, walk, tilt);
         }
+    }
+}
+
+/// `share·tilt − share + walk`, where `tilt = ln(share/walk)`. These terms are never negative.
+#[inline]
+pub(super) fn divergence(share: f64, walk: f64, tilt: f64) -> f64 {
+    match tilt {
+        _ if share == 0.0 => walk,
+        _ if tilt.abs() < SMALL_TILT => walk * divergence_series(tilt),
+        _ => share * (tilt - 1.0) + walk,
     }
 }
 

@@ -7,12 +7,14 @@ mod attempt;
 mod branching;
 mod estimate;
 mod killed_walk;
+mod loading;
 #[cfg(test)]
 mod tests;
 
 use attempt::{Killing, Survival};
 pub(crate) use branching::Branching;
 pub(crate) use killed_walk::{KilledWalk, exponent};
+pub(crate) use loading::Loading;
 
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{largest, tabulate};

@@ -7,7 +7,7 @@ mod max_flow;
 use std::ops::Range;
 
 pub(crate) use components::{spanning_forest, strong_components, weak_components};
-pub(crate) use dijkstra::{Exit, ShortestPaths};
+pub(crate) use dijkstra::{Exit, ShortestPaths, distances};
 pub(crate) use max_flow::FlowNetwork;
 
 use crate::base::grouping::Grouping;

@@ -3,10 +3,12 @@
 mod feasibility;
 mod prices;
 mod subnetwork;
+mod trips;
 
 use std::ops::Deref;
 
 pub(crate) use subnetwork::Subnetwork;
+pub(crate) use trips::{Destination, Shared};
 
 use crate::base::error::{Error, Result};
 use crate::base::grouping::Grouping;
@@ -113,19 +115,6 @@ impl<'a> Reduced<'a> {
             rayon::join(|| upstream_nodes(problem), || keeping(&vec![true; problem.network.node_count()]));
         let upstream = upstream?;
         Self::on(problem, if upstream.contains(&false) { keeping(&upstream) } else { whole })
-    }
-
-    /// The arcs that trips share. Nodes that stand for the ways into zones come after the network's.
-    pub fn shared(problem: &'a Problem<'a>) -> Result<Self> {
-        problem.validate()?;
-        feasibility::check_each_arc(problem)?;
-        let zones = if problem.avoids_zones { problem.network.zones() } else { &[] };
-        let mut shared =
-            Self::on(problem, Subnetwork::with_entrances(&problem.network, zones, |arc| problem.is_open(arc)))?;
-        if problem.is_bounded() || problem.shape().has_kinks() {
-            shared.bounds = shared.arcs.iter().map(|&arc| (problem.lower(arc), problem.upper(arc))).collect();
-        }
-        Ok(shared)
     }
 
     fn on(problem: &'a Problem<'a>, part: Subnetwork) -> Result<Self> {

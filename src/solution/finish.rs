@@ -1,14 +1,15 @@
 //! From a solver's last iterate to a [`Solution`]. Only here is `converged` granted.
 
 use super::matrices::DENSE_LIMIT;
-use super::{Route, Solution, Status};
+use super::{Route, Solution, Status, TripFlows};
 use crate::base::error::{Error, Result};
 use crate::base::number::Short;
 use crate::base::parallel::{largest, tabulate};
-use crate::certify::{Certificate, Proof, Response};
+use crate::certify::{Assignment, Certificate, Proof, Response};
 use crate::chain::{Branching, Chain};
 use crate::graph::strong_components;
-use crate::presolve::{Point, Reduced};
+use crate::model::demand::Trip;
+use crate::presolve::{Point, Reduced, Shared};
 use crate::solution::Run;
 
 /// Where and how a solver ended.
@@ -25,6 +26,25 @@ pub(crate) const UNDISTURBED: f64 = 1e-12;
 const UNTILTED: f64 = 1e-7;
 /// From this many steps per unit of flow on, the flow's own rounding can exceed the tolerance.
 const MANY_STEPS: f64 = 1e6;
+
+impl Solution {
+    pub(crate) fn of_trips(shared: &Shared<'_>, assignment: Assignment, route: Route, run: Run) -> Result<Self> {
+        let (reduced, certificate) = (&shared.reduced, assignment.certify(shared)?);
+        let (problem, Assignment { point, by_destination }) = (reduced.problem, assignment);
+        if certificate.error() > run.tolerance {
+            shared.refute(&point.prices)?;
+        }
+        let mut solution =
+            Ending { reduced, point, route, run }.assemble(Proof { certificate, response: None }, None)?;
+        let spread = |(trips, flows): (&[Trip], Vec<f64>)| {
+            (trips[0].destination, reduced.scatter(&problem.network, &flows, 0.0))
+        };
+        let marginal = problem.costs(&(0..solution.flows.len()).collect::<Vec<_>>()).marginal(&solution.flows)?;
+        let by_destination = problem.demand.by_destination().zip(by_destination).map(spread).collect();
+        solution.trips = Some(TripFlows { by_destination, marginal }.into());
+        Ok(solution)
+    }
+}
 
 impl Ending<'_> {
     /// Evaluates V and M once more at the answer, for the residual and the gap.

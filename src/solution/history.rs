@@ -59,6 +59,15 @@ impl Run {
         }
     }
 
+    /// Whether F rose by more than the default tolerance within the last ten iterations.
+    pub fn has_risen_lately(&self) -> bool {
+        self.history
+            .windows(2)
+            .rev()
+            .take(10)
+            .any(|pair| pair[1].free_energy > pair[0].free_energy * (1.0 + DEFAULT_TOLERANCE))
+    }
+
     pub fn may_continue(&self) -> bool {
         self.interruption.is_none()
     }

@@ -1,0 +1,300 @@
+//! The flows of all trips at fixed costs, and how their total y answers a change of the costs.
+//!
+//! With `Z = (I − V)⁻¹` for the walk that no destination absorbs, destination d has
+//!
+//! ```text
+//! z = Z e_d,    a = Zᵀ (b/z),    x_ij = a_i V_ij z_j,
+//! ```
+//!
+//! where b holds its trips by origin and minus their sum at d. So one factorisation serves all destinations,
+//! sixteen to a solve. That subtracts, and z may underflow. When the walk is too hot or too cold for it, a
+//! destination gets its own [`Chain`] instead.
+
+use rayon::prelude::*;
+
+use super::{Branching, Chain, KilledWalk};
+use crate::base::error::{Error, Result};
+use crate::base::memory;
+use crate::base::parallel::{sum, tabulate};
+use crate::graph::Digraph;
+use crate::linalg::{Diagonal, Lanes, Lu, vectorised};
+use crate::presolve::{Destination, Shared, Subnetwork};
+
+const LANES: usize = 16;
+/// The subtraction loses about as many digits as a walker's life has.
+const LONGEST_LIFE: f64 = 1e4;
+/// Below this β times the mean cost, ln z has too few digits.
+const LEAST_KILLING: f64 = 1e-4;
+const SMALLEST_SURVIVAL: f64 = 1e-250;
+
+type Wide = Lanes<LANES>;
+
+pub(crate) struct Loading<'a> {
+    part: &'a Subnetwork,
+    beta: f64,
+    common: Option<Common>,
+    groups: Vec<Group<'a>>,
+    pub totals: Vec<f64>,
+    /// The least `Σ cost·x + T·G` of all destinations.
+    pub value: f64,
+}
+
+/// V and the factors of I − V.
+struct Common {
+    weights: Vec<f64>,
+    lu: Lu,
+}
+
+/// Up to sixteen destinations.
+struct Group<'a> {
+    destinations: &'a [Destination],
+    /// z and a by node. They are empty without common factors, and a is zero in the lanes of `apart`.
+    survival: Vec<Wide>,
+    sources: Vec<Wide>,
+    apart: Vec<Apart<'a>>,
+    value: f64,
+}
+
+/// A destination with its own chain.
+struct Apart<'a> {
+    lane: usize,
+    walk: Branching<'a>,
+    visits: Vec<f64>,
+}
+
+impl<'a> Loading<'a> {
+    /// For a finite β > 0. Costs may be negative, but the loading fails if walkers then multiply without end.
+    pub fn new(shared: &'a Shared<'a>, costs: &[f64], beta: f64) -> Result<Self> {
+        let part: &Subnetwork = &shared.reduced;
+        let common = Common::new(part, costs, beta)?;
+        let mut groups: Vec<Group<'a>> =
+            shared.destinations.par_chunks(LANES).map(|own| Group::new(part, common.as_ref(), own, beta)).collect();
+        let apart: usize = groups.iter().map(|group| group.unserved().count()).sum();
+        let bytes = 8.0 * apart as f64 * (part.pattern()?.tree().stored() + 2 * part.arcs.len()) as f64;
+        memory::require(
+            &format!("the chains of {apart} destinations"),
+            bytes,
+            "use a β nearer to the inverse of a step's cost, or inf",
+        )?;
+        groups
+            .par_iter_mut()
+            .map(|group| group.serve_apart(part, costs, beta))
+            .collect::<Vec<_>>()
+            .into_iter()
+            .collect::<Result<()>>()?;
+        let mut loading = Self {
+            part,
+            beta,
+            value: groups.iter().map(|group| group.value).sum(),
+            common,
+            groups,
+            totals: Vec::new(),
+        };
+        loading.totals = loading.summed(|group| group.totals(part, loading.common.as_ref()));
+        Ok(loading)
+    }
+
+    /// Each destination's flow.
+    pub fn flows(&self) -> Vec<Vec<f64>> {
+        let graph = &self.part.graph;
+        let of_group = |group: &Group<'_>| {
+            let mut flows = vec![vec![0.0; graph.arc_count()]; group.destinations.len()];
+            for (arc, &weight) in self.common.iter().flat_map(|common| common.weights.iter().enumerate()) {
+                let lanes = group.sources[graph.tail(arc)] * group.survival[graph.head(arc)] * weight;
+                flows.iter_mut().zip(lanes.0).for_each(|(own, flow)| own[arc] = flow);
+            }
+            group.apart.iter().for_each(|apart| flows[apart.lane] = apart.flows(graph));
+            flows
+        };
+        self.groups.par_iter().flat_map_iter(of_group).collect()
+    }
+
+    /// `H·rise = −(∂y/∂cost)·rise`. H is positive semi-definite.
+    pub fn fall(&self, rise: &[f64]) -> Vec<f64> {
+        let rise: Vec<f64> = rise.iter().map(|rise| self.beta * rise).collect();
+        self.summed(|group| {
+            let mut fall = self
+                .common
+                .as_ref()
+                .map_or(vec![0.0; rise.len()], |common| group.fall(&self.part.graph, common, &rise));
+            group.apart.iter().for_each(|apart| apart.add_fall(self.part, &rise, &mut fall));
+            fall
+        })
+    }
+
+    /// Adds in a fixed order, whatever the number of threads.
+    fn summed(&self, term: impl Fn(&Group<'a>) -> Vec<f64> + Sync + Send) -> Vec<f64> {
+        let terms: Vec<Vec<f64>> = self.groups.par_iter().with_max_len(1).map(term).collect();
+        tabulate(self.part.arcs.len(), |arc| terms.iter().map(|term| term[arc]).sum())
+    }
+}
+
+impl Common {
+    fn new(part: &Subnetwork, costs: &[f64], beta: f64) -> Result<Option<Self>> {
+        if beta * sum(costs.len(), |arc| costs[arc].abs()) < LEAST_KILLING * costs.len() as f64 {
+            return Ok(None);
+        }
+        let KilledWalk { weights, leaks } = KilledWalk::new(part, |arc| -beta * costs[arc]);
+        let (lu, mut lives) = (Lu::new(part.pattern()?, &weights, Diagonal::Leaks(&leaks)), vec![1.0; leaks.len()]);
+        lu.solve::<f64>(&mut lives);
+        Ok(lives.iter().all(|life| (0.5..LONGEST_LIFE).contains(life)).then_some(Self { weights, lu }))
+    }
+}
+
+impl<'a> Group<'a> {
+    fn new(part: &Subnetwork, common: Option<&Common>, destinations: &'a [Destination], beta: f64) -> Self {
+        let mut group = Self { destinations, survival: Vec::new(), sources: Vec::new(), apart: Vec::new(), value: 0.0 };
+        let Some(common) = common else { return group };
+        (group.survival, group.sources) = (vec![Wide::ZERO; part.nodes.len()], vec![Wide::ZERO; part.nodes.len()]);
+        destinations.iter().enumerate().for_each(|(lane, own)| group.survival[own.node].0[lane] = 1.0);
+        common.lu.solve(&mut group.survival);
+        for (lane, own) in destinations.iter().enumerate() {
+            let (survival, is_served) = (|node: usize| group.survival[node].0[lane], group.serves(lane));
+            for &(origin, amount) in own.origins.iter().filter(|_| is_served) {
+                group.value -= amount * (survival(origin) / survival(own.node)).ln() / beta;
+                group.sources[origin].0[lane] += amount / survival(origin);
+                group.sources[own.node].0[lane] -= amount / survival(own.node);
+            }
+        }
+        common.lu.solve_transposed(&mut group.sources);
+        group.sources.iter_mut().for_each(|lanes| *lanes = lanes.map(|source| source.max(0.0)));
+        destinations.iter().enumerate().for_each(|(lane, own)| group.sources[own.node].0[lane] = 0.0);
+        group
+    }
+
+    fn serves(&self, lane: usize) -> bool {
+        let is_in_range =
+            |&(origin, amount): &(usize, f64)| self.survival[origin].0[lane] > SMALLEST_SURVIVAL * amount.max(1.0);
+        !self.survival.is_empty() && self.destinations[lane].origins.iter().all(is_in_range)
+    }
+
+    fn unserved(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..self.destinations.len()).filter(|&lane| !self.serves(lane))
+    }
+
+    fn serve_apart(&mut self, part: &'a Subnetwork, costs: &[f64], beta: f64) -> Result<()> {
+        let own = |lane: usize| Apart::new(part, lane, &self.destinations[lane], costs, beta);
+        for found in self.unserved().collect::<Vec<_>>().into_par_iter().map(own).collect::<Vec<_>>() {
+            let (apart, value) = found?;
+            self.value += value;
+            self.apart.push(apart);
+        }
+        Ok(())
+    }
+
+    fn totals(&self, part: &Subnetwork, common: Option<&Common>) -> Vec<f64> {
+        let (graph, mut totals) = (&part.graph, vec![0.0; part.arcs.len()]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (arc, (total, weight)) in
+                    totals.iter_mut().zip(common.map_or(&[][..], |common| &common.weights)).enumerate()
+                {
+                    *total = weight * (self.sources[graph.tail(arc)] * self.survival[graph.head(arc)]).sum();
+                }
+            },
+        );
+        self.apart
+            .iter()
+            .for_each(|apart| totals.iter_mut().zip(apart.flows(graph)).for_each(|(total, flow)| *total += flow));
+        totals
+    }
+
+    /// With `δV = rise·V`: `δz = Z δV z`, `δa = Zᵀ (δVᵀ a − b δz/z²)`, and the product rule on x.
+    fn fall(&self, graph: &Digraph, Common { weights, lu }: &Common, rise: &[f64]) -> Vec<f64> {
+        let (survival, sources) = (&self.survival, &self.sources);
+        let (mut ahead, mut behind, mut fall) =
+            (vec![Wide::ZERO; survival.len()], vec![Wide::ZERO; survival.len()], vec![0.0; rise.len()]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (arc, (rise, weight)) in rise.iter().zip(weights).enumerate() {
+                    let (tail, head) = graph.ends(arc);
+                    ahead[tail] += survival[head] * (rise * weight);
+                    behind[head] += sources[tail] * (rise * weight);
+                }
+            },
+        );
+        lu.solve(&mut ahead);
+        for (lane, own) in
+            self.destinations.iter().enumerate().filter(|(lane, _)| self.apart.iter().all(|apart| apart.lane != *lane))
+        {
+            let sent: f64 = own.origins.iter().map(|origin| origin.1).sum();
+            for &(node, amount) in own.origins.iter().chain(&[(own.node, -sent)]) {
+                let survival = survival[node].0[lane];
+                behind[node].0[lane] -= amount / survival * (ahead[node].0[lane] / survival);
+            }
+        }
+        lu.solve_transposed(&mut behind);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (arc, fall) in fall.iter_mut().enumerate() {
+                    let (tail, head) = graph.ends(arc);
+                    *fall = weights[arc]
+                        * (behind[tail] * survival[head] + sources[tail] * (survival[head] * rise[arc] + ahead[head]))
+                            .sum();
+                }
+            },
+        );
+        fall
+    }
+}
+
+impl<'a> Apart<'a> {
+    /// With its value.
+    fn new(
+        part: &'a Subnetwork,
+        lane: usize,
+        destination: &Destination,
+        costs: &[f64],
+        beta: f64,
+    ) -> Result<(Self, f64)> {
+        let (graph, floored) = (&part.graph, costs.iter().map(|cost| cost.max(0.0)).collect::<Vec<_>>());
+        let chain = Chain::new(part, &[destination.node], &floored, beta)?;
+        let (mut potentials, mut transitions) = (chain.potentials(), chain.transitions);
+        if costs.iter().any(|&cost| cost < 0.0) {
+            // A subsidy multiplies the walkers of the chain that was found without it.
+            let gain = |arc: usize| {
+                if transitions[arc] > 0.0 {
+                    transitions[arc] * (beta * (floored[arc] - costs[arc])).exp_m1()
+                } else {
+                    0.0
+                }
+            };
+            let weights = tabulate(costs.len(), |arc| transitions[arc] + gain(arc));
+            let ends = tabulate(potentials.len(), |node| f64::from(part.outflow(&transitions, node) == 0.0));
+            let leaks = tabulate(ends.len(), |node| ends[node] - graph.leaving(node).map(gain).sum::<f64>());
+            let mut growth = ends;
+            Lu::new(part.pattern()?, &weights, Diagonal::Leaks(&leaks)).solve::<f64>(&mut growth);
+            if !growth.iter().all(|growth| (0.5..f64::MAX).contains(growth)) {
+                return Err(Error::accuracy_lost(
+                    "the subsidies that the minimum flows need are beyond the chain; use --solver direct",
+                ));
+            }
+            transitions = tabulate(costs.len(), |arc| weights[arc] * growth[graph.head(arc)]);
+            potentials.iter_mut().zip(&growth).for_each(|(potential, growth)| *potential += growth.ln() / beta);
+        }
+        let (walk, mut starts) = (Branching::new(part, &transitions, |_| 0.0)?, vec![0.0; potentials.len()]);
+        destination.origins.iter().for_each(|&(origin, amount)| starts[origin] = amount);
+        let value = destination.origins.iter().map(|&(origin, amount)| -amount * potentials[origin]).sum();
+        Ok((Self { lane, visits: walk.visits(starts), walk }, value))
+    }
+
+    fn flows(&self, graph: &Digraph) -> Vec<f64> {
+        self.walk.shares.iter().enumerate().map(|(arc, share)| share * self.visits[graph.tail(arc)]).collect()
+    }
+
+    /// Each arc loses walkers as its way on rises more than its tail's, and that loss travels on.
+    fn add_fall(&self, part: &Subnetwork, rise: &[f64], fall: &mut [f64]) {
+        let (graph, ahead, mut lost) =
+            (&part.graph, self.walk.expected_total(|arc| rise[arc]), self.flows(&part.graph));
+        lost.iter_mut()
+            .enumerate()
+            .for_each(|(arc, flow)| *flow *= rise[arc] + ahead[graph.head(arc)] - ahead[graph.tail(arc)]);
+        let missing = self.walk.visits((0..ahead.len()).map(|node| part.inflow(&lost, node)).collect::<Vec<f64>>());
+        fall.iter_mut()
+            .enumerate()
+            .for_each(|(arc, fall)| *fall += lost[arc] + missing[graph.tail(arc)] * self.walk.shares[arc]);
+    }
+}
