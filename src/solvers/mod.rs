@@ -8,3 +8,4 @@ pub(crate) mod route;
 mod saddle;
 mod search;
 pub(crate) mod settings;
+mod trips;

@@ -20,8 +20,6 @@ use crate::solvers::node_system::NodePattern;
 const CEILING: f64 = 1e4;
 /// The plain scheme is cycling if two steps bring it back to within this share of one step.
 const CYCLE: f64 = 1e-12;
-/// It is oscillating if F rose by this share within the last ten iterations.
-const RISE: f64 = 1e-9;
 /// The budget for a route that gets nowhere: responses that Newton's scheme fails to find.
 const MOST_FAILURES: usize = 2;
 /// The share of its length to which the best step is found.
@@ -48,7 +46,7 @@ pub(super) fn iterate(reduced: &Reduced<'_>, scheme: Scheme, start: Option<Vec<f
         run.record(reduced.problem.beta, certificate.objective, residual);
         if scheme == Scheme::Plain {
             let is_cycling = !earlier.is_empty() && distance(reduced, &response.flows, &earlier) < CYCLE * residual;
-            if is_cycling || (run.interruption == Some(Status::IterationLimit) && has_risen_lately(run)) {
+            if is_cycling || (run.interruption == Some(Status::IterationLimit) && run.has_risen_lately()) {
                 run.interruption = Some(Status::Oscillating);
             }
         }
@@ -69,10 +67,6 @@ pub(super) fn iterate(reduced: &Reduced<'_>, scheme: Scheme, start: Option<Vec<f
 
 fn distance(reduced: &Reduced<'_>, to: &[f64], from: &[f64]) -> f64 {
     largest(to.iter().zip(from).map(|(a, b)| (a - b).abs() / b.max(reduced.flow_scale)))
-}
-
-fn has_risen_lately(run: &Run) -> bool {
-    run.history.windows(2).rev().take(10).any(|pair| pair[1].free_energy > pair[0].free_energy * (1.0 + RISE))
 }
 
 fn blend(from: f64, to: f64, length: f64) -> f64 {

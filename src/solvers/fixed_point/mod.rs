@@ -77,6 +77,9 @@ impl FixedPoint {
     pub fn solve(&self, problem: &Problem<'_>) -> Result<Solution> {
         let mut run = self.settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT);
         problem.validate()?;
+        if problem.demand.has_trips() {
+            return super::trips::solve(problem, self.scheme, &self.settings, run);
+        }
         let curvature = problem.curvature();
         let has_fixed_costs = curvature == Curvature::Linear || problem.beta == 0.0;
         if has_fixed_costs && !problem.is_bounded() && !problem.demand.has_fixed_demands() {

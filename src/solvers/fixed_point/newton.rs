@@ -162,10 +162,7 @@ impl Equations<'_, '_> {
             0.0 => [0.0; 2],
             stopped => {
                 let visits = from.log_visits[node].exp();
-                [
-                    fall * stopped / visits,
-                    -fall * stopped / (visits + reduced.demand(node) - stopped),
-                ]
+                [fall * stopped / visits, -fall * stopped / (visits + reduced.demand(node) - stopped)]
             }
         };
         let mut next = self.moved(from, &self.direction(from, &[], side), 1.0);
