@@ -66,6 +66,7 @@ pub struct Comparison {
 /// ```
 pub fn compare(problem: &Problem<'_>, solver: &Solver) -> Result<Comparison> {
     problem.validate()?;
+    crate::solvers::direct::require_small(problem)?;
     let has_lbfgs = solver.route() == Route::Lbfgs;
     let routes = [Route::FixedPoint, Route::Direct].into_iter().chain(has_lbfgs.then_some(Route::Lbfgs));
     let solutions: Vec<Solution> =

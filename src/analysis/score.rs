@@ -3,7 +3,7 @@
 use crate::base::error::{Result, require_length, require_non_negative};
 use crate::certify::{Certificate, Place, Priced};
 use crate::model::problem::Problem;
-use crate::presolve::Reduced;
+use crate::presolve::{Reduced, Shared};
 use crate::solution::{DEFAULT_TOLERANCE, UNDISTURBED};
 use crate::solvers::route::Solver;
 
@@ -33,6 +33,8 @@ pub struct Score {
 
 /// Scores `flows`, one per arc, against a problem. The gap takes one solve.
 ///
+/// For trips they are totals, which do not tell G. They get their U, and their gap at T = 0.
+///
 /// ```
 /// use thermopath::{Problem, analysis::score_flow, generators};
 ///
@@ -53,6 +55,9 @@ pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
     require_length("the flow", flows.len(), network.arc_count(), "arc")?;
     for (arc, &flow) in flows.iter().enumerate() {
         require_non_negative(|| format!("the flow on {}", network.describe(arc)), flow)?;
+    }
+    if problem.demand.has_trips() {
+        return score_totals(problem, flows);
     }
     let local = whole.gather(flows);
     let mut certificate = Priced::audited(&whole, &local, &[])?.certify(&[], &[]);
@@ -83,6 +88,65 @@ pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
         _ => objective,
     };
     Ok(Score { free_energy, energy, entropy, violation, is_feasible, fault: (!is_feasible).then_some(fault), gap })
+}
+
+/// Totals are feasible if they balance at each node, keep the bounds, and cost no less than any feasible ones must.
+fn score_totals(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
+    let (network, frozen) = (&problem.network, problem.clone().temperature(0.0));
+    let (shared, scale) = (Shared::new(&frozen)?, problem.flow_scale());
+    let (reduced, mut lacking) = (&shared.reduced, vec![0.0; shared.reduced.nodes.len()]);
+    let (local, usable) = (reduced.gather(flows), reduced.scatter(network, &vec![1.0; reduced.arcs.len()], 0.0));
+    for destination in &shared.destinations {
+        for &(origin, amount) in &destination.origins {
+            lacking[origin] += amount;
+            lacking[destination.node] -= amount;
+        }
+    }
+    let name =
+        |node: usize| network.name(node.checked_sub(network.node_count()).map_or(node, |zone| network.zones()[zone]));
+    let at_node =
+        |node: usize| (lacking[node] + reduced.inflow(&local, node) - reduced.outflow(&local, node)).abs() / scale;
+    let on_arc = |arc: usize| {
+        (problem.lower(arc) - flows[arc]).max(flows[arc] - if usable[arc] > 0.0 { frozen.upper(arc) } else { 0.0 })
+            / scale
+    };
+    let worst = |count: usize, breach: &dyn Fn(usize) -> f64| {
+        (0..count).max_by(|&a, &b| breach(a).total_cmp(&breach(b))).unwrap_or(0)
+    };
+    let (node, arc) = (worst(lacking.len(), &at_node), worst(flows.len(), &on_arc));
+    let violation = at_node(node).max(on_arc(arc));
+    let mut fault = if at_node(node) > on_arc(arc) {
+        format!("flow is not conserved at \"{}\"", name(node))
+    } else {
+        out_of_bounds(problem, arc)
+    };
+    let priced = Priced::audited(reduced, &local, &[])?;
+    let (energy, mut gap) =
+        (frozen.costs(&(0..flows.len()).collect::<Vec<_>>()).energies(flows)?.iter().sum::<f64>(), None);
+    if violation <= DEFAULT_TOLERANCE && frozen.curvature().is_convex() {
+        gap = if reduced.bounds.is_empty() {
+            let spent: f64 = local.iter().zip(priced.marginal.iter()).map(|(flow, cost)| flow * cost).sum();
+            shared.least_cost(&priced.marginal).map(|least| spent - least)
+        } else {
+            let best = *Solver::default().solve(&frozen)?.require_converged()?.certificate();
+            Some(energy - best.objective + best.gap)
+        };
+        fault = "these totals cost less than the trips' shortest paths, so they do not carry the trips".to_owned();
+    }
+    let is_feasible = violation <= DEFAULT_TOLERANCE && gap.is_none_or(|gap| gap >= -BELOW_MINIMUM * energy);
+    let (free_energy, gap) = (
+        if problem.beta == f64::INFINITY { energy } else { f64::NAN },
+        gap.filter(|_| is_feasible).map(|gap| gap.max(0.0)),
+    );
+    Ok(Score {
+        free_energy,
+        energy,
+        entropy: f64::NAN,
+        violation,
+        is_feasible,
+        fault: (!is_feasible).then_some(fault),
+        gap,
+    })
 }
 
 fn out_of_bounds(problem: &Problem<'_>, arc: usize) -> String {

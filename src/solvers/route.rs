@@ -1,6 +1,6 @@
 //! Choosing a route, and falling back to the other.
 
-use super::direct::{Direct, Method};
+use super::direct::{Direct, Method, require_small};
 use super::fixed_point::{FixedPoint, Scheme};
 use super::search::search;
 use super::settings::Settings;
@@ -97,7 +97,10 @@ impl Solver {
         let has_prices = problem.is_bounded()
             || problem.demand.has_fixed_demands()
             || (problem.shape().has_kinks() && problem.beta > 0.0);
-        let prefers_direct = is_ground_state || (has_prices && problem.curvature().is_convex());
+        let prefers_direct = match problem.demand.has_trips() {
+            true => has_prices && require_small(problem).is_ok(),
+            false => is_ground_state || (has_prices && problem.curvature().is_convex()),
+        };
         let [first, second] =
             if prefers_direct { [Route::Direct, Route::FixedPoint] } else { [Route::FixedPoint, Route::Direct] };
         let tried = by(first);
@@ -110,7 +113,8 @@ impl Solver {
             _ => return tried,
         };
         let (mut solution, retried) = match (tried, by(second)) {
-            (_, Err(error @ Error::Callback(_))) | (Ok(_), Err(error @ Error::Energy { .. })) => return Err(error),
+            (_, Err(error @ (Error::Callback(_) | Error::Infeasible { .. })))
+            | (Ok(_), Err(error @ Error::Energy { .. })) => return Err(error),
             (Ok(tried), Ok(retried))
                 if retried.status() != Status::Stopped
                     && tried.certificate().error() <= retried.certificate().error() =>

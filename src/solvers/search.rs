@@ -10,7 +10,7 @@ use crate::base::parallel::{largest, tabulate};
 use crate::base::random::seeded;
 use crate::chain::Chain;
 use crate::model::problem::Problem;
-use crate::presolve::Reduced;
+use crate::presolve::{Reduced, Shared};
 use crate::solution::{LocalMinimum, Solution, Status};
 
 const DEFAULT_STARTS: usize = 8;
@@ -52,7 +52,12 @@ pub(super) fn search(solver: &Solver, problem: &Problem<'_>) -> Result<Solution>
         .without_bounds()
         .value(problem.flow_scale() / problem.demand.sent())
         .with_shape(problem.shape());
-    let reduced = if problem.demand.has_trips() { Reduced::shared(&relaxed) } else { Reduced::new(&relaxed) }.ok();
+    let reduced = if problem.demand.has_trips() {
+        Shared::new(&relaxed).map(|shared| shared.reduced)
+    } else {
+        Reduced::new(&relaxed)
+    }
+    .ok();
     for index in 1..starts {
         let Some(reduced) = reduced.as_ref().filter(|_| best.1.status() != Status::Stopped) else { break };
         let start = random_start(reduced, solver.seed, index - usize::from(!solver.settings.has_start()))?;

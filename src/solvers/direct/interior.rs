@@ -16,43 +16,12 @@ use super::barriers::{Barriers, Pair, complementarity, longest_step};
 use super::objective::{FreeEnergy, StructuredHessian};
 use super::purify::purified;
 use super::step::{NewtonSystem, Step, Structure};
+use super::tuning::*;
 use crate::base::error::Result;
 use crate::base::parallel::{largest, sum, tabulate};
 use crate::certify::{Certificate, Priced};
 use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
-use crate::solvers::line_search::Backtracking;
-
-/// The barrier falls to this share of F. Flows near a bound err by its square root.
-const LAST_GAP: f64 = 1e-15;
-/// A given start is moved this share of the flow value inside its bounds, and gets a barrier to match.
-const WARM_MARGIN: f64 = 1e-3;
-/// The share of the way to the nearest bound that a step may go.
-const TO_BOUNDARY: f64 = 0.995;
-/// The most by which one step lowers the barrier.
-const LEAST_CENTRING: f64 = 1e-3;
-/// While F still falls fast, as for high powers, the barrier stays above this share of its fall.
-const BARRIER_PER_FALL: f64 = 0.01;
-/// The barrier aims at this share of its floor, so that it gets below it.
-const BELOW_FLOOR: f64 = 0.3;
-/// A toll of this many barriers per flow value keeps the barrier from driving flow round free cycles.
-const TOLL: f64 = 0.1;
-/// At T = 0 a free cycle has no curvature, and rounding would send flow round it. This share of F gives it some.
-const FROZEN_CURVATURE: f64 = 1e-10;
-/// A step is shortened until F bends at most twice as much as its Hessian said.
-const ALLOWED_BEND: f64 = 2.0;
-const SHORTENING: Backtracking = Backtracking { factor: 0.6, attempts: 60 };
-/// The certificate is costly, and is computed only within this factor of the tolerance.
-const CLOSE: f64 = 1e3;
-/// An error this far below the tolerance needs no improving.
-const ACCURATE: f64 = 1e-3;
-/// An imbalance below this share of the flow value is rounding.
-const BALANCED: f64 = 1e-12;
-/// A measure has improved if it falls to this share of its best.
-const PROGRESS: f64 = 0.9;
-/// Iterations without progress after which the method ends: before it has an answer, and after.
-const PATIENCE: usize = 40;
-const PATIENCE_WITH_ANSWER: usize = 6;
 
 type Tracked = IterState<Iterate, (), (), (), (), f64>;
 type Objective<'a> = Problem<FreeEnergy<'a>>;
@@ -150,7 +119,7 @@ impl<'a> Solver<FreeEnergy<'a>, Tracked> for InteriorPoint<'a, '_> {
         let model = self.model(objective, &at)?;
         self.system.factor(&at.flows, &model.hessian);
         let direction = self.predict_and_correct(&at, &model);
-        if !direction.is_finite() {
+        if !direction.step.is_finite() {
             self.run.record(self.reduced.problem.beta, model.value, f64::NAN);
             return Ok((state.param(at).terminate_with(exit("the step is not finite")), None));
         }
@@ -227,9 +196,7 @@ impl<'a> InteriorPoint<'a, '_> {
         let (gap, count) = (at.gap(), at.pairs.len().max(1) as f64);
         let affine = self.direction(at, model, &vec![0.0; at.pairs.len()], 0.0);
         let reach = longest_step(&at.pairs, &affine.pairs).min(1.0);
-        let by_mehrotra = (complementarity(&at.pairs, &affine.pairs, reach) / gap).powi(3);
-        let after_short_step = 0.5 * (1.0 - at.length).powi(2);
-        let centring = by_mehrotra.max(after_short_step).clamp(LEAST_CENTRING, 1.0);
+        let centring = centring(complementarity(&at.pairs, &affine.pairs, reach) / gap, at.length);
         let total =
             (centring * gap).max(BELOW_FLOOR * self.floor(model.value)).max(gap.min(BARRIER_PER_FALL * at.fall));
         let barrier = total / count;
@@ -261,7 +228,7 @@ impl<'a> InteriorPoint<'a, '_> {
         direction: &Direction,
     ) -> Outcome<Iterate> {
         let (reduced, change) = (self.reduced, &direction.step.flows);
-        let rounding = 50.0 * f64::EPSILON * sum(change.len(), |arc| (model.gradient[arc] * change[arc]).abs());
+        let rounding = BEND_ROUNDING * sum(change.len(), |arc| (model.gradient[arc] * change[arc]).abs());
         let allowed = ALLOWED_BEND * model.hessian.along(reduced, &at.flows, change) + rounding;
         let flows_after = |length: f64| {
             tabulate(change.len(), |arc| {
@@ -329,12 +296,6 @@ impl<'a> InteriorPoint<'a, '_> {
         let mut prices = tabulate(reduced.bounds.len(), |arc| if reduced.is_pinned(arc) { closing(arc) } else { 0.0 });
         self.barriers.add_prices(&at.pairs, &at.flows, &mut prices);
         prices
-    }
-}
-
-impl Direction {
-    fn is_finite(&self) -> bool {
-        self.step.flows.iter().chain(&self.step.potentials).all(|change| change.is_finite())
     }
 }
 

@@ -11,11 +11,14 @@ mod objective;
 mod purify;
 mod sensitivity;
 mod step;
+mod trips;
+mod tuning;
 
 pub use handover::Objective;
 pub(super) use objective::StructuredHessian;
 pub(crate) use sensitivity::sensitivity_of_steps;
 pub(super) use step::{NewtonSystem, Structure};
+pub(crate) use trips::require_small;
 
 use crate::base::error::Result;
 use crate::base::names::named;
@@ -75,6 +78,9 @@ impl Direct {
             Method::InteriorPoint => (Route::Direct, self.settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT)),
             Method::Lbfgs => (Route::Lbfgs, self.settings.begin(1e-6, 100)),
         };
+        if problem.demand.has_trips() && self.method == Method::InteriorPoint {
+            return trips::solve(problem, run);
+        }
         let reduced = Reduced::new(problem)?;
         let start = self.settings.start_on(&reduced)?;
         let mut point = match self.method {

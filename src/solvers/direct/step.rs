@@ -138,9 +138,18 @@ impl<'a> NewtonSystem<'a> {
         if (0..left.len()).all(is_small) {
             return;
         }
-        let correction = self.solve(&vec![0.0; step.flows.len()], &left);
-        step.flows.iter_mut().zip(correction.flows).for_each(|(change, more)| *change += more);
-        step.potentials.iter_mut().zip(correction.potentials).for_each(|(change, more)| *change += more);
+        step.add(&self.solve(&vec![0.0; step.flows.len()], &left));
+    }
+}
+
+impl Step {
+    pub fn add(&mut self, other: &Self) {
+        self.flows.iter_mut().zip(&other.flows).for_each(|(change, more)| *change += more);
+        self.potentials.iter_mut().zip(&other.potentials).for_each(|(change, more)| *change += more);
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.flows.iter().chain(&self.potentials).all(|change| change.is_finite())
     }
 }
 
@@ -150,8 +159,9 @@ impl StructuredHessian {
         sum(reduced.graph.node_count(), |node| {
             let growth = reduced.outflow(change, node) / reduced.outflow(flows, node);
             let bend = |arc: usize| {
-                self.curvatures[arc] * change[arc].powi(2)
-                    + self.temperature * (change[arc] - flows[arc] * growth).powi(2) / flows[arc]
+                let heat =
+                    if self.temperature > 0.0 { (change[arc] - flows[arc] * growth).powi(2) / flows[arc] } else { 0.0 };
+                self.curvatures[arc] * change[arc].powi(2) + self.temperature * heat
             };
             reduced.graph.leaving(node).map(bend).sum()
         })
