@@ -1,9 +1,9 @@
 //! Jobs over all pairs, whole or in parts.
 
 use pyo3::prelude::*;
-use thermopath::Result;
 use thermopath::analysis::{self, Centrality, Distance, PResistance, Part, Shard};
 use thermopath::report::Report as Native;
+use thermopath::{NodeSets, Result};
 
 use crate::energy::Energy;
 use crate::network::Network;
@@ -109,17 +109,33 @@ pub fn merge(py: Python<'_>, parts: Vec<Vec<u8>>) -> PyResult<Report> {
     })
 }
 
-#[pyfunction]
-pub fn p_resistance(
-    py: Python<'_>,
-    network: &Network,
-    pair: Option<(usize, usize)>,
+/// `None` leaves the library's default.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct ResistanceRequest {
+    sources: Vec<usize>,
+    targets: Vec<usize>,
+    sites: Option<Vec<(String, usize)>>,
     exponents: Vec<f64>,
+    tolerance: Option<f64>,
+    approximate: bool,
     threads: Option<usize>,
-) -> PyResult<Report> {
-    let network = network.0.clone();
+}
+
+#[pyfunction]
+pub fn p_resistance(py: Python<'_>, network: &Network, request: ResistanceRequest) -> PyResult<Report> {
+    let (network, ResistanceRequest { sources, targets, sites, exponents, tolerance, approximate, threads }) =
+        (network.0.clone(), request);
     run(py, threads, move |cancel| {
-        Native::of_resistances(&PResistance::new(&network).with_progress(cancel.progress()), pair, &exponents)
-            .map(Report::from)
+        let exact = PResistance::new(&network).with_progress(cancel.progress());
+        let resistance = if approximate {
+            exact.approximate()
+        } else {
+            tolerance.into_iter().try_fold(exact, PResistance::with_tolerance)?
+        };
+        Ok(Report::from(match sources.is_empty() && targets.is_empty() {
+            true => Native::of_resistances_among(&resistance, sites.map(NodeSets::new).as_ref(), &exponents)?,
+            false => Native::of_resistances_between(&resistance, &sources, &targets, &exponents)?,
+        }))
     })
 }

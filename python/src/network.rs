@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use thermopath::io::{EdgeTable, FileFormat, ReadOptions};
-use thermopath::{Direction, Edge, NetworkBuilder, Raster};
+use thermopath::io::{EdgeTable, FileFormat, Noted, ReadOptions};
+use thermopath::nalgebra::DMatrix;
+use thermopath::{Direction, Edge, NetworkBuilder, NodeSets, Raster};
 
 use crate::errors::exception;
 use crate::running::run;
@@ -15,6 +16,18 @@ use crate::running::run;
 pub struct Network(pub thermopath::Network);
 
 type Shape = (usize, usize);
+/// Each node with the name of its set, and any notes.
+type Members = (Vec<(String, usize)>, Vec<String>);
+
+fn members(sets: Noted<NodeSets>) -> Members {
+    let named = sets.value.names().iter().zip(sets.value.members());
+    (named.flat_map(|(name, nodes)| nodes.iter().map(|&node| (name.clone(), node))).collect(), sets.notes)
+}
+
+fn raster(values: PyReadonlyArray2<'_, f64>) -> PyResult<Raster> {
+    let values = values.as_array();
+    Raster::new(values.nrows(), values.ncols(), values.iter().copied().collect()).map_err(exception)
+}
 
 /// A column of a table.
 #[derive(FromPyObject)]
@@ -38,6 +51,7 @@ pub fn read_options((options, parameters): &Options) -> thermopath::Result<ReadO
             "affinity" => options.with_affinity(value),
             "conductance" => options.with_conductance(value),
             "average" => options.with_average(value.parse()?),
+            "knn" => options.with_nearest(value.parse().unwrap_or(0)),
             "walk" => options.with_walk(value.parse()?),
             "capacity" => options.with_capacity(value),
             "min_flow" => options.with_min_flow(value),
@@ -92,7 +106,7 @@ impl Network {
         }
         for (name, values) in columns {
             table = match values {
-                Values::Numbers(numbers) => table.with_numbers(&name, numbers.to_vec()?),
+                Values::Numbers(numbers) => table.with_numbers(&name, numbers.as_array().to_vec()),
                 Values::Text(texts) => table.with_text(&name, texts),
             }
             .map_err(exception)?;
@@ -105,6 +119,23 @@ impl Network {
     #[staticmethod]
     fn read(py: Python<'_>, path: PathBuf, options: Options) -> PyResult<(Self, Vec<String>)> {
         run(py, None, move |_| read_options(&options)?.read(path).map(|loaded| (Self(loaded.network), loaded.notes)))
+    }
+
+    #[staticmethod]
+    fn from_points(
+        py: Python<'_>,
+        labels: Vec<String>,
+        points: PyReadonlyArray2<'_, f64>,
+        k: usize,
+        options: Options,
+    ) -> PyResult<(Self, Vec<String>)> {
+        let points = points.as_array();
+        let points = DMatrix::from_row_iterator(points.nrows(), points.ncols(), points.iter().copied());
+        run(py, None, move |_| {
+            let loaded =
+                read_options(&options)?.read_table("the points", &EdgeTable::of_points(labels, &points, k)?)?;
+            Ok((Self(loaded.network), loaded.notes))
+        })
     }
 
     /// Arcs from a matrix's entries. Without `labels`, nodes are labelled by number.
@@ -144,14 +175,13 @@ impl Network {
         neighbours: Option<String>,
         average: Option<String>,
     ) -> PyResult<Self> {
-        let values = values.as_array();
-        let raster = Raster::new(values.nrows(), values.ncols(), values.iter().copied().collect());
+        let raster = raster(values)?;
         run(py, None, move |_| {
             let (cells, neighbours) =
                 (cells.map(|name| name.parse()).transpose()?, neighbours.map(|name| name.parse()).transpose()?);
             let average = average.map(|name| name.parse()).transpose()?;
             thermopath::Network::from_raster_averaging(
-                &raster?,
+                &raster,
                 cells.unwrap_or_default(),
                 neighbours.unwrap_or_default(),
                 average,
@@ -220,10 +250,22 @@ impl Network {
     }
 
     fn sample_raster(&self, layer: PyReadonlyArray2<'_, f64>) -> PyResult<Vec<f64>> {
-        let layer = layer.as_array();
-        Raster::new(layer.nrows(), layer.ncols(), layer.iter().copied().collect())
-            .and_then(|layer| self.0.sample_raster(&layer))
-            .map_err(exception)
+        self.0.sample_raster(&raster(layer)?).map_err(exception)
+    }
+
+    fn sets_of_raster(&self, layer: PyReadonlyArray2<'_, f64>) -> PyResult<Members> {
+        NodeSets::of_raster(&self.0, &raster(layer)?).map(members).map_err(exception)
+    }
+
+    fn read_sets(&self, path: PathBuf, are_regions: bool) -> PyResult<Members> {
+        let read = if are_regions { ReadOptions::read_regions } else { ReadOptions::read_sites };
+        read(&ReadOptions::default(), &self.0, path).map(members).map_err(exception)
+    }
+
+    /// The merged network, and each node's number in it.
+    fn with_regions(&self, py: Python<'_>, members: Vec<(String, usize)>) -> PyResult<(Self, Vec<usize>)> {
+        let (network, regions) = (self.0.clone(), NodeSets::new(members));
+        run(py, None, move |_| Ok((Self(network.with_regions(&regions)?), network.nodes_with_regions(&regions)?)))
     }
 
     fn read_weights(&self, path: PathBuf) -> PyResult<(Vec<f64>, Vec<String>)> {

@@ -1,9 +1,10 @@
-//! One source and target, and all that can be asked about them.
+//! One problem, and all that can be asked about them.
 
 use pyo3::prelude::*;
 use thermopath::analysis::{self, Paths, Sweep};
+use thermopath::io::{Noted, ReadOptions};
 use thermopath::report::Report as Native;
-use thermopath::{Result, Settings, Solver};
+use thermopath::{Demand, Result, Settings, Solver};
 
 use crate::energy::Energy;
 use crate::errors::exception;
@@ -17,12 +18,19 @@ enum Bounds {
     ByArc(Vec<f64>),
 }
 
+#[derive(FromPyObject)]
+enum Amounts<T> {
+    File(std::path::PathBuf),
+    Listed(Vec<T>),
+}
+
 /// `None` leaves the library's default.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 struct Statement {
-    source: usize,
-    target: usize,
+    supplies: Amounts<(usize, f64)>,
+    targets: Vec<usize>,
+    trips: Option<Amounts<(usize, usize, f64)>>,
     beta: Option<f64>,
     value: Option<f64>,
     forbid_nodes: Vec<usize>,
@@ -51,13 +59,35 @@ pub struct Problem {
     solver: Solver,
     settings: Settings,
     threads: Option<usize>,
+    /// What the readers of its files assumed.
+    #[pyo3(get)]
+    notes: Vec<String>,
 }
 
 impl Statement {
-    fn problem(self, network: &thermopath::Network, energy: &Energy) -> Result<thermopath::Problem<'static>> {
+    fn problem(
+        self,
+        network: &thermopath::Network,
+        energy: &Energy,
+        notes: &mut Vec<String>,
+    ) -> Result<thermopath::Problem<'static>> {
         type Own = thermopath::Problem<'static>;
         let label = |node: usize| network.label(node).unwrap_or_default();
-        let mut problem = Own::between(network, self.source, self.target)?.energy(energy.0.clone());
+        let mut noted = |read: Noted<Demand>| {
+            notes.extend(read.notes);
+            read.value
+        };
+        let with = |demand: Demand| Own::for_demand(network, demand.with_targets(self.targets.iter().copied()));
+        let problem = match (self.trips, self.supplies) {
+            (Some(Amounts::File(path)), _) => with(noted(ReadOptions::default().read_trips(network, path)?)),
+            (Some(Amounts::Listed(trips)), _) => with(Demand::of_trips(trips)),
+            (None, Amounts::File(path)) => with(noted(ReadOptions::default().read_supplies(network, path)?)),
+            (None, Amounts::Listed(supplies)) => match (&supplies[..], &self.targets[..]) {
+                (&[(source, 1.0)], &[target]) => Own::between(network, source, target),
+                _ => with(Demand::default().with_supplies(supplies)),
+            },
+        };
+        let mut problem = problem?.energy(energy.0.clone());
         problem = self.beta.into_iter().fold(problem, Own::beta);
         problem = self.value.into_iter().fold(problem, Own::value);
         problem = self.forbid_nodes.into_iter().try_fold(problem, |problem, node| problem.forbid_node(label(node)))?;
@@ -111,7 +141,9 @@ impl Problem {
     fn new(network: &Network, energy: &Energy, statement: Statement, method: Method) -> PyResult<Self> {
         let threads = method.threads;
         let (solver, settings) = method.solver().map_err(exception)?;
-        Ok(Self { problem: statement.problem(&network.0, energy).map_err(exception)?, solver, settings, threads })
+        let mut notes = Vec::new();
+        let problem = statement.problem(&network.0, energy, &mut notes).map_err(exception)?;
+        Ok(Self { problem, solver, settings, threads, notes })
     }
 
     fn solve(&self, py: Python<'_>) -> PyResult<Report> {

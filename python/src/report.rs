@@ -79,6 +79,18 @@ impl Report {
         self.0.solution.as_ref().map(|solution| PyArray1::from_slice(py, solution.flows()))
     }
 
+    /// A table that is computed on request, or `None` if the solution is no longer at hand.
+    fn extra(&self, py: Python<'_>, table: String) -> PyResult<Option<Self>> {
+        self.run(py, move |content| {
+            let add = if table == "trips" { Native::with_trips } else { Native::with_coupling };
+            content.solution.as_ref().map(|solution| add(content.whole().clone(), solution).map(Self::from)).transpose()
+        })
+    }
+
+    fn flows_to<'py>(&self, py: Python<'py>, destination: usize) -> Option<Bound<'py, PyArray1<f64>>> {
+        self.0.solution.as_ref()?.flows_to(destination).map(|flows| PyArray1::from_slice(py, flows))
+    }
+
     fn notes(&self) -> Vec<String> {
         self.0.first.notes().to_vec()
     }

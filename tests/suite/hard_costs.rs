@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
-use thermopath::{Error, Problem, Route, Sampled, Solver, Variables};
+use thermopath::{Error, Problem, Route, Sampled, Solution, Solver, Variables};
 
 use crate::common::{messy_network, random, wanted};
 use crate::referee::Statement;
@@ -106,6 +106,19 @@ pub enum Fate {
 
 pub const ROUTES: [Route; 3] = [Route::Auto, Route::FixedPoint, Route::Direct];
 
+/// Shows a run's steps if one seed was asked for.
+pub fn trace(solution: &Solution) {
+    if std::env::var("THERMOPATH_SEED").is_ok() {
+        let steps: Vec<String> = solution
+            .history()
+            .iter()
+            .take(400)
+            .map(|step| format!("{:.0e}:{:.0e}", step.beta, step.residual))
+            .collect();
+        println!("{solution:?}\n{}", steps.join(" "));
+    }
+}
+
 /// No converged flow may be infeasible, misreport its F, or be beaten by another feasible flow beyond its gap.
 pub fn judge(problem: &Problem<'_>, statement: &Statement, cost: &Cost, value: f64) -> Fate {
     let (phi, mut found) = (cost.at(value), Vec::new());
@@ -121,11 +134,7 @@ pub fn judge(problem: &Problem<'_>, statement: &Statement, cost: &Cost, value: f
             Err(error) => return Fate::Wrong(format!("{route}: {error}")),
             Ok(solution) => Some(solution),
         };
-        if std::env::var("THERMOPATH_SEED").is_ok() {
-            let steps = solution.iter().flat_map(|solution| solution.history()).take(400);
-            let steps: Vec<String> = steps.map(|step| format!("{:.0e}:{:.0e}", step.beta, step.residual)).collect();
-            println!("{solution:?}\n{}", steps.join(" "));
-        }
+        solution.iter().for_each(trace);
         found.push(solution.filter(|solution| solution.is_converged()));
     }
     let mut values = Vec::new();

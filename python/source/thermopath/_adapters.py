@@ -153,7 +153,7 @@ def from_pandas(table: Any, options: Mapping[str, Any]) -> Adapted:
     if not any(role in options for role in ENDS) and is_square_frame(table):
         allow_only(options, (), "a table with the same labels on its rows and columns")
         names = list(table.columns)
-        return _from_entries(names, *_entries(table.loc[names].to_numpy()), None)
+        return _from_entries(names, *entries(table.loc[names].to_numpy()), None)
     if table.index.nlevels > 1 or table.index.name is not None:
         table = table.reset_index(allow_duplicates=True)
     names = list(table.columns)
@@ -186,7 +186,7 @@ def _from_entries(
     return _native.Network.from_entries(len(nodes), labels, ends, resistances, affinities), nodes
 
 
-def _entries(matrix: Any) -> tuple[NDArray[Any], NDArray[Any], Floats]:
+def entries(matrix: Any) -> tuple[NDArray[Any], NDArray[Any], Floats]:
     """The stored entries of a sparse matrix, or those of a dense one that are not 0, NaN or ∞."""
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"a matrix of the shape {matrix.shape} is not square; for a raster, pass cells=")
@@ -208,7 +208,7 @@ def _entries(matrix: Any) -> tuple[NDArray[Any], NDArray[Any], Floats]:
 
 def from_matrix(matrix: Any, options: Mapping[str, Any]) -> Adapted:
     allow_only(options, ["walk_matrix"], "a matrix")
-    tails, heads, resistances = _entries(matrix)
+    tails, heads, resistances = entries(matrix)
     if not resistances.all():
         warn_of(["the matrix: an entry that is stored as 0 is an arc of zero resistance; eliminate_zeros() removes it"])
     walk, affinities = options.get("walk_matrix"), None
@@ -217,7 +217,7 @@ def from_matrix(matrix: Any, options: Mapping[str, Any]) -> Adapted:
         if walk.shape != matrix.shape:
             raise InputError(f"the walk has the shape {walk.shape}, but the resistances have {matrix.shape}")
         stored = tails.astype(np.int64) * matrix.shape[0] + heads
-        tails, heads, affinities = _entries(walk)
+        tails, heads, affinities = entries(walk)
         # As in a file, a dense matrix's zero is a resistance where W steps, but a sparse one must hold the entry.
         for arc in np.flatnonzero(~np.isin(tails.astype(np.int64) * matrix.shape[0] + heads, stored) & (affinities != 0))[:1]:
             if is_sparse(matrix):
@@ -241,3 +241,15 @@ def from_file(path: Any, options: Mapping[str, Any]) -> Adapted:
     network, notes = _native.Network.read(path, native_options(options))
     warn_of(notes)
     return network, None
+
+
+def from_points(points: Any, options: Mapping[str, Any]) -> Adapted:
+    """The nodes are a data frame's index, or else the rows' numbers."""
+    allow_only(options, ("knn", *VALUES), "points")
+    values = floats(points, "the points' coordinates")
+    if values.ndim != 2:
+        raise InputError(f"the points have the shape {values.shape}, but must be a row of coordinates each")
+    nodes = list(points.index) if is_a(points, "pandas", "DataFrame") else range(len(values))
+    network, notes = _native.Network.from_points(labels_of(nodes), values, options["knn"], native_options(options))
+    warn_of(notes)
+    return network, nodes

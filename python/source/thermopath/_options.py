@@ -32,6 +32,8 @@ class Reading(TypedDict, total=False):
     average: Literal["resistance", "conductance"]
     neighbours: Literal[4, 8]
     positions: Mapping[Any, Any] | ArrayLike
+    knn: int
+    regions: Any
     input_format: str
     header: bool
     comments: bool
@@ -48,7 +50,7 @@ class Running(Reading, total=False):
 def require_known(options: Mapping[str, Any], known: Iterable[str]) -> None:
     for name in options.keys() - set(known):
         raise TypeError(f"unexpected keyword argument {name!r}")
-    for name in ("threads", "seed", "max_iterations", "starts"):
+    for name in ("threads", "seed", "max_iterations", "starts", "knn"):
         require_count(name, options.get(name))
 
 

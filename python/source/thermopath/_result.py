@@ -90,16 +90,25 @@ class Result:
         self, path: FilePath | None = None, *, table: str | None = None, show: str | None = None, seed: int = 0
     ) -> Picture:
         """Draws the result, also to an .svg or .png file. `show` names a column, such as "net_flow"."""
-        return Picture(self._report.plot(path, table, show, seed))
+        return Picture(self._holding(table).plot(path, table, show, seed))
 
     def save(self, path: FilePath, *, table: str | None = None, show: str | None = None) -> None:
         """Writes the result as the command does, in the format of the extension: csv, tsv, json, graphml, asc or tif."""
-        if not self._report.save(path, table, show):
+        if not self._holding(table).save(path, table, show):
             warn_of([f"{path} gets the table for people, which is cut short; name it .csv, .tsv or .json for all rows"])
+
+    def _holding(self, table: str | None) -> _native.Report:
+        """The report, with a table that is only computed on request."""
+        if table not in ("coupling", "trips"):
+            return self._report
+        report = self._report.extra(table)
+        if report is None:
+            raise InputError(f"only a solution that was not pickled can compute the table {table!r}; solve again")
+        return report
 
     def _field(self, name: str) -> Any:
         if name not in self._fields:
-            self._fields[name] = self._report.field(name)
+            self._fields[name] = self._holding(name).field(name)
         return self._fields[name]
 
     def _table(self, name: str) -> dict[str, Any]:
@@ -109,6 +118,8 @@ class Result:
         return table
 
     def _nodes_at(self, numbers: Any) -> list[Hashable]:
+        if isinstance(numbers, list):
+            return numbers
         return [self.network.nodes[number] for number in numbers.tolist()]
 
     def _repr_svg_(self) -> str | None:
@@ -118,11 +129,12 @@ class Result:
             return None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"report": self._report.to_bytes(), "nodes": self.network._nodes}
+        return {"report": self._report.to_bytes(), "nodes": self.network._nodes, "members": self.network._members}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         report, network = _native.Report.from_bytes(state["report"]), Network.__new__(Network)
         network._native, network._nodes = report.network(), state["nodes"]
+        network._members = state.get("members", {})
         Result.__init__(self, network, report)
 
     def __str__(self) -> str:

@@ -1,7 +1,7 @@
 """The keyword options that describe a problem and its solver. One that is left out has the library's default."""
 
 from collections.abc import Hashable, Iterable
-from typing import Literal
+from typing import Any, Literal
 
 from ._options import ByArc, Running
 from .energy import EnergyLike
@@ -16,6 +16,8 @@ class Model(Running, total=False):
 class Solving(Model, total=False):
     """The constraints and the solver's settings. See `solve`."""
 
+    supply: Any
+    trips: Any
     value: float
     forbid_nodes: Iterable[Hashable]
     forbid_arcs: Iterable[tuple[Hashable, Hashable]]

@@ -1,13 +1,16 @@
 """Centralities, distances and p-resistances."""
 
-from collections.abc import Hashable, Iterable
+import os
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Literal, TypeAlias, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
+from ._adapters import labels_of
 from ._cluster import Job
-from ._options import Running, require_count, require_known, to_beta, vector
+from ._options import Running, flag, require_count, require_known, to_beta, vector
 from ._settings import Model
 from .errors import InputError
 from .network import network_of
@@ -73,13 +76,42 @@ def distance(
 
 
 def p_resistance(
-    network: Any, source: Hashable = None, target: Hashable = None, *, p: ArrayLike = 2, **options: Unpack[Running]
+    network: Any,
+    source: Any = None,
+    target: Any = None,
+    *,
+    p: ArrayLike = 2,
+    nodes: Any = None,
+    tolerance: float | None = None,
+    approximate: bool = False,
+    **options: Unpack[Running],
 ) -> Resistances:
-    """R_p = min Σ r |i|^p over unit flows, for one or several p ≥ 1, between two nodes or between all pairs."""
+    """R_p = min Σ r |i|^p over unit flows, for one or several p ≥ 1, between two ends or between many pairs.
+
+    An end that is a list or a set of nodes is short-circuited. `nodes` keeps to the pairs among a list of nodes, a
+    mapping of names to such lists, a raster of ids or a file. A pair is done once its bounds are within `tolerance`.
+    With `approximate` they are those of the ordinary current, from one factorisation.
+    """
     require_known(options, Running.__annotations__)
-    if (source is None) != (target is None):
-        raise InputError("give both source and target, or neither for all pairs")
+    if (source is None) != (target is None) or (source is not None and nodes is not None):
+        raise InputError("give both source and target, or neither for all pairs or those of some nodes")
     network = network_of(network, options)
-    pair = None if source is None else (network.index(source), network.index(target))
-    report = _native.p_resistance(network._native, pair, vector(p, "the exponents"), options.get("threads"))
-    return Resistances(network, report)
+
+    def numbers(end: Any) -> list[int]:
+        return [network.index(node) for node in (end if isinstance(end, list | set | range | np.ndarray) else [end])]
+
+    if nodes is None or isinstance(nodes, str | os.PathLike) or (isinstance(nodes, np.ndarray) and nodes.ndim == 2):
+        sites = None if nodes is None else network._sets(nodes, are_regions=False)
+    else:
+        named = nodes if isinstance(nodes, Mapping) else {node: node for node in nodes}
+        sites = [(name, node) for name, end in zip(labels_of(list(named)), named.values(), strict=True) for node in numbers(end)]
+    request = {
+        "sources": [] if source is None else numbers(source),
+        "targets": [] if target is None else numbers(target),
+        "sites": sites,
+        "exponents": vector(p, "the exponents"),
+        "tolerance": tolerance,
+        "approximate": flag("approximate", approximate),
+        "threads": options.get("threads"),
+    }
+    return Resistances(network, _native.p_resistance(network._native, request))

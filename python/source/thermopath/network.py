@@ -24,9 +24,11 @@ class Network:
       and `source_column` and `target_column` name its ends.
     - a square SciPy or NumPy matrix of resistances, with nodes from 0. `walk_matrix` gives W.
     - a NumPy array with `cells="resistance"`, `"conductance"` or `"affinity"`: a raster, whose nodes are `(row, column)`.
+    - an array or a data frame of points with `knn=K`, which joins each to its K nearest by the column `length`.
     - the path of any file that the command reads. Its flags are options here, and its nodes are strings.
 
     `walk="inverse-resistance"` makes the walk follow 1/r. `positions` gives each node's place in pictures.
+    `regions` merges nodes: it maps each node to its region's name, or is a raster or a file of regions.
     """
 
     def __init__(self, data: Any, **options: Unpack[Reading]) -> None:
@@ -35,6 +37,8 @@ class Network:
             name: value for name, value in options.items() if value is not None or name in _adapters.VALUES
         }
         walk, positions = rest.get("walk", "affinity"), rest.pop("positions", None)
+        regions = rest.pop("regions", None)
+        self._members: dict[Hashable, int] = data._members if isinstance(data, Network) else {}
         self._native: _native.Network
         self._nodes: Sequence[Hashable] | None
         if walk not in ("affinity", "inverse-resistance"):
@@ -50,6 +54,37 @@ class Network:
             if points.shape[1:] != (2,):
                 raise InputError(f"the positions have the shape {points.shape}, but must be pairs of x and y")
             self._native = self._native.with_positions(points.tolist())
+        if regions is not None:
+            self._merge(regions)
+
+    def _merge(self, regions: Any) -> None:
+        """Each region becomes one node under its name, which its members still find."""
+        if hasattr(regions, "items"):
+            names = {str(name): name for _, name in regions.items()}
+            members = [(str(name), self.index(node)) for node, name in regions.items()]
+        else:
+            members = self._sets(regions, are_regions=True)
+            names = {name: int(name) if name.isdigit() else name for name, _ in members}
+        self._native, numbers = self._native.with_regions(members)
+        if self._nodes is not None:
+            labels, nodes = self._native.labels(), dict(zip(numbers, self._nodes, strict=True))
+            nodes |= {numbers[node]: names.get(labels[numbers[node]], labels[numbers[node]]) for _, node in members}
+            self._members = {node: numbers[old] for node, old in self._members.items()}
+            self._members |= {self._nodes[node]: numbers[node] for _, node in members}
+            self._nodes = [nodes[number] for number in range(len(labels))]
+        for cached in ("nodes", "ends", "_numbers"):
+            self.__dict__.pop(cached, None)
+
+    def _sets(self, layer: Any, *, are_regions: bool) -> list[tuple[str, int]]:
+        """Each node with the name of its set, from a file or a raster."""
+        if isinstance(layer, str | os.PathLike):
+            members, notes = self._native.read_sets(layer, are_regions)
+        elif np.ndim(layer) == 2:
+            members, notes = self._native.sets_of_raster(floats(np.ma.filled(layer, 0), "the ids"))
+        else:
+            raise InputError("the regions must be a mapping of nodes, a raster or a file")
+        warn_of(notes)
+        return members
 
     @cached_property
     def nodes(self) -> Sequence[Hashable]:
@@ -108,7 +143,7 @@ class Network:
 
     @cached_property
     def _numbers(self) -> dict[Hashable, int]:
-        return {node: number for number, node in enumerate(self.nodes)}
+        return self._members | {node: number for number, node in enumerate(self.nodes)}
 
     def _by_arc(self, values: ByArc, what: str) -> Floats:
         """An array with one value per arc, from such an array or from a mapping of arcs."""
@@ -134,17 +169,18 @@ class Network:
             warn_of(notes)
             return read
         if hasattr(weights, "items"):
-            by_number = {self.index(node): weight for node, weight in weights.items()}
-            weights = [by_number.get(number, 0) for number in range(len(self.nodes))]
+            numbers = np.array([self.index(node) for node, _ in weights.items()], dtype=np.int64)
+            weights = np.bincount(numbers, vector([own for _, own in weights.items()], "the weights"), len(self.nodes))
         if np.ndim(weights) == 2:
             return self._native.sample_raster(floats(np.ma.filled(weights, 0), "the weights"))
         return list(vector(weights, "the weights").tolist())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"network": self._native.to_bytes(), "nodes": self._nodes}
+        return {"network": self._native.to_bytes(), "nodes": self._nodes, "members": self._members}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._native, self._nodes = _native.Network.from_bytes(state["network"]), state["nodes"]
+        self._members = state.get("members", {})
 
     def __repr__(self) -> str:
         return "Network({} nodes, {} arcs)".format(*self._native.size())
@@ -156,6 +192,8 @@ def _adapt(data: Any, options: Mapping[str, Any]) -> _adapters.Adapted:
         return data._native, data._nodes
     if isinstance(data, str | os.PathLike):
         return _adapters.from_file(data, options)
+    if "knn" in options:
+        return _adapters.from_points(data, options)
     if _adapters.is_a(data, "networkx", "Graph"):
         return _adapters.from_networkx(data, options)
     if _adapters.is_a(data, "igraph", "Graph"):

@@ -1,4 +1,4 @@
-"""Flows from one source to one target."""
+"""The flow of one problem: from a source to a target, between supplies and demands, or of many trips."""
 
 import os
 from collections.abc import Hashable, Iterable, Mapping
@@ -7,6 +7,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from . import _native
+from ._demand import demand_of
 from ._options import ByArc, FilePath, Running, flag, require_count, require_known, to_beta, vector
 from ._settings import Solving
 from .energy import native_energy
@@ -31,8 +32,7 @@ def _problem(
         return network._by_arc(values, name).tolist()
 
     statement = {
-        "source": network.index(source),
-        "target": network.index(target),
+        **demand_of(network, source, target, given),
         "beta": beta,
         "value": given.get("value"),
         "forbid_nodes": [network.index(node) for node in given.get("forbid_nodes", ())],
@@ -44,7 +44,9 @@ def _problem(
     method = {name: given.get(name) for name in _SETTINGS}
     method["start"] = network._by_arc(given["start"], "the starting flows").tolist() if "start" in given else None
     energy = native_energy(given.get("energy"), network, given.get("parameters"))
-    return network, _native.Problem(network._native, energy, statement, method)
+    problem = _native.Problem(network._native, energy, statement, method)
+    warn_of(problem.notes)
+    return network, problem
 
 
 def _converged(network: Network, report: _native.Report) -> Solution:
@@ -56,8 +58,8 @@ def _converged(network: Network, report: _native.Report) -> Solution:
 
 def solve(
     network: Any,
-    source: Hashable,
-    target: Hashable,
+    source: Hashable = None,
+    target: Any = None,
     *,
     beta: float | None = None,
     temperature: float | None = None,
@@ -68,6 +70,10 @@ def solve(
     `beta` (default 1) or `temperature` may be 0 or infinite. `energy` is "linear" (the default), "quadratic",
     "power:P", "bpr", a formula in x, columns and `parameters`, a callable on arrays, or an `Energy`. `value` is the
     amount of flow (1).
+
+    `target` may be a list of nodes, which all absorb. Instead of `source`, `supply` gives amounts as a mapping of
+    nodes, an array, a raster or a file; a negative one is a demand. Instead of both, `trips` is a mapping of
+    `(origin, destination)`, a matrix, a pandas table or a file.
 
     The constraints are `forbid_nodes`, `forbid_arcs`, `capacities` and `min_flows`; the last two map `(tail, head)`
     to a bound, or hold one per arc. `solver`, `scheme`, `tolerance`, `max_iterations`, `start`, `starts`, `seed` and
@@ -81,8 +87,8 @@ def solve(
 
 def compare(
     network: Any,
-    source: Hashable,
-    target: Hashable,
+    source: Hashable = None,
+    target: Any = None,
     *,
     beta: float | None = None,
     temperature: float | None = None,
@@ -95,23 +101,25 @@ def compare(
 
 def score_flow(
     network: Any,
-    source: Hashable,
-    target: Hashable,
-    flow: ByArc,
+    source: Hashable = None,
+    target: Any = None,
+    flow: ByArc | None = None,
     *,
     beta: float | None = None,
     temperature: float | None = None,
     **options: Unpack[Solving],
 ) -> Score:
     """The free energy, feasibility and gap of your own flow, given by arc or as a mapping of `(tail, head)`."""
+    if flow is None:
+        raise InputError("give the flow to score")
     network, problem = _problem(network, source, target, to_beta(beta, temperature), options)
     return Score(network, problem.score(network._by_arc(flow, "the flows")))
 
 
 def sweep(
     network: Any,
-    source: Hashable,
-    target: Hashable,
+    source: Hashable = None,
+    target: Any = None,
     *,
     beta: ArrayLike = (),
     p: ArrayLike = (),
@@ -135,8 +143,8 @@ def sweep(
 
 def sample_paths(
     network: Any,
-    source: Hashable,
-    target: Hashable,
+    source: Hashable = None,
+    target: Any = None,
     count: int = 100,
     *,
     beta: float | None = None,

@@ -14,7 +14,11 @@ __all__ = ["Centralities", "Comparison", "Distances", "Fit", "Resistances", "Res
 
 
 class Solution(Result):
-    """A flow, its free energy, and the `gap` that proves it. Its tables are arcs, nodes, history and local_minima."""
+    """A flow, its free energy, and the `gap` that proves it. 
+
+    Its tables are arcs, nodes, history and local_minima. Two more are computed on request: coupling, who sends how much
+    to whom, and trips, each pair's expected cost and steps.
+    """
 
     _MAIN_TABLE = "arcs"
     _SUMMARY = ("status", "free_energy", "expected_steps")
@@ -34,6 +38,7 @@ class Solution(Result):
     violation = Field[float]()
     net_flows = Field[Floats]("arcs", "net_flow")
     shadow_prices = Field[Floats | None]("arcs", "shadow_price")
+    marginal_costs = Field[Floats | None]("arcs", "marginal_cost")
     visits = Field[Floats]("nodes")
     potentials = Field[Floats]("nodes", "potential")
     local_minima = Field[Floats | None]("local_minima", "free_energy")
@@ -48,6 +53,20 @@ class Solution(Result):
         """The flow from one node straight to another, summed over parallel arcs."""
         is_between = (self.network.ends == [self.network.index(tail), self.network.index(head)]).all(axis=1)
         return float(self.flows[is_between].sum())
+
+    def flows_to(self, destination: Hashable) -> Floats:
+        """For trips, the flow on each arc that is bound for this node."""
+        flows = self._report.flows_to(self.network.index(destination))
+        if flows is None:
+            raise InputError(f"no trips lead to {destination!r}, or this solution was pickled")
+        return flows
+
+    def coupling(self) -> Any:
+        """Who sends how much to whom, as a SciPy sparse array with a row and a column for each node."""
+        from scipy.sparse import csr_array
+
+        table = self._table("coupling")
+        return csr_array((table["amount"], (table["source"], table["target"])), shape=(len(self.network.nodes),) * 2)
 
     def flow_matrix(self) -> Any:
         """The flow X as a SciPy sparse array."""
@@ -121,22 +140,32 @@ class Resistances(Result):
     p = Field[Floats]("results")
     resistance = Field[Floats]("results")
     root = Field[Floats]("results")
+    lower = Field[Floats | None]("results")
+    upper = Field[Floats | None]("results")
     flows = Field[Floats | None]("arcs", "flow")
+    potentials = Field[Floats | None]("nodes", "potential")
 
-    def matrix(self, p: float | None = None) -> Floats:
-        """For all pairs, the resistances at one `p` (by default the first), with a row for each source."""
+    @property
+    def sites(self) -> list[Hashable]:
+        """What the rows and columns of `matrix` stand for: the names of the chosen nodes, or else all nodes."""
+        return list(self.network.nodes if self._field("sites") is None else self._table("sites")["site"])
+
+    def matrix(self, p: float | None = None, column: str = "resistance") -> Floats:
+        """For many pairs, a column's values at one `p` (by default the first), with a row for each source.
+
+        scikit-learn takes it as `precomputed`. The column "root" is a metric.
+        """
         table = self._table("results")
-        if "source" not in table or (p is not None and p not in self.p):
-            raise InputError("these results do not hold all pairs at that p")
-        rows = self.p == (self.p[:1] if p is None else p)
-        sources, targets, matrix = (
-            table["source"][rows],
-            table["target"][rows],
-            np.zeros((len(self.network.nodes),) * 2),
-        )
+        if "source" not in table or column not in table or (p is not None and p not in self.p):
+            raise InputError(f"these results do not hold the {column} of all pairs at that p")
+        rows, ends = self.p == (self.p[:1] if p is None else p), [table["source"], table["target"]]
+        if isinstance(ends[0], list):
+            numbers = {site: number for number, site in enumerate(self.sites)}
+            ends = [np.array([numbers[site] for site in side], dtype=np.int64) for side in ends]
+        matrix = np.zeros((len(self.sites),) * 2)
         # An undirected network lists each pair once; a directed one overwrites the mirror image.
-        matrix[targets, sources] = self.resistance[rows]
-        matrix[sources, targets] = self.resistance[rows]
+        matrix[ends[1][rows], ends[0][rows]] = table[column][rows]
+        matrix[ends[0][rows], ends[1][rows]] = table[column][rows]
         return matrix
 
 
