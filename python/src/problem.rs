@@ -171,7 +171,11 @@ impl Problem {
     ) -> PyResult<Report> {
         let sweep = Sweep::default().with_betas(betas).with_powers(powers);
         let sweep = parameter.into_iter().fold(sweep, |sweep, (name, values)| sweep.with_parameter(name, values));
-        self.run(py, |problem, solver| Native::of_sweeping(&sweep.with_solver(solver), problem).map(Report::from))
+        /// A sweep keeps up to this many flows for its page, whether or not that is asked for later.
+        const MOST_KEPT: usize = 10_000_000;
+        let keeps_flows = self.problem.network().arc_count() * sweep.point_count() <= MOST_KEPT;
+        let run = if keeps_flows { Native::of_sweeping_flows } else { Native::of_sweeping };
+        self.run(py, move |problem, solver| run(&sweep.with_solver(solver), problem).map(Report::from))
     }
 
     /// The solution, and paths from it if it converged.

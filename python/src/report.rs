@@ -120,9 +120,14 @@ impl Report {
         seed: u64,
     ) -> PyResult<String> {
         self.run(py, move |content| {
-            let figure = content.showing(table, column)?.plot(seed)?;
-            path.map_or(Ok(()), |path| figure.save(path)).map(|()| figure.to_svg())
+            let report = content.showing(table, column)?;
+            path.map_or(Ok(()), |path| report.save_plot(path, seed))?;
+            Ok(report.plot(seed)?.to_svg())
         })
+    }
+
+    fn page(&self, py: Python<'_>, table: Option<String>, column: Option<String>, seed: u64) -> PyResult<String> {
+        self.run(py, move |content| content.showing(table, column)?.page(seed))
     }
 
     /// Returns whether the extension names a format.

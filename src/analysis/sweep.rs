@@ -108,7 +108,7 @@ impl Sweep {
             self.parameter.iter().flat_map(|own| own.1.iter().copied().map(Some)).collect();
         powers.resize(powers.len().max(1), None);
         values.resize(values.len().max(1), None);
-        let counter = self.progress.count_to(betas.len() * powers.len() * values.len());
+        let counter = self.progress.count_to(self.point_count());
         let mut first_of_row = None;
         for (value, power) in values.iter().flat_map(|&value| powers.iter().map(move |&power| (value, power))) {
             let mut problem = power.map_or_else(|| problem.clone(), |power| problem.clone().energy(power));
@@ -125,6 +125,11 @@ impl Sweep {
             }
         }
         Ok(())
+    }
+
+    /// The number of solves.
+    pub fn point_count(&self) -> usize {
+        self.betas.len().max(1) * self.powers.len().max(1) * self.parameter.as_ref().map_or(1, |own| own.1.len().max(1))
     }
 
     pub(crate) fn parameter_name(&self) -> Option<&str> {

@@ -36,7 +36,7 @@ pub(super) struct Output {
     /// Leave out the arcs and nodes
     #[arg(long, global = true)]
     summary: bool,
-    /// Draw the results to an .svg or .png file
+    /// Draw the results to an .svg or .png file, or to an .html page on which to explore them
     #[arg(long, global = true, value_name = "FILE")]
     plot: Option<PathBuf>,
     /// Where to draw the nodes: a file of node,x,y
@@ -75,6 +75,10 @@ impl<'a> Console<'a> {
 
     pub fn seed(&self) -> u64 {
         self.output.seed
+    }
+
+    pub fn wants_page(&self) -> bool {
+        self.output.plot.as_deref().is_some_and(Report::is_page)
     }
 
     pub fn table(&self) -> Option<&str> {
@@ -146,7 +150,11 @@ impl<'a> Console<'a> {
 
     /// Refuses now, rather than after a long run, what cannot be written.
     pub fn check_destinations(&self) -> Result<()> {
-        self.output.plot.iter().try_for_each(|path| Figure::check_path(path).map(drop))?;
+        self.output
+            .plot
+            .iter()
+            .filter(|_| !self.wants_page())
+            .try_for_each(|path| Figure::check_path(path).map(drop))?;
         if self.file().is_some() && self.file() == self.output.plot.as_deref() {
             return Err(Error::unsupported("-o and --plot name the same file; give each its own"));
         }
@@ -186,12 +194,11 @@ impl<'a> Console<'a> {
         }
         report = output.table.as_deref().into_iter().try_fold(report, Report::with_table)?;
         report = output.show.as_deref().into_iter().try_fold(report, Report::with_column)?;
-        let figure = output.plot.as_ref().map(|_| report.plot(output.seed)).transpose()?;
+        output.plot.iter().try_for_each(|path| report.save_plot(path, output.seed))?;
         report = if output.summary { report.summary() } else { report };
         for note in report.notes() {
             if report.is_success() { self.note(note) } else { self.say("warning", note) }
         }
-        figure.iter().zip(&output.plot).try_for_each(|(figure, path)| figure.save(path))?;
         if let Some(path) = self.file().filter(|path| output.format.is_none() && Format::of_path(path).is_none()) {
             self.note(&format!("{} gets the table for people, which is cut short; name it .csv, .tsv or .json, or use --format, for all rows", path.display()));
         }

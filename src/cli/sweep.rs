@@ -44,6 +44,7 @@ impl Sweep {
             .swept_parameter()?
             .into_iter()
             .fold(sweep, |sweep, (name, values)| sweep.with_parameter(name, values.0.clone()));
-        Report::of_sweeping(&sweep, &self.statement.problem(&self.input, &network, console)?)
+        let run = if console.wants_page() { Report::of_sweeping_flows } else { Report::of_sweeping };
+        run(&sweep, &self.statement.problem(&self.input, &network, console)?)
     }
 }

@@ -31,6 +31,10 @@ impl Axis {
         Self { low: low - widening, high: high + widening, is_log }
     }
 
+    pub fn range(self) -> (f64, f64) {
+        if self.is_log { (10f64.powf(self.low), 10f64.powf(self.high)) } else { (self.low, self.high) }
+    }
+
     pub fn padded(self) -> Self {
         let margin = 0.04 * (self.high - self.low);
         Self { low: self.low - margin, high: self.high + margin, ..self }

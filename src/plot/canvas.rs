@@ -6,7 +6,7 @@ use super::Figure;
 use crate::base::output::xml_safe;
 
 pub(super) const INK: &str = "#222222";
-pub(super) const FAINT: &str = "#d9d9d9";
+pub(super) const FAINT: &str = "#e8e8e8";
 
 pub(super) type Point = [f64; 2];
 

@@ -42,6 +42,11 @@ impl ColourScale {
         Self { axis, hides_zero: low >= 0.0 }
     }
 
+    /// The two ends, and whether it is logarithmic.
+    pub fn range(&self) -> (f64, f64, bool) {
+        (self.axis.range().0, self.axis.range().1, self.axis.is_log)
+    }
+
     /// `None` for a value that is undefined or too small to show.
     pub fn shade(&self, value: f64) -> Option<usize> {
         let share = self.axis.share(value);
@@ -85,7 +90,13 @@ impl ColourScale {
     }
 }
 
+/// Viridis from green to violet, which fades into the paper at its weak end.
 pub(super) fn colour(shade: usize) -> String {
-    // Viridis ends in a yellow that is lost on white, so the scale stops just short of it.
-    format!("#{:x}", colorous::VIRIDIS.eval_continuous(0.97 * (1.0 - shade as f64 / (SHADES - 1) as f64)))
+    const PALE: [u8; 3] = [0xe6, 0xea, 0xe4];
+    let share = shade as f64 / (SHADES - 1) as f64;
+    let (full, strength) =
+        (colorous::VIRIDIS.eval_continuous(0.85 * (1.0 - share)).as_array(), (share / 0.45).min(1.0));
+    let [red, green, blue] =
+        [0, 1, 2].map(|part| (f64::from(PALE[part]) * (1.0 - strength) + f64::from(full[part]) * strength) as u8);
+    format!("#{red:02x}{green:02x}{blue:02x}")
 }

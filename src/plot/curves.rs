@@ -77,7 +77,7 @@ impl Curves {
             let (ink, dashes) = if count <= PALETTE.len() {
                 (PALETTE[index].to_owned(), DASHES[index % DASHES.len()])
             } else {
-                (colour(index * (SHADES - 1) / (count - 1)), "none")
+                (colour(SHADES / 4 + index * (3 * SHADES / 4 - 1) / (count - 1)), "none")
             };
             let style = format!(
                 r#"fill="none" stroke="{ink}" stroke-width="1.8" stroke-linejoin="round" stroke-dasharray="{dashes}""#

@@ -4,10 +4,12 @@ use std::fmt::Write;
 
 use super::Figure;
 use super::axis::Axis;
-use super::canvas::{Canvas, FAINT, Frame, shortened};
+use super::canvas::{Canvas, Frame, shortened};
 use super::colours::{BAR_WIDTH, ColourScale, SHADES, colour};
 use crate::model::network::{Raster, RasterCells};
 
+/// A cell whose value is too small for the scale.
+const BLANK: &str = "#efefef";
 /// Larger grids are drawn in blocks, each with its largest value.
 const MOST_CELLS_A_SIDE: usize = 1_100;
 
@@ -43,7 +45,7 @@ fn paint(canvas: &mut Canvas, frame: Frame, (rows, columns): (usize, usize), val
         }
     }
     for (shade, path) in paths.iter().enumerate() {
-        canvas.tiles(path, &if shade < SHADES { colour(shade) } else { FAINT.to_owned() });
+        canvas.tiles(path, &if shade < SHADES { colour(shade) } else { BLANK.to_owned() });
     }
 }
 

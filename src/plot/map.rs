@@ -166,7 +166,7 @@ impl Map {
             _ => layout(network, self.seed),
         };
         let is_detailed = network.node_count() <= DETAILED_UP_TO;
-        let margin = if is_detailed { 28.0 } else { 10.0 };
+        let margin = if is_detailed { 44.0 } else { 10.0 };
         let extents =
             [0, 1].map(|axis| extent(positions.iter().map(|point| 0.5 * point[axis]), false).unwrap_or_default());
         let spans = extents.map(|(low, high)| high - low);
@@ -208,7 +208,23 @@ impl Map {
         }
     }
 
-    /// A short label goes inside its node, and a longer one above it.
+    /// The direction from a node that is furthest from all its edges, with a leaning towards straight up.
+    fn widest_gap(&self, sheet: &Sheet, node: usize) -> Point {
+        let others = self
+            .network
+            .arcs()
+            .filter(|&(tail, head)| (tail == node) != (head == node))
+            .map(|(tail, head)| sheet.points[tail + head - node]);
+        let angles: Vec<f64> =
+            others.map(|[x, y]| (y - sheet.points[node][1]).atan2(x - sheet.points[node][0])).collect();
+        let crowding =
+            |&angle: &f64| angles.iter().map(|edge| (edge - angle).cos()).fold(-1.0, f64::max) + 0.02 * angle.sin();
+        let tried = (0..24).map(|step| f64::from(step) * std::f64::consts::TAU / 24.0);
+        let best = tried.min_by(|one, other| crowding(one).total_cmp(&crowding(other))).unwrap_or_default();
+        [best.cos(), best.sin()]
+    }
+
+    /// A short label goes inside its node, and a longer one into the widest gap between its edges.
     fn draw_labels(&self, canvas: &mut Canvas, sheet: &Sheet) {
         let fit_inside = !self.is_by_node
             && sheet.node_radius >= 7.0
@@ -223,13 +239,11 @@ impl Map {
                 let halo = format!(
                     r#"fill="{INK}" stroke="white" stroke-width="3" stroke-linejoin="round" paint-order="stroke""#
                 );
-                canvas.styled_text(
-                    [x, y - 1.4 * sheet.node_radius.max(4.0) - 6.0],
-                    &shortened(label, 14),
-                    10.0,
-                    Anchor::Middle,
-                    &halo,
-                );
+                let ([across, down], away) = (self.widest_gap(sheet, node), 1.4 * sheet.node_radius.max(4.0) + 6.0);
+                let text = shortened(label, 14);
+                let half_width = 2.9 * text.chars().count() as f64;
+                let centre = (x + across * (away + half_width * (1.0 - down.abs()).sqrt())).max(half_width + 2.0);
+                canvas.styled_text([centre, y + down * away], &text, 10.0, Anchor::Middle, &halo);
             }
         }
     }

@@ -21,6 +21,7 @@ mod curves;
 mod heat_map;
 mod layout;
 mod map;
+pub(crate) mod page;
 
 use std::path::Path;
 
@@ -102,7 +103,7 @@ impl Figure {
     /// The extension, if it is that of a picture that can be written.
     pub(crate) fn check_path(path: &Path) -> Result<String> {
         let expected = if cfg!(feature = "png") {
-            "a name that ends in .svg or .png"
+            "a name that ends in .svg or .png, or for a result's page in .html"
         } else {
             "a name that ends in .svg, as the feature png is off"
         };

@@ -40,11 +40,9 @@ impl Report {
         let underflow = (!found.iter().all(is_in_range))
             .then(|| "a resistance is beyond the range of a double; see its logarithm and root".to_owned());
         let (mut arcs, mut nodes) = (Table::of_all_arcs(network), Table::of_all_nodes(network));
-        let (count, mut report) = (found.len(), about_resistances(network));
+        let (count, report) = (found.len(), about_resistances(network));
         for one in found {
             let name = |name: &str| if count == 1 { name.to_owned() } else { format!("{name}_p{}", one.p) };
-            // Pictures and rasters show the current unless told otherwise.
-            report.body.column.get_or_insert_with(|| name("flow"));
             (arcs, nodes) = (
                 arcs.with(&name("flow"), Column::Numbers(one.flows)),
                 nodes.with(&name("potential"), Column::Numbers(one.potentials)),

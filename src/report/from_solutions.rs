@@ -7,6 +7,7 @@ use crate::base::number::Short;
 use crate::model::energy::Convexity;
 use crate::model::network::Network;
 use crate::model::problem::Problem;
+use crate::plot::page::Layer;
 use crate::solution::{Solution, Status};
 
 impl Report {
@@ -151,7 +152,29 @@ impl Report {
 
     /// Runs a sweep, and gives one row for each point. A swept parameter has a column under its name.
     pub fn of_sweeping(sweep: &Sweep, problem: &Problem<'_>) -> Result<Self> {
-        Ok(Self::of_points(problem.network(), &sweep.run(problem)?, sweep.parameter_name()))
+        Ok(Self::of_points(problem.network(), &sweep.run(problem)?, sweep.parameter_name()).with_ends_of(problem))
+    }
+
+    /// The same, but it also keeps each point's flow for the [page](Self::page).
+    pub fn of_sweeping_flows(sweep: &Sweep, problem: &Problem<'_>) -> Result<Self> {
+        let (network, mut points, mut frames) = (problem.network(), Vec::new(), Vec::<Layer>::new());
+        let bytes = 48.0 * network.arc_count() as f64 * sweep.point_count() as f64;
+        crate::base::memory::require("the flows of this sweep", bytes, "draw an .svg or .png, or take fewer values")?;
+        sweep.for_each(problem, |point, solution| {
+            for layer in super::page::layers(Self::of_solution(solution).fields()) {
+                match frames.iter_mut().find(|known| known.name == layer.name) {
+                    Some(known) => known.frames.extend(layer.frames),
+                    None => frames.push(layer),
+                }
+            }
+            points.push(point);
+        })?;
+        frames.retain(|layer| layer.frames.len() == points.len());
+        Ok(Self { frames, ..Self::of_points(network, &points, sweep.parameter_name()) }.with_ends_of(problem))
+    }
+
+    fn with_ends_of(self, problem: &Problem<'_>) -> Self {
+        self.with("source", only(problem.demand.sources())).with("target", only(problem.demand.sinks()))
     }
 
     /// One row for each point of a sweep.

@@ -9,6 +9,7 @@ mod from_resistances;
 mod from_solutions;
 mod graphml;
 mod json;
+mod page;
 mod picture;
 mod text;
 mod value;
@@ -70,6 +71,8 @@ impl Format {
 pub struct Report {
     network: Network,
     body: Body,
+    /// A sweep's flows, for its page. They are not stored.
+    frames: Vec<crate::plot::page::Layer>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -84,7 +87,7 @@ struct Body {
 
 impl Report {
     fn new(network: &Network) -> Self {
-        Self { network: network.clone(), body: Body::default() }
+        Self { network: network.clone(), body: Body::default(), frames: Vec::new() }
     }
 
     fn with(mut self, name: &str, value: impl Into<Value>) -> Self {
@@ -160,6 +163,7 @@ impl Report {
             .filter_map(|table| self.table(table))
             .flat_map(Table::numeric)
             .map(|column| column.0)
+            .chain(self.frames.iter().map(|layer| layer.name.as_str()))
             .collect();
         names.sort_unstable();
         names.dedup();
@@ -201,7 +205,7 @@ impl Report {
         if !value::fit(&body.fields, &network) {
             return Err(Error::invalid("the stored report", "damaged", "as it was written"));
         }
-        Ok(Self { network, body })
+        Ok(Self { network, body, frames: Vec::new() })
     }
 
     /// All that can be refused is refused here, before a byte is written.
@@ -248,7 +252,14 @@ impl Report {
     /// A column of arcs is summed over the arcs that leave each node.
     fn shown_by_node(&self) -> Result<(&str, Vec<f64>)> {
         let from_arcs = || self.shown("arcs").map(|(name, values)| (name, self.network.sum_by_tail(values)));
-        let shown = self.shown("nodes").map(|(name, values)| (name, values.to_vec())).or_else(from_arcs);
+        // Unless its potentials are asked for, a resistance shows its current.
+        let is_current =
+            self.get("results").is_some() && self.body.column.is_none() && self.body.table.as_deref() != Some("nodes");
+        let shown = self
+            .shown("nodes")
+            .filter(|_| !is_current)
+            .map(|(name, values)| (name, values.to_vec()))
+            .or_else(from_arcs);
         shown.ok_or_else(|| Error::unsupported("this result has no values by node; drop --summary, or use CSV or JSON"))
     }
 }

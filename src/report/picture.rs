@@ -10,10 +10,11 @@ use crate::plot::{Curves, Figure, Map, matrix_figure};
 
 impl Report {
     /// Draws the report: a map of a flow, a centrality or paths; curves for a sweep or for
-    /// p-resistances; each solver's convergence for a comparison; a heat map for distances.
+    /// p-resistances; each solver's convergence for a comparison; a matrix for all pairs' distances or resistances.
     /// `seed` decides the layout of a network that has no positions.
     pub fn plot(&self, seed: u64) -> Result<Figure> {
-        let wants_map = self.body.column.is_some() || matches!(self.body.table.as_deref(), Some("arcs" | "nodes"));
+        let wants_map = self.body.column.is_some() && self.frames.is_empty()
+            || matches!(self.body.table.as_deref(), Some("arcs" | "nodes"));
         let names = self.body.table.as_deref().into_iter().chain(["solutions", "results", "matrix", "paths"]);
         match names.filter_map(|name| self.get(name)).next().filter(|_| !wants_map) {
             Some(Value::Records(records)) => Ok(convergence(records.iter().map(Vec::as_slice))),
@@ -26,14 +27,11 @@ impl Report {
             Some(Value::Table(results))
                 if results.numbers("resistance").is_some() && (results.rows() > 1 || self.get("arcs").is_none()) =>
             {
-                Ok(resistance_curves(results))
+                Ok(self.resistance_figure(results))
             }
             Some(Value::Matrix(size, entries)) => {
-                let labels = if let Some(Value::Nodes(nodes)) = self.get("nodes") {
-                    nodes.iter().map(|&node| self.network.name(node)).collect()
-                } else {
-                    Vec::new()
-                };
+                let labels =
+                    self.matrix_names(if let Some(Value::Nodes(nodes)) = self.get("nodes") { nodes } else { &[] });
                 let kind =
                     if let Some(Value::Text(kind)) = self.get("kind") { kind.replace('-', " ") } else { String::new() };
                 Ok(matrix_figure(*size, entries, &labels, &kind, &self.title()))
@@ -71,7 +69,7 @@ impl Report {
         let label = |name: &str| name.replace('_', " ");
         if self.network.raster().is_some() {
             let (name, values) = self.shown_by_node()?;
-            let is_own = self.shown("nodes").is_some();
+            let is_own = self.shown("nodes").is_some_and(|own| own.0 == name);
             return Ok(map.with_nodes(
                 if is_own { label(name) } else { format!("{}, summed over a cell's arcs", label(name)) },
                 values,
@@ -86,12 +84,34 @@ impl Report {
         }
     }
 
-    fn path_map(&self, paths: &[Vec<usize>]) -> Map {
-        let (network, mut uses) = (&self.network, vec![0.0; self.network.arc_count()]);
+    /// For many pairs, the matrices of the first and the last exponent; for several exponents, their curves.
+    fn resistance_figure(&self, results: &Table) -> Figure {
+        let Some(pairs) = self.pairs(results) else { return resistance_curves(results) };
+        let (matrices, last) = (
+            pairs.matrices(results.numbers("resistance").unwrap_or_default()),
+            pairs.exponents.len().saturating_sub(1),
+        );
+        let drawn = matrices.iter().zip(&pairs.exponents).step_by(last.max(1));
+        let figures = drawn.map(|(matrix, p)| {
+            matrix_figure(pairs.names.len(), matrix, &pairs.names, "p-resistance", &format!("p = {p}"))
+        });
+        Figure::grid(figures.chain((last > 0).then(|| resistance_curves(results))), 2)
+    }
+
+    /// How often the paths take each arc.
+    pub(super) fn uses(&self, paths: &[Vec<usize>]) -> Vec<f64> {
+        let mut uses = vec![0.0; self.network.arc_count()];
         let steps = paths.iter().flat_map(|path| path.windows(2));
-        steps.filter_map(|step| network.joining(step[0], step[1]).next()).for_each(|arc| uses[arc] += 1.0);
+        steps.filter_map(|step| self.network.joining(step[0], step[1]).next()).for_each(|arc| uses[arc] += 1.0);
+        uses
+    }
+
+    fn path_map(&self, paths: &[Vec<usize>]) -> Map {
+        let (network, uses) = (&self.network, self.uses(paths));
         let mut map = Map::new(network).with_title(format!("{} paths", paths.len()));
-        if let Some([source, .., target]) = paths.first().map(Vec::as_slice) {
+        let is_one_pair =
+            paths.windows(2).all(|two| (two[0].first(), two[0].last()) == (two[1].first(), two[1].last()));
+        if let Some([source, .., target]) = paths.first().map(Vec::as_slice).filter(|_| is_one_pair) {
             map = map.with_ends(*source, *target);
         }
         if network.raster().is_some() {
@@ -102,7 +122,7 @@ impl Report {
     }
 }
 
-fn convergence<'a>(records: impl Iterator<Item = &'a [(String, Value)]>) -> Figure {
+pub(super) fn convergence<'a>(records: impl Iterator<Item = &'a [(String, Value)]>) -> Figure {
     let mut curves = Curves::new("iteration", "relative residual").with_log_y().with_title("Convergence");
     for record in records {
         if let (Some(Value::Text(solver)), Some(residuals)) = (

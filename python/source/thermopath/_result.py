@@ -1,5 +1,6 @@
 """What all results share: their fields, tables, pictures and pickles."""
 
+import html
 from collections.abc import Hashable
 from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
@@ -43,6 +44,17 @@ class Picture:
 
     def _repr_svg_(self) -> str:
         return self.svg
+
+
+class Page:
+    """A page on which to explore a result, which notebooks display."""
+
+    def __init__(self, text: str) -> None:
+        self.html = text
+
+    def _repr_html_(self) -> str:
+        frame = 'sandbox="allow-scripts allow-downloads" style="width: 100%; height: 640px; border: 1px solid #ddd"'
+        return f'<iframe title="thermopath" {frame} srcdoc="{html.escape(self.html)}"></iframe>'
 
 
 class Result:
@@ -89,8 +101,12 @@ class Result:
     def plot(
         self, path: FilePath | None = None, *, table: str | None = None, show: str | None = None, seed: int = 0
     ) -> Picture:
-        """Draws the result, also to an .svg or .png file. `show` names a column, such as "net_flow"."""
+        """Draws the result, also to an .svg, .png or .html file. `show` names a column, such as "net_flow"."""
         return Picture(self._holding(table).plot(path, table, show, seed))
+
+    def page(self, *, table: str | None = None, show: str | None = None, seed: int = 0) -> Page:
+        """The page that `plot` writes to an .html file, for a notebook."""
+        return Page(self._holding(table).page(table, show, seed))
 
     def save(self, path: FilePath, *, table: str | None = None, show: str | None = None) -> None:
         """Writes the result as the command does, in the format of the extension: csv, tsv, json, graphml, asc or tif."""
