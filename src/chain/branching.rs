@@ -30,6 +30,21 @@ impl<'a> Branching<'a> {
         Ok(Self { part, lu: Lu::new(part.pattern()?, &shares, Diagonal::Leaks(&stops)), shares, stops })
     }
 
+    /// The walk W stopped at the roots, and one walker's visits between leaving a root and coming back. Those
+    /// are in proportion to the stationary distribution.
+    pub fn between_returns(part: &'a Subnetwork, is_root: impl Fn(usize) -> bool + Sync) -> Result<(Self, Vec<f64>)> {
+        let graph = &part.graph;
+        let walk = Self::new(
+            part,
+            &tabulate(graph.arc_count(), |arc| if is_root(graph.tail(arc)) { 0.0 } else { part.walk[arc] }),
+            |_| 0.0,
+        )?;
+        let first_steps =
+            |node: usize| graph.entering(node).filter(|&arc| is_root(graph.tail(arc))).map(|arc| part.walk[arc]).sum();
+        let visits = walk.visits(tabulate(graph.node_count(), first_steps));
+        Ok((walk, visits))
+    }
+
     /// Turns the walkers that start at each node into the expected visits to each node.
     pub fn visits<X: Unknown<f64>>(&self, mut walkers: Vec<X>) -> Vec<X> {
         self.lu.solve_transposed(&mut walkers);

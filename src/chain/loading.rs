@@ -16,7 +16,7 @@ use super::{Branching, Chain, KilledWalk};
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::base::parallel::{sum, tabulate};
-use crate::graph::Digraph;
+use crate::graph::{Digraph, distances};
 use crate::linalg::{Diagonal, Lanes, Lu, vectorised};
 use crate::presolve::{Destination, Shared, Subnetwork};
 
@@ -250,31 +250,16 @@ impl<'a> Apart<'a> {
         costs: &[f64],
         beta: f64,
     ) -> Result<(Self, f64)> {
-        let (graph, floored) = (&part.graph, costs.iter().map(|cost| cost.max(0.0)).collect::<Vec<_>>());
-        let chain = Chain::new(part, &[destination.node], &floored, beta)?;
-        let (mut potentials, mut transitions) = (chain.potentials(), chain.transitions);
-        if costs.iter().any(|&cost| cost < 0.0) {
-            // A subsidy multiplies the walkers of the chain that was found without it.
-            let gain = |arc: usize| {
-                if transitions[arc] > 0.0 {
-                    transitions[arc] * (beta * (floored[arc] - costs[arc])).exp_m1()
-                } else {
-                    0.0
-                }
-            };
-            let weights = tabulate(costs.len(), |arc| transitions[arc] + gain(arc));
-            let ends = tabulate(potentials.len(), |node| f64::from(part.outflow(&transitions, node) == 0.0));
-            let leaks = tabulate(ends.len(), |node| ends[node] - graph.leaving(node).map(gain).sum::<f64>());
-            let mut growth = ends;
-            Lu::new(part.pattern()?, &weights, Diagonal::Leaks(&leaks)).solve::<f64>(&mut growth);
-            if !growth.iter().all(|growth| (0.5..f64::MAX).contains(growth)) {
-                return Err(Error::accuracy_lost(
+        let (potentials, transitions) = if costs.iter().any(|&cost| cost < 0.0) {
+            let beyond = || {
+                Error::accuracy_lost(
                     "the subsidies that the minimum flows need are beyond the chain; use --solver direct",
-                ));
-            }
-            transitions = tabulate(costs.len(), |arc| weights[arc] * growth[graph.head(arc)]);
-            potentials.iter_mut().zip(&growth).for_each(|(potential, growth)| *potential += growth.ln() / beta);
-        }
+                )
+            };
+            subsidised(part, destination, costs, beta)?.ok_or_else(beyond)?
+        } else {
+            Chain::new(part, &[destination.node], costs, beta).map(|chain| (chain.potentials(), chain.transitions))?
+        };
         let (walk, mut starts) = (Branching::new(part, &transitions, |_| 0.0)?, vec![0.0; potentials.len()]);
         destination.origins.iter().for_each(|&(origin, amount)| starts[origin] = amount);
         let value = destination.origins.iter().map(|&(origin, amount)| -amount * potentials[origin]).sum();
@@ -297,4 +282,29 @@ impl<'a> Apart<'a> {
             .enumerate()
             .for_each(|(arc, fall)| *fall += lost[arc] + missing[graph.tail(arc)] * self.walk.shares[arc]);
     }
+}
+
+/// The potentials, and numbers in proportion to the transitions, where some costs are negative. `None` if walkers
+/// multiply without end. Taking out the distances at the costs `c − T ln w` keeps every entry of V below 1.
+fn subsidised(
+    part: &Subnetwork,
+    destination: &Destination,
+    costs: &[f64],
+    beta: f64,
+) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
+    let graph = &part.graph;
+    let lengths =
+        destination.within_reach(graph, &tabulate(costs.len(), |arc| costs[arc] - part.walk[arc].ln() / beta));
+    let Some(distances) = distances(graph, destination.node, &lengths, false) else { return Ok(None) };
+    let weight = |arc: usize| match lengths[arc] + distances[graph.head(arc)] {
+        f64::INFINITY => 0.0,
+        through => (-beta * (through - distances[graph.tail(arc)])).exp(),
+    };
+    let (weights, mut growth) =
+        (tabulate(costs.len(), weight), tabulate(distances.len(), |node| f64::from(node == destination.node)));
+    let lu = Lu::new(part.pattern()?, &weights, Diagonal::Identity);
+    lu.solve::<f64>(&mut growth);
+    let potentials = tabulate(growth.len(), |node| growth[node].ln() / beta - distances[node]);
+    let is_sound = lu.pivots_exceed(0.0) && growth.iter().all(|growth| growth.is_finite());
+    Ok(is_sound.then(|| (potentials, tabulate(weights.len(), |arc| weights[arc] * growth[graph.head(arc)]))))
 }

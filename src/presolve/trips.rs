@@ -6,7 +6,7 @@ use super::{Reduced, Subnetwork, feasibility};
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::base::number::Short;
-use crate::graph::reachable;
+use crate::graph::{Digraph, distances, reachable};
 use crate::model::demand::Trip;
 use crate::model::problem::Problem;
 
@@ -17,6 +17,23 @@ pub(crate) struct Destination {
     /// The node that absorbs: for a zone that is closed to through traffic, its entrance.
     pub node: usize,
     pub origins: Vec<(usize, f64)>,
+}
+
+impl Destination {
+    /// The nodes that the origins reach before they are absorbed.
+    fn behind(&self, graph: &Digraph) -> Vec<bool> {
+        let onward = |node: usize| graph.successors(node).filter(move |_| node != self.node);
+        reachable(graph.node_count(), self.origins.iter().map(|origin| origin.0), onward)
+    }
+
+    /// The costs, made infinite on arcs that these trips never reach, where a subsidy must not tempt them.
+    pub fn within_reach(&self, graph: &Digraph, costs: &[f64]) -> Vec<f64> {
+        let behind = self.behind(graph);
+        let own = |arc: usize| {
+            if behind[graph.tail(arc)] && graph.tail(arc) != self.node { costs[arc] } else { f64::INFINITY }
+        };
+        (0..costs.len()).map(own).collect()
+    }
 }
 
 /// Nodes keep the network's numbers, and the entrances of zones follow them. Some trip can take each arc.
@@ -74,7 +91,8 @@ impl<'a> Shared<'a> {
     pub fn least_cost(&self, costs: &[f64]) -> Option<f64> {
         let (graph, is_positive) = (&self.reduced.graph, costs.iter().all(|&cost| cost >= 0.0));
         let own = |destination: &Destination| {
-            let distances = crate::graph::distances(graph, destination.node, costs, is_positive)?;
+            let own = (!is_positive).then(|| destination.within_reach(graph, costs));
+            let distances = distances(graph, destination.node, own.as_deref().unwrap_or(costs), is_positive)?;
             Some(destination.origins.iter().map(|&(origin, amount)| amount * distances[origin]).sum::<f64>())
         };
         self.destinations.par_iter().map(own).collect::<Vec<_>>().into_iter().sum()
@@ -86,7 +104,7 @@ impl<'a> Shared<'a> {
         let (reduced, network) = (&self.reduced, &self.reduced.problem.network);
         let bound = |arc: usize| if prices[arc] > 0.0 { reduced.bounds_of(arc).1 } else { reduced.bounds_of(arc).0 };
         let is_priced = |arc: usize| prices[arc].is_finite() && bound(arc).is_normal();
-        for floor in [0.0, f64::NEG_INFINITY] {
+        for floor in [0.0, f64::NEG_INFINITY].into_iter().filter(|_| !prices.is_empty()) {
             let price = |arc: usize| if is_priced(arc) { prices[arc].max(floor) } else { 0.0 };
             let prices: Vec<f64> = (0..prices.len()).map(price).collect();
             let mut arcs: Vec<usize> = (0..prices.len()).filter(|&arc| prices[arc] != 0.0).collect();
@@ -130,8 +148,7 @@ fn usable_arcs(
             .demand
             .locate(trip, Error::Unreachable { from: name(trip.origin), to: name(trip.destination) }));
     }
-    let onward = |node: usize| graph.successors(node).filter(move |_| node != destination.node);
-    let behind = reachable(graph.node_count(), trips.iter().map(|trip| trip.origin), onward);
+    let behind = destination.behind(graph);
     let is_usable =
         |&arc: &usize| behind[graph.tail(arc)] && graph.tail(arc) != destination.node && ahead[graph.head(arc)];
     Ok((0..graph.arc_count()).filter(is_usable).map(|arc| open.arcs[arc]).collect())

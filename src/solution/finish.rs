@@ -94,14 +94,8 @@ impl Ending<'_> {
                 reduced.lost[node] == 0.0 && graph.successors(node).all(|next| class[next] == class[node]);
             roots[class[node]] = node;
         }
-        // The circulation is what one walker does between two visits to its class's root.
-        let is_root = |node: usize| is_closed[class[node]] && roots[class[node]] == node;
-        let onward = tabulate(flows.len(), |arc| if is_root(graph.tail(arc)) { 0.0 } else { reduced.walk[arc] });
-        let walk = Branching::new(reduced, &onward, |_| 0.0)?;
-        let first_steps = |node: usize| {
-            graph.entering(node).filter(|&arc| is_root(graph.tail(arc))).map(|arc| reduced.walk[arc]).sum()
-        };
-        let visits: Vec<f64> = walk.visits(tabulate(graph.node_count(), first_steps));
+        let visits =
+            Branching::between_returns(reduced, |node| is_closed[class[node]] && roots[class[node]] == node)?.1;
         let unit = |arc: usize| visits[graph.tail(arc)] * reduced.walk[arc];
         let mut room: Vec<f64> = is_closed.iter().map(|&is_closed| if is_closed { f64::MAX } else { 0.0 }).collect();
         for (arc, &flow) in flows.iter().enumerate() {

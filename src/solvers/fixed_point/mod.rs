@@ -17,7 +17,9 @@ use continuation::Continuation;
 
 use crate::base::error::{Error, Result};
 use crate::base::names::named;
-use crate::chain::Chain;
+use crate::base::parallel::{largest, tabulate};
+use crate::chain::{Branching, Chain};
+use crate::graph::strong_components;
 use crate::model::energy::Curvature;
 use crate::model::problem::Problem;
 use crate::presolve::{Point, Reduced};
@@ -89,6 +91,9 @@ impl FixedPoint {
         let start = self.settings.start_on(&reduced)?;
         let mut point = if reduced.arcs.is_empty() {
             Point::default()
+        } else if let Some(flows) = undisturbed(&reduced)? {
+            run.record(0.0, 0.0, 0.0);
+            Point { flows, potentials: vec![0.0; reduced.nodes.len()], ..Point::default() }
         } else if has_fixed_costs || (curvature.is_convex() && self.scheme == Scheme::Newton) {
             let pattern = crate::solvers::node_system::NodePattern::new(&reduced)?;
             Continuation::new(&reduced, &pattern).solve(reduced.costs(), start.as_deref(), &mut run)?
@@ -98,6 +103,24 @@ impl FixedPoint {
         reduced.settle_prices(&mut point);
         Ending { reduced: &reduced, point, route: Route::FixedPoint, run }.finish()
     }
+}
+
+/// At β = 0, a walk that reaches every node and loses no walker can meet any demands as it is: `(I − Wᵀ) a = b`
+/// has solutions, and the least that is positive is the answer.
+fn undisturbed(reduced: &Reduced<'_>) -> Result<Option<Vec<f64>>> {
+    let graph = &reduced.graph;
+    let is_closed =
+        reduced.problem.beta == 0.0 && reduced.bounds.is_empty() && reduced.lost.iter().all(|&lost| lost == 0.0);
+    if !is_closed || strong_components(graph.node_count(), |node| graph.successors(node)).1 > 1 {
+        return Ok(None);
+    }
+    let (walk, circulation) = Branching::between_returns(reduced, |node| node == 0)?;
+    let mut visits = walk.visits(reduced.supplies.clone());
+    visits[0] = 0.0;
+    let needed = largest(visits.iter().zip(&circulation).map(|(own, unit)| -own / unit));
+    Ok(Some(tabulate(graph.arc_count(), |arc| {
+        (visits[graph.tail(arc)] + needed * circulation[graph.tail(arc)]).max(0.0) * reduced.walk[arc]
+    })))
 }
 
 fn one_step(problem: &Problem<'_>, mut run: Run) -> Result<Solution> {

@@ -192,7 +192,7 @@ impl Method for Bushes<'_> {
         &self.totals
     }
 
-    fn into_flows(self: Box<Self>) -> Vec<Vec<f64>> {
-        self.bushes.into_iter().map(|bush| bush.flows).collect()
+    fn flows(&self) -> Vec<Vec<f64>> {
+        self.bushes.iter().map(|bush| bush.flows.clone()).collect()
     }
 }

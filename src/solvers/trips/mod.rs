@@ -36,7 +36,7 @@ trait Method {
     fn anchor(&self) -> &[f64];
     /// Offers totals at which the next round's costs are the present ones.
     fn move_anchor(&mut self, _: Vec<f64>) {}
-    fn into_flows(self: Box<Self>) -> Vec<Vec<f64>>;
+    fn flows(&self) -> Vec<Vec<f64>>;
 }
 
 pub(super) fn solve(problem: &Problem<'_>, scheme: Scheme, settings: &Settings, mut run: Run) -> Result<Solution> {
@@ -50,18 +50,22 @@ pub(super) fn solve(problem: &Problem<'_>, scheme: Scheme, settings: &Settings, 
         }
         _ => Box::new(schemes::Averaging::new(&shared, &costs, scheme, start)?),
     };
-    let (aim, mut breach) = (MARGIN * run.tolerance, if costs.is_smooth() { 0.0 } else { FIRST_BREACH });
-    for _ in 0..MOST_ROUNDS {
-        let round_aim = (SHARE_OF_BREACH * breach).max(if costs.is_smooth() { aim } else { SHARE_OF_BREACH * aim });
-        method.settle(&costs, round_aim, &mut run)?;
+    let (aim, mut breach) = (MARGIN * run.tolerance, FIRST_BREACH);
+    let answer = |method: &dyn Method, costs: &Softened<'_>| {
+        Assignment::new(method.flows(), method.anchor().to_vec(), costs.prices(method.anchor()))
+    };
+    for round in 1..=MOST_ROUNDS {
+        method.settle(&costs, if costs.is_smooth() { aim } else { SHARE_OF_BREACH * breach.max(aim) }, &mut run)?;
         let last = std::mem::replace(&mut breach, costs.breach(method.anchor()));
-        if !run.may_continue() || (breach <= SHARE_OF_BREACH * aim && round_aim <= aim) {
+        let is_over = costs.is_smooth() || round == MOST_ROUNDS || !run.may_continue();
+        if is_over || (breach <= run.tolerance && answer(&*method, &costs).certify(&shared)?.error() <= run.tolerance) {
             break;
         }
         shared.refute(&costs.pressures(method.anchor())?)?;
-        let anchor = costs.tighten(method.anchor(), breach / last);
+        let anchor = costs.tighten(method.anchor(), if breach > run.tolerance { breach / last } else { 0.0 });
         method.move_anchor(anchor);
     }
-    let (anchor, prices) = (method.anchor().to_vec(), costs.prices(method.anchor()));
-    Solution::of_trips(&shared, Assignment::new(method.into_flows(), anchor, prices), Route::FixedPoint, run)
+    let answer = answer(&*method, &costs);
+    drop(method);
+    Solution::of_trips(&shared, answer, Route::FixedPoint, run)
 }

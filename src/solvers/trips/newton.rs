@@ -182,7 +182,7 @@ impl Method for Newton<'_> {
         self.totals = totals;
     }
 
-    fn into_flows(self: Box<Self>) -> Vec<Vec<f64>> {
-        self.loading.map(|loading| loading.flows()).unwrap_or_default()
+    fn flows(&self) -> Vec<Vec<f64>> {
+        self.loading.as_ref().map(Loading::flows).unwrap_or_default()
     }
 }

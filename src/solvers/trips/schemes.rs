@@ -109,7 +109,7 @@ impl Method for Averaging<'_> {
         &self.totals
     }
 
-    fn into_flows(self: Box<Self>) -> Vec<Vec<f64>> {
-        self.flows
+    fn flows(&self) -> Vec<Vec<f64>> {
+        self.flows.clone()
     }
 }

@@ -13,7 +13,7 @@ use crate::presolve::Reduced;
 const FIRST_PENALTY: f64 = 3.0;
 /// It grows by this factor, up to the next one in all, unless the breach fell by its square.
 const PENALTY_GROWTH: f64 = 5.0;
-const MOST_GROWTH: f64 = 1e6;
+const MOST_GROWTH: f64 = 1e3;
 /// The share of the way to a pole that the limit leaves, at first and each time it moves.
 const POLE_MARGIN: f64 = 0.1;
 
