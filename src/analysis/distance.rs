@@ -144,9 +144,16 @@ impl AllPairs<'_> {
         let mut columns = Vec::with_capacity(targets.len() * nodes.len());
         if self.is_linear()? {
             let engine = self.engine()?;
-            engine.run(self, targets, &Work { engine, kind: request.kind, sources: &nodes }, |more| {
-                columns.extend(more)
-            })?;
+            let (order, mut done) = (engine.neighbourly(targets), 0);
+            columns.resize(targets.len() * nodes.len(), 0.0);
+            let take = |more: Vec<f64>| {
+                for column in more.chunks(nodes.len()) {
+                    columns[order[done] * nodes.len()..][..nodes.len()].copy_from_slice(column);
+                    done += 1;
+                }
+            };
+            let ordered: Vec<usize> = order.iter().map(|&place| targets[place]).collect();
+            engine.run(self, &ordered, &Work { engine, kind: request.kind, sources: &nodes }, take)?;
             return Ok(columns);
         }
         let counter = self.progress.count_to(targets.len() * nodes.len());

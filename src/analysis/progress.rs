@@ -21,6 +21,11 @@ impl Progress {
         Self(Some(Arc::new(callback)))
     }
 
+    /// For a part of a job: it reports no figures, but can still be stopped.
+    pub(super) fn silent(whole: &Self) -> Self {
+        whole.0.clone().map_or_else(Self::default, |callback| Self::new(move |_, _| callback(0, 0)))
+    }
+
     pub(super) fn count_to(&self, total: usize) -> Counter<'_> {
         Counter { progress: self, total, done: AtomicUsize::new(0), is_stopped: AtomicBool::new(false) }
     }

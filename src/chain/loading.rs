@@ -7,12 +7,14 @@
 //! ```
 //!
 //! where b holds its trips by origin and minus their sum at d. So one factorisation serves all destinations,
-//! sixteen to a solve. That subtracts, and z may underflow. When the walk is too hot or too cold for it, a
-//! destination gets its own [`Chain`] instead.
+//! sixteen to a solve. That subtracts, and z may underflow. When the walk is too cold for it, each sixteen get
+//! [`Scaled`] factors of their own. If those fail too, or the walk is too hot, a destination gets its own [`Chain`].
+
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Branching, Chain, KilledWalk};
+use super::{Branching, Chain, KilledWalk, Scaled};
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::base::parallel::{sum, tabulate};
@@ -26,13 +28,14 @@ const LONGEST_LIFE: f64 = 1e4;
 /// Below this β times the mean cost, ln z has too few digits.
 const LEAST_KILLING: f64 = 1e-4;
 const SMALLEST_SURVIVAL: f64 = 1e-250;
+/// A scaled z exceeds 1 by the number of good paths.
+const LARGEST_SURVIVAL: f64 = 1e40;
 
 type Wide = Lanes<LANES>;
 
 pub(crate) struct Loading<'a> {
     part: &'a Subnetwork,
     beta: f64,
-    common: Option<Common>,
     groups: Vec<Group<'a>>,
     pub totals: Vec<f64>,
     /// The least `Σ cost·x + T·G` of all destinations.
@@ -43,11 +46,16 @@ pub(crate) struct Loading<'a> {
 struct Common {
     weights: Vec<f64>,
     lu: Lu,
+    /// Empty, unless V is scaled by these.
+    shifts: Vec<f64>,
 }
 
 /// Up to sixteen destinations.
 struct Group<'a> {
-    destinations: &'a [Destination],
+    destinations: Vec<&'a Destination>,
+    /// Their places among all destinations.
+    places: &'a [usize],
+    common: Option<Arc<Common>>,
     /// z and a by node. They are empty without common factors, and a is zero in the lanes of `apart`.
     survival: Vec<Wide>,
     sources: Vec<Wide>,
@@ -66,9 +74,18 @@ impl<'a> Loading<'a> {
     /// For a finite β > 0. Costs may be negative, but the loading fails if walkers then multiply without end.
     pub fn new(shared: &'a Shared<'a>, costs: &[f64], beta: f64) -> Result<Self> {
         let part: &Subnetwork = &shared.reduced;
-        let common = Common::new(part, costs, beta)?;
-        let mut groups: Vec<Group<'a>> =
-            shared.destinations.par_chunks(LANES).map(|own| Group::new(part, common.as_ref(), own, beta)).collect();
+        let common = Common::new(part, costs, beta)?.map(Arc::new);
+        let group = |places: &'a [usize]| {
+            let plain = Group::new(shared, common.clone(), places, beta);
+            if common.is_none() || plain.unserved().count() < 2 {
+                return Ok(plain);
+            }
+            let scaled = Scaled::new(part, costs, beta, plain.destinations.iter().map(|own| own.node))?;
+            Ok(scaled.map_or(plain, |Scaled { weights, lu, shifts }| {
+                Group::new(shared, Some(Common { weights, lu, shifts }.into()), places, beta)
+            }))
+        };
+        let mut groups: Vec<Group<'a>> = shared.clusters(LANES).par_chunks(LANES).map(group).collect::<Result<_>>()?;
         let apart: usize = groups.iter().map(|group| group.unserved().count()).sum();
         let bytes = 8.0 * apart as f64 * (part.pattern()?.tree().stored() + 2 * part.arcs.len()) as f64;
         memory::require(
@@ -82,15 +99,9 @@ impl<'a> Loading<'a> {
             .collect::<Vec<_>>()
             .into_iter()
             .collect::<Result<()>>()?;
-        let mut loading = Self {
-            part,
-            beta,
-            value: groups.iter().map(|group| group.value).sum(),
-            common,
-            groups,
-            totals: Vec::new(),
-        };
-        loading.totals = loading.summed(|group| group.totals(part, loading.common.as_ref()));
+        let mut loading =
+            Self { part, beta, value: groups.iter().map(|group| group.value).sum(), groups, totals: Vec::new() };
+        loading.totals = loading.summed(|group| group.totals(part));
         Ok(loading)
     }
 
@@ -99,21 +110,24 @@ impl<'a> Loading<'a> {
         let graph = &self.part.graph;
         let of_group = |group: &Group<'_>| {
             let mut flows = vec![vec![0.0; graph.arc_count()]; group.destinations.len()];
-            for (arc, &weight) in self.common.iter().flat_map(|common| common.weights.iter().enumerate()) {
+            for (arc, &weight) in group.common.iter().flat_map(|common| common.weights.iter().enumerate()) {
                 let lanes = group.sources[graph.tail(arc)] * group.survival[graph.head(arc)] * weight;
                 flows.iter_mut().zip(lanes.0).for_each(|(own, flow)| own[arc] = flow);
             }
             group.apart.iter().for_each(|apart| flows[apart.lane] = apart.flows(graph));
             flows
         };
-        self.groups.par_iter().flat_map_iter(of_group).collect()
+        let mut all: Vec<(usize, Vec<f64>)> =
+            self.groups.par_iter().flat_map_iter(|group| group.places.iter().copied().zip(of_group(group))).collect();
+        all.sort_by_key(|own| own.0);
+        all.into_iter().map(|own| own.1).collect()
     }
 
     /// `H·rise = −(∂y/∂cost)·rise`. H is positive semi-definite.
     pub fn fall(&self, rise: &[f64]) -> Vec<f64> {
         let rise: Vec<f64> = rise.iter().map(|rise| self.beta * rise).collect();
         self.summed(|group| {
-            let mut fall = self
+            let mut fall = group
                 .common
                 .as_ref()
                 .map_or(vec![0.0; rise.len()], |common| group.fall(&self.part.graph, common, &rise));
@@ -137,13 +151,27 @@ impl Common {
         let KilledWalk { weights, leaks } = KilledWalk::new(part, |arc| -beta * costs[arc]);
         let (lu, mut lives) = (Lu::new(part.pattern()?, &weights, Diagonal::Leaks(&leaks)), vec![1.0; leaks.len()]);
         lu.solve::<f64>(&mut lives);
-        Ok(lives.iter().all(|life| (0.5..LONGEST_LIFE).contains(life)).then_some(Self { weights, lu }))
+        Ok(lives.iter().all(|life| (0.5..LONGEST_LIFE).contains(life)).then_some(Self {
+            weights,
+            lu,
+            shifts: Vec::new(),
+        }))
     }
 }
 
 impl<'a> Group<'a> {
-    fn new(part: &Subnetwork, common: Option<&Common>, destinations: &'a [Destination], beta: f64) -> Self {
-        let mut group = Self { destinations, survival: Vec::new(), sources: Vec::new(), apart: Vec::new(), value: 0.0 };
+    fn new(shared: &'a Shared<'a>, common: Option<Arc<Common>>, places: &'a [usize], beta: f64) -> Self {
+        let (part, destinations) =
+            (&shared.reduced, places.iter().map(|&place| &shared.destinations[place]).collect::<Vec<_>>());
+        let mut group = Self {
+            destinations: destinations.clone(),
+            places,
+            common: common.clone(),
+            survival: Vec::new(),
+            sources: Vec::new(),
+            apart: Vec::new(),
+            value: 0.0,
+        };
         let Some(common) = common else { return group };
         (group.survival, group.sources) = (vec![Wide::ZERO; part.nodes.len()], vec![Wide::ZERO; part.nodes.len()]);
         destinations.iter().enumerate().for_each(|(lane, own)| group.survival[own.node].0[lane] = 1.0);
@@ -151,7 +179,9 @@ impl<'a> Group<'a> {
         for (lane, own) in destinations.iter().enumerate() {
             let (survival, is_served) = (|node: usize| group.survival[node].0[lane], group.serves(lane));
             for &(origin, amount) in own.origins.iter().filter(|_| is_served) {
-                group.value -= amount * (survival(origin) / survival(own.node)).ln() / beta;
+                group.value -= amount
+                    * ((survival(origin) / survival(own.node)).ln() - common.shifts.get(origin).unwrap_or(&0.0))
+                    / beta;
                 group.sources[origin].0[lane] += amount / survival(origin);
                 group.sources[own.node].0[lane] -= amount / survival(own.node);
             }
@@ -163,8 +193,9 @@ impl<'a> Group<'a> {
     }
 
     fn serves(&self, lane: usize) -> bool {
-        let is_in_range =
-            |&(origin, amount): &(usize, f64)| self.survival[origin].0[lane] > SMALLEST_SURVIVAL * amount.max(1.0);
+        let is_in_range = |&(origin, amount): &(usize, f64)| {
+            (SMALLEST_SURVIVAL * amount.max(1.0)..LARGEST_SURVIVAL).contains(&self.survival[origin].0[lane])
+        };
         !self.survival.is_empty() && self.destinations[lane].origins.iter().all(is_in_range)
     }
 
@@ -173,7 +204,7 @@ impl<'a> Group<'a> {
     }
 
     fn serve_apart(&mut self, part: &'a Subnetwork, costs: &[f64], beta: f64) -> Result<()> {
-        let own = |lane: usize| Apart::new(part, lane, &self.destinations[lane], costs, beta);
+        let own = |lane: usize| Apart::new(part, lane, self.destinations[lane], costs, beta);
         for found in self.unserved().collect::<Vec<_>>().into_par_iter().map(own).collect::<Vec<_>>() {
             let (apart, value) = found?;
             self.value += value;
@@ -182,13 +213,13 @@ impl<'a> Group<'a> {
         Ok(())
     }
 
-    fn totals(&self, part: &Subnetwork, common: Option<&Common>) -> Vec<f64> {
+    fn totals(&self, part: &Subnetwork) -> Vec<f64> {
         let (graph, mut totals) = (&part.graph, vec![0.0; part.arcs.len()]);
         vectorised(
             #[inline(always)]
             || {
                 for (arc, (total, weight)) in
-                    totals.iter_mut().zip(common.map_or(&[][..], |common| &common.weights)).enumerate()
+                    totals.iter_mut().zip(self.common.as_ref().map_or(&[][..], |common| &common.weights)).enumerate()
                 {
                     *total = weight * (self.sources[graph.tail(arc)] * self.survival[graph.head(arc)]).sum();
                 }
@@ -201,7 +232,7 @@ impl<'a> Group<'a> {
     }
 
     /// With `δV = rise·V`: `δz = Z δV z`, `δa = Zᵀ (δVᵀ a − b δz/z²)`, and the product rule on x.
-    fn fall(&self, graph: &Digraph, Common { weights, lu }: &Common, rise: &[f64]) -> Vec<f64> {
+    fn fall(&self, graph: &Digraph, Common { weights, lu, .. }: &Common, rise: &[f64]) -> Vec<f64> {
         let (survival, sources) = (&self.survival, &self.sources);
         let (mut ahead, mut behind, mut fall) =
             (vec![Wide::ZERO; survival.len()], vec![Wide::ZERO; survival.len()], vec![0.0; rise.len()]);

@@ -8,6 +8,7 @@ mod branching;
 mod estimate;
 mod killed_walk;
 mod loading;
+mod scaled;
 #[cfg(test)]
 mod tests;
 
@@ -15,6 +16,7 @@ use attempt::{Killing, Survival};
 pub(crate) use branching::Branching;
 pub(crate) use killed_walk::{KilledWalk, exponent};
 pub(crate) use loading::Loading;
+pub(crate) use scaled::Scaled;
 
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{largest, tabulate};

@@ -92,3 +92,23 @@ pub(crate) fn reachable<I: Iterator<Item = usize>>(
     }
     seen
 }
+
+/// The places in `nodes`, ordered so that each run of `size` lies close together. The first that is left gathers
+/// its nearest by a search in breadth.
+pub(crate) fn in_clusters(graph: &Digraph, nodes: &[usize], size: usize) -> Vec<usize> {
+    let waiting = Grouping::new(graph.node_count(), nodes.len(), |place| nodes[place]);
+    let (mut is_taken, mut seen_by) = (vec![false; graph.node_count()], vec![usize::MAX; graph.node_count()]);
+    let (mut order, mut queue) = (Vec::with_capacity(nodes.len()), std::collections::VecDeque::new());
+    for &seed in nodes {
+        queue.clear();
+        queue.extend(Some(seed).filter(|&seed| !is_taken[seed]));
+        let full = (order.len() + 1).next_multiple_of(size);
+        while let Some(node) = queue.pop_front().filter(|_| order.len() < full) {
+            if !std::mem::replace(&mut is_taken[node], true) {
+                order.extend(waiting.of(node).iter().map(|&place| place as usize));
+            }
+            queue.extend(graph.neighbours(node).filter(|&next| std::mem::replace(&mut seen_by[next], seed) != seed));
+        }
+    }
+    order
+}

@@ -6,7 +6,7 @@ use super::{Reduced, Subnetwork, feasibility};
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::base::number::Short;
-use crate::graph::{Digraph, distances, reachable};
+use crate::graph::{Digraph, distances, in_clusters, reachable};
 use crate::model::demand::Trip;
 use crate::model::problem::Problem;
 
@@ -41,6 +41,7 @@ pub(crate) struct Shared<'a> {
     pub reduced: Reduced<'a>,
     /// By ascending number in the network.
     pub destinations: Vec<Destination>,
+    clusters: std::sync::OnceLock<Vec<usize>>,
 }
 
 impl<'a> Shared<'a> {
@@ -84,7 +85,14 @@ impl<'a> Shared<'a> {
         } else if problem.shape().has_kinks() {
             reduced.bounds = vec![(0.0, f64::INFINITY); reduced.arcs.len()];
         }
-        Ok(Self { reduced, destinations })
+        Ok(Self { reduced, destinations, clusters: Default::default() })
+    }
+
+    /// The destinations' places, in runs of neighbours. All callers must ask for the same `size`.
+    pub fn clusters(&self, size: usize) -> &[usize] {
+        self.clusters.get_or_init(|| {
+            in_clusters(&self.reduced.graph, &self.destinations.iter().map(|own| own.node).collect::<Vec<_>>(), size)
+        })
     }
 
     /// What all trips cost along shortest paths, or `None` if negative costs make a cycle pay.

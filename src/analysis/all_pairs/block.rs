@@ -14,6 +14,8 @@ pub(in crate::analysis) const LANES: usize = 16;
 pub(super) type Row = Lanes<LANES>;
 
 const SMALLEST: f64 = 1e-250;
+/// A scaled z exceeds 1 by the number of good paths. Up to this, what underflows is still negligible.
+const LARGEST: f64 = 1e40;
 /// By how much the terms of a sum may exceed it: five digits of sixteen are given up at worst.
 const CANCELLATION: f64 = 1e5;
 
@@ -50,6 +52,7 @@ impl<'a> Block<'a> {
         grounded.lu.solve(&mut survival);
         let at_target = Row::from_fn(|lane| survival[targets[lane]].0[lane]);
         let (unit, floor) = (at_target.map(f64::recip), at_target.map(|value| SMALLEST / value.min(1.0)));
+        let mut tops = Row::ZERO;
         let (mut inverse, mut excursion, mut is_small) = (Vec::with_capacity(survival.len()), Row::ZERO, false);
         vectorised(
             #[inline(always)]
@@ -57,6 +60,7 @@ impl<'a> Block<'a> {
                 for (row, &visits) in survival.iter_mut().zip(&grounded.excursion) {
                     *row = *row * unit;
                     is_small |= (0..LANES).fold(false, |any, lane| any | (row.0[lane] < floor.0[lane]));
+                    tops = Row::from_fn(|lane| tops.0[lane].max(row.0[lane]));
                     inverse.push(row.map(|value| if value > 0.0 { value.recip() } else { 0.0 }));
                     excursion += *row * visits;
                 }
@@ -68,6 +72,7 @@ impl<'a> Block<'a> {
                 && (survival[node].0[lane] > 0.0 || graph.successors(node).any(|next| survival[next].0[lane] > 0.0))
         };
         if !excursion.0.iter().all(|sum| sum.is_finite())
+            || tops.0.iter().any(|&top| top > LARGEST)
             || (is_small && (0..survival.len()).any(|node| (0..LANES).any(|lane| underflows(node, lane))))
         {
             return None;
@@ -169,6 +174,18 @@ impl Conditioned<LANES> for Block<'_> {
 
     fn free_energies(&self) -> Option<Vec<Row>> {
         let (whole, beta) = (&self.engine.whole, self.engine.beta);
+        if !self.grounded.shifts.is_empty() {
+            // Near z = 1 this logarithm would have too few digits.
+            let logs: Vec<Row> = self
+                .survival
+                .iter()
+                .zip(&self.grounded.shifts)
+                .map(|(row, shift)| row.map(|scaled| shift - scaled.ln()))
+                .collect();
+            return self
+                .keeps_digits(&logs, Lanes([CANCELLATION; LANES]), |node, lane| self.inverse[node].0[lane] > 0.0)
+                .then(|| logs.iter().map(|&row| row * beta.recip()).collect());
+        }
         let is_near_one =
             |node: usize, lane: usize| self.inverse[node].0[lane] > 0.0 && self.survival[node].0[lane] > 0.99;
         let nodes = 0..self.survival.len();

@@ -5,8 +5,9 @@
 //! `Z = N + h fᵀ / σ`, where h is the weight of hitting the root, f the visits per excursion from
 //! it, and σ the chance of being killed on one. σ cancels from every formula that uses this.
 
+use super::Engine;
 use crate::base::error::Result;
-use crate::chain::{KilledWalk, exponent};
+use crate::chain::{KilledWalk, Scaled, exponent};
 use crate::graph::strong_components;
 use crate::linalg::{Diagonal, Lu};
 use crate::model::network::Network;
@@ -25,6 +26,8 @@ pub(in crate::analysis) struct Grounded {
     pub excursion: Vec<f64>,
     /// The row sums of N, which say how large the terms that cancel can be.
     pub lifetimes: Vec<f64>,
+    /// Empty, unless V is [scaled](Scaled) by these.
+    pub shifts: Vec<f64>,
 }
 
 impl Grounded {
@@ -61,6 +64,28 @@ impl Grounded {
         let mut escape = vec![0.0; count];
         (0..nodes).for_each(|node| escape[class[node]] += excursion[node] * killed[node]);
         let classes = class.iter().map(|&class| root_of[class].map(|root| (root, escape[class]))).collect();
-        Ok(Self { weights, killed, lu, roots, classes, excursion, lifetimes })
+        Ok(Self { weights, killed, lu, roots, classes, excursion, lifetimes, shifts: Vec::new() })
+    }
+
+    /// The same for some targets only, scaled to their surroundings and without roots.
+    pub fn around(engine: &Engine, lifetimes: &[f64], targets: &[usize]) -> Result<Option<Self>> {
+        /// A walk that lives longer needs its roots.
+        const LONGEST_LIFE: f64 = 1e3;
+        if !targets.iter().all(|&target| (0.5..LONGEST_LIFE).contains(&lifetimes[target])) {
+            return Ok(None);
+        }
+        let (nodes, scaled) =
+            (lifetimes.len(), Scaled::new(&engine.whole, &engine.costs, engine.beta, targets.iter().copied())?);
+        Ok(scaled.map(|Scaled { weights, lu, shifts }| {
+            let (classes, excursion, lifetimes) = (vec![None; nodes], vec![0.0; nodes], lifetimes.to_vec());
+            Self { weights, killed: Vec::new(), lu, roots: Vec::new(), classes, excursion, lifetimes, shifts }
+        }))
+    }
+
+    /// The row sums of Z.
+    pub fn whole_lifetimes(&self, whole: &Subnetwork) -> Result<Vec<f64>> {
+        let mut lifetimes = vec![1.0; self.killed.len()];
+        Lu::new(whole.pattern()?, &self.weights, Diagonal::Leaks(&self.killed)).solve::<f64>(&mut lifetimes);
+        Ok(lifetimes)
     }
 }

@@ -16,6 +16,7 @@ use super::progress::{Counter, in_order};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::cached;
 use crate::chain::Chain;
+use crate::graph::in_clusters;
 use crate::model::energy::{Costs, Curvature, EnergyFunctional, Linear, Shape};
 use crate::model::network::Network;
 use crate::model::problem::{Problem, find_shape, require_beta};
@@ -23,11 +24,14 @@ use crate::presolve::Subnetwork;
 use crate::solution::Solution;
 use crate::solvers::route::Solver;
 
+/// For fewer targets, a factorisation each is as cheap and keeps the digits of tiny flows.
+const WORTH_SHARING: usize = 4;
+
 /// Unit flows between all pairs of a network's nodes, at one temperature and for one energy.
 ///
 /// For linear energy one factorisation serves all targets, sixteen at a time, and is kept for
-/// further calls. A target for which it would lose digits, as when cold, gets a factorisation of
-/// its own. Other energies are solved pair by pair. Results do not depend on the number of threads.
+/// further calls. When cold, each sixteen neighbouring targets get a factorisation of their own,
+/// or if need be each one. Other energies are solved pair by pair. Results do not depend on the number of threads.
 /// Capacities and minimum flows do not apply.
 ///
 /// ```
@@ -59,6 +63,7 @@ pub(super) struct Engine {
     /// The nodes that only a target may be, by node; empty if there are none.
     is_zone: Vec<bool>,
     grounded: OnceLock<Option<Grounded>>,
+    lifetimes: OnceLock<Vec<f64>>,
 }
 
 /// Work to do on the chains to some targets.
@@ -148,7 +153,7 @@ impl<'a> AllPairs<'a> {
         whole.pattern()?;
         let mut is_zone = vec![false; if self.avoids_zones { self.network.node_count() } else { 0 }];
         self.network.zones().iter().filter(|_| self.avoids_zones).for_each(|&zone| is_zone[zone] = true);
-        Ok(Engine { whole, costs, beta: self.beta, is_zone, grounded: OnceLock::new() })
+        Ok(Engine { whole, costs, beta: self.beta, is_zone, grounded: OnceLock::new(), lifetimes: OnceLock::new() })
     }
 
     /// One pair's flow, or `None` if it has no path.
@@ -191,27 +196,57 @@ impl Engine {
         work: &W,
         take: impl FnMut(W::Output),
     ) -> Result<()> {
-        /// For fewer targets, a factorisation each is as cheap and keeps the digits of tiny flows.
-        const WORTH_SHARING: usize = 4;
         let grounded = if targets.len() >= WORTH_SHARING { self.grounded(&pairs.network)? } else { None };
         let counter = pairs.progress.count_to(targets.len());
         let chunk = |targets: &[usize]| {
             let mut output = work.begin();
             for targets in targets.chunks(LANES) {
                 counter.advance(0)?;
-                let block = grounded.and_then(|grounded| Block::new(grounded, self, targets));
-                if block.map_or(Ok(false), |block| work.add(&block, targets.len(), &mut output, &counter))? {
-                    counter.advance(targets.len())?;
-                    continue;
-                }
-                for &target in targets {
-                    work.add(&self.single(target)?, 1, &mut output, &counter)?;
-                    counter.advance(1)?;
-                }
+                self.add(grounded, targets, (work, &mut output), &counter)?;
             }
             Ok(output)
         };
         in_order(targets, if grounded.is_some() { LANES } else { 1 }, chunk, take)
+    }
+
+    /// Takes the cheapest factors that keep the digits: those of all targets, of these, of half of them, or of one.
+    fn add<W: TargetWork>(
+        &self,
+        grounded: Option<&Grounded>,
+        targets: &[usize],
+        (work, output): (&W, &mut W::Output),
+        counter: &Counter<'_>,
+    ) -> Result<()> {
+        let mut attempt = |factors: &Grounded| {
+            Block::new(factors, self, targets)
+                .map_or(Ok(false), |block| work.add(&block, targets.len(), output, counter))
+        };
+        if let Some(grounded) = grounded.filter(|_| targets.len() > 1) {
+            if attempt(grounded)? {
+                return counter.advance(targets.len());
+            }
+            if let Some(near) =
+                Grounded::around(self, cached(&self.lifetimes, || grounded.whole_lifetimes(&self.whole))?, targets)?
+            {
+                if attempt(&near)? {
+                    return counter.advance(targets.len());
+                } else if targets.len() >= 2 * WORTH_SHARING {
+                    return targets
+                        .chunks(targets.len().div_ceil(2))
+                        .try_for_each(|half| self.add(Some(grounded), half, (work, output), counter));
+                }
+            }
+        }
+        for &target in targets {
+            work.add(&self.single(target)?, 1, output, counter)?;
+            counter.advance(1)?;
+        }
+        Ok(())
+    }
+
+    /// The places in `targets`, in an order in which neighbours share a block.
+    pub fn neighbourly(&self, targets: &[usize]) -> Vec<usize> {
+        in_clusters(&self.whole.graph, targets, LANES)
     }
 
     fn single(&self, target: usize) -> Result<Single<'_>> {

@@ -1,5 +1,6 @@
 //! Centralities for linear energy, where all sources of a target share their solves.
 
+use super::bundles::Bundles;
 use super::sums::Sums;
 use super::{Centrality, Measure, PairWeights, currents, weighted};
 use crate::analysis::all_pairs::{AllPairs, Conditioned, Engine, Link, TargetWork};
@@ -11,6 +12,21 @@ use crate::model::energy::Costs;
 use crate::model::network::Network;
 
 pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWeights, shard: Shard) -> Result<Sums> {
+    let network = &pairs.network;
+    let mut sums = match Bundles::of(network).filter(|_| shard == Shard::WHOLE) {
+        Some(bundles) => bundles.sums(pairs, request, weights, at_once)?,
+        None => at_once(pairs, request, weights, shard)?,
+    };
+    if request.wants(Measure::Sensitivity) {
+        // The work found the response to each arc's cost, which is its resistance times φ′.
+        let (arcs, ones): (Vec<usize>, Vec<f64>) = (0..network.arc_count()).map(|arc| (arc, 1.0)).unzip();
+        let slopes = Costs { resistances: &ones, ..pairs.costs(&arcs)? }.marginal(&ones)?;
+        sums.moments.sensitivity.0.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum *= slope);
+    }
+    Ok(sums)
+}
+
+fn at_once(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWeights, shard: Shard) -> Result<Sums> {
     let (network, engine) = (&pairs.network, pairs.engine()?);
     let all_targets = weighted(&weights.targets);
     let targets = shard.of(&all_targets);
@@ -37,15 +53,10 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
         links: if by_sorting.is_some() { &[] } else { &links },
     };
     let mut sums = work.begin();
-    engine.run(pairs, targets, &work, |more| sums.add(more))?;
+    let ordered: Vec<usize> = engine.neighbourly(targets).into_iter().map(|place| targets[place]).collect();
+    engine.run(pairs, &ordered, &work, |more| sums.add(more))?;
     if let Some(net_flows) = by_sorting {
         (sums.moments.net_flow.0, sums.has_currents) = (net_flows, true);
-    }
-    if request.wants(Measure::Sensitivity) {
-        // The work found the response to each arc's cost, which is its resistance times φ′.
-        let (arcs, ones): (Vec<usize>, Vec<f64>) = (0..network.arc_count()).map(|arc| (arc, 1.0)).unzip();
-        let slopes = Costs { resistances: &ones, ..pairs.costs(&arcs)? }.marginal(&ones)?;
-        sums.moments.sensitivity.0.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum *= slope);
     }
     Ok(sums)
 }
