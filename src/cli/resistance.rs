@@ -40,7 +40,7 @@ impl Resistance {
         resistance = if self.approximate { resistance.approximate() } else { resistance };
         let [sources, targets] = self.pair.nodes(&network)?;
         if !targets.is_empty() {
-            return Report::of_resistances_between(&resistance, &sources, &targets, &self.p.0);
+            return Report::of_one_resistance(&resistance, [&sources, &targets], &self.p.0, console.wants_details());
         }
         let read = |path: &PathBuf| self.input.options()?.read_sites(&network, console.protect(path)?);
         let sites = self.nodes.as_ref().map(read).transpose()?.map(|sites| console.noted(sites));

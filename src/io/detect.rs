@@ -62,6 +62,7 @@ fn marked_foreign(source: &Source, start: &str, is_xml: bool) -> Option<&'static
         _ if start.starts_with('<') && !start.contains("<graphml") && start.contains("xgmml") => "XGMML",
         _ if start.starts_with('<') && (start.contains("<table") || start.contains("<html")) => "HTML",
         _ if is_xml && start.contains("<svg") => "an SVG picture",
+        _ if is_xml && start.contains("<row>") && !start.contains("<graph") => "a table in XML",
         _ if start.starts_with("{\"") || start.starts_with("[{") || start.starts_with("[[") => "JSON",
         (["{" | "[", ..], _) => "JSON",
         (["digraph" | "graph" | "strict", ..] | ["/*", ..], _)
@@ -69,7 +70,7 @@ fn marked_foreign(source: &Source, start: &str, is_xml: bool) -> Option<&'static
         {
             "Graphviz DOT"
         }
-        _ if start.starts_with("\\begin{") => "LaTeX",
+        _ if start.starts_with("\\begin{") || start.starts_with("\\documentclass") => "LaTeX",
         _ if start.starts_with('|') && line(1).contains("---") => "a Markdown table",
         _ if start.starts_with("leda.graph") => "LEDA",
         _ if start.starts_with("nodedef>") => "GDF",

@@ -5,11 +5,13 @@
 //! per graph), [`Pattern`] (where each entry goes), and [`Lu`] (the numbers).
 
 mod adjacency;
+mod batch;
 mod dissection;
 mod front;
 mod lanes;
 mod laplacian;
 mod lu;
+mod multigrid;
 mod order;
 mod pattern;
 pub(crate) mod powers;
@@ -20,9 +22,11 @@ mod tests;
 mod tree;
 mod wide;
 
+pub(crate) use batch::{Batch, BatchPattern};
 pub(crate) use lanes::{Lanes, vectorised};
 pub(crate) use laplacian::{Laplacian, LaplacianPattern};
 pub(crate) use lu::{Diagonal, Lu};
+pub(crate) use multigrid::Multigrid;
 pub(crate) use pattern::Pattern;
 pub(crate) use scalar::Scalar;
 pub(crate) use substitute::Unknown;

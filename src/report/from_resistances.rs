@@ -23,6 +23,15 @@ impl Report {
         targets: &[usize],
         exponents: &[f64],
     ) -> Result<Self> {
+        Self::of_one_resistance(resistance, [sources, targets], exponents, true)
+    }
+
+    pub(crate) fn of_one_resistance(
+        resistance: &PResistance,
+        [sources, targets]: [&[usize]; 2],
+        exponents: &[f64],
+        has_details: bool,
+    ) -> Result<Self> {
         let network = resistance.network();
         let found: Vec<Resistance> =
             exponents.iter().map(|&p| resistance.between_sets(sources, targets, p)).collect::<Result<_>>()?;
@@ -39,8 +48,16 @@ impl Report {
             .with_numbers("relative_gap", numbers(|one| one.relative_gap));
         let underflow = (!found.iter().all(is_in_range))
             .then(|| "a resistance is beyond the range of a double; see its logarithm and root".to_owned());
-        let (mut arcs, mut nodes) = (Table::of_all_arcs(network), Table::of_all_nodes(network));
-        let (count, report) = (found.len(), about_resistances(network));
+        let end = |nodes: &[usize]| nodes.first().map_or(Value::Missing, |&node| Value::Node(node));
+        let report = about_resistances(network)
+            .with("source", end(sources))
+            .with("target", end(targets))
+            .with("results", results)
+            .with_notes(underflow);
+        if !has_details {
+            return Ok(report);
+        }
+        let (mut arcs, mut nodes, count) = (Table::of_all_arcs(network), Table::of_all_nodes(network), found.len());
         for one in found {
             let name = |name: &str| if count == 1 { name.to_owned() } else { format!("{name}_p{}", one.p) };
             (arcs, nodes) = (
@@ -48,9 +65,7 @@ impl Report {
                 nodes.with(&name("potential"), Column::Numbers(one.potentials)),
             );
         }
-        let end = |nodes: &[usize]| nodes.first().map_or(Value::Missing, |&node| Value::Node(node));
-        let report = report.with("source", end(sources)).with("target", end(targets));
-        Ok(report.with("results", results).with("arcs", arcs).with("nodes", nodes).with_notes(underflow))
+        Ok(report.with("arcs", arcs).with("nodes", nodes))
     }
 
     /// Computes a row for each exponent and each pair of `sites`, or of all nodes. Of an undirected network's two

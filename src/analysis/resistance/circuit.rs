@@ -102,11 +102,7 @@ impl Circuit {
     /// Makes `currents` a unit flow, to rounding and whatever the resistances, by sending what they lack along a tree.
     pub fn balance(&self, ends: (usize, usize), currents: &mut [f64]) {
         let mut lacking = self.lacking(ends, 1.0, currents);
-        let resistance = |index: usize| self.resistors[index].resistance;
-        for &(index, child) in self
-            .forest
-            .get_or_init(|| spanning_forest(self.node_count(), &self.edges().collect::<Vec<_>>(), resistance))
-        {
+        for &(index, child) in self.forest() {
             let ([first, second], amount) = (self.resistors[index as usize].ends, lacking[child as usize]);
             let is_forward = first == child as usize;
             currents[index as usize] += if is_forward { amount } else { -amount };
@@ -114,11 +110,16 @@ impl Circuit {
         }
     }
 
-    fn edges(&self) -> impl Iterator<Item = (usize, usize)> {
+    pub fn forest(&self) -> &[(u32, u32)] {
+        let resistance = |index: usize| self.resistors[index].resistance;
+        self.forest.get_or_init(|| spanning_forest(self.node_count(), &self.edges().collect::<Vec<_>>(), resistance))
+    }
+
+    pub fn edges(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
         self.resistors.iter().map(|resistor| resistor.ends.into())
     }
 
-    fn tree(&self) -> Tree {
+    pub fn tree(&self) -> Tree {
         let end = |side: usize| self.resistors[side / 2].ends[side % 2];
         let sides = Grouping::new(self.node_count(), 2 * self.resistors.len(), end);
         Tree::new(self.node_count(), |node| sides.of(node).iter().map(|&side| end(side as usize ^ 1)))

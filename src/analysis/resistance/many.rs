@@ -2,6 +2,7 @@
 
 use nalgebra::DMatrix;
 
+use super::batched::{Batched, LANES};
 use super::ordinary::Ordinary;
 use super::{PResistance, require_exponent};
 use crate::analysis::progress::in_order;
@@ -12,6 +13,9 @@ use crate::model::network::NodeSets;
 
 /// Sets of more nodes than this are quicker merged, pair by pair, than solved for node by node.
 const LARGEST_SHARED_SET: usize = 200;
+
+/// Fewer pairs do not pay for preparing to take them eight at a time.
+const FEWEST_BATCHED: usize = 32;
 
 /// Proved bounds on R_p, with a row for each source and ∞ where there is no path.
 #[derive(Clone, Debug)]
@@ -58,7 +62,7 @@ impl PResistance {
             let upper = pairs.distances(&Distance::default())?.matrix;
             return Ok(ResistanceBounds { lower: upper.clone(), upper });
         }
-        let is_symmetric = self.circuit.is_some();
+        let is_symmetric = self.circuit().is_some();
         let pairs: Vec<(u32, u32)> = (0..size as u32)
             .flat_map(|target| (0..size as u32).map(move |source| (source, target)))
             .filter(|(source, target)| source < target || (source > target && !is_symmetric))
@@ -68,7 +72,7 @@ impl PResistance {
         nodes.sort_unstable();
         nodes.dedup();
         let is_rough = p > 1.0 && p != 2.0 && self.aim == f64::INFINITY;
-        let shared = self.circuit.as_ref().filter(|_| (p == 2.0 || is_rough) && !nodes.is_empty());
+        let shared = self.circuit().filter(|_| (p == 2.0 || is_rough) && !nodes.is_empty());
         let ordinary = shared.map(|circuit| Ordinary::new(circuit, nodes, is_rough, &counter)).transpose()?;
         let quick = |sources: &[usize], targets: &[usize]| match (sources, targets) {
             _ if sources.iter().any(|node| targets.binary_search(node).is_ok()) => Some([0.0; 2]),
@@ -78,17 +82,37 @@ impl PResistance {
             _ if is_rough || sources.len().max(targets.len()) > LARGEST_SHARED_SET => None,
             _ => ordinary.as_ref()?.effective(sources, targets).map(|exact| [exact; 2]),
         };
+        let is_batched =
+            p != 2.0 && !is_rough && pairs.len() >= FEWEST_BATCHED && sets.iter().all(|set| set.len() == 1);
+        let batched =
+            self.circuit().filter(|_| is_batched).and_then(|circuit| Some((circuit, Batched::new(circuit, p)?)));
         let chunk = |pairs: &[(u32, u32)]| {
-            let ends = |&(source, target): &(u32, u32)| (&sets[source as usize][..], &sets[target as usize][..]);
-            let mut found = Vec::with_capacity(pairs.len());
-            for (sources, targets) in pairs.iter().map(ends) {
-                found.push(quick(sources, targets).map_or_else(|| self.bounds_of_pair(sources, targets, p), Ok)?);
-                counter.advance(1)?;
+            let ends: Vec<[&[usize]; 2]> =
+                pairs.iter().map(|&pair| <[u32; 2]>::from(pair).map(|end| &sets[end as usize][..])).collect();
+            let mut found: Vec<Option<[f64; 2]>> = vec![None; ends.len()];
+            if let Some((circuit, batched)) = &batched {
+                let joined: Vec<usize> = (0..ends.len())
+                    .filter(|&pair| {
+                        ends[pair][0] != ends[pair][1] && circuit.connects(ends[pair][0][0], ends[pair][1][0])
+                    })
+                    .collect();
+                for batch in joined.chunks(LANES) {
+                    let bounds = batched
+                        .bounds(&batch.iter().map(|&pair| ends[pair].map(|set| set[0])).collect::<Vec<_>>(), self.aim);
+                    batch.iter().zip(bounds).for_each(|(&pair, bounds)| found[pair] = bounds);
+                    counter.advance(0)?;
+                }
             }
-            Ok(found)
+            let complete = |(found, &[sources, targets]): (Option<[f64; 2]>, &[&[usize]; 2])| {
+                let bounds = found
+                    .or_else(|| quick(sources, targets))
+                    .map_or_else(|| self.bounds_of_pair(sources, targets, p), Ok)?;
+                counter.advance(1).map(|()| bounds)
+            };
+            found.into_iter().zip(&ends).map(complete).collect::<Result<Vec<_>>>()
         };
         let (mut matrices, mut places) = ([DMatrix::zeros(size, size), DMatrix::zeros(size, size)], pairs.iter());
-        in_order(&pairs, 1, chunk, |found: Vec<[f64; 2]>| {
+        in_order(&pairs, if batched.is_some() { LANES } else { 1 }, chunk, |found: Vec<[f64; 2]>| {
             for (bounds, &(source, target)) in found.iter().zip(places.by_ref()) {
                 (0..2).for_each(|side| matrices[side][(source as usize, target as usize)] = bounds[side]);
             }

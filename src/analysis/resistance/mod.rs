@@ -1,9 +1,13 @@
 //! The p-resistance of Alamgir and von Luxburg (2011).
 
+mod batched;
 mod circuit;
+mod large;
 mod many;
 mod newton;
 mod ordinary;
+
+use std::sync::OnceLock;
 
 use circuit::Circuit;
 pub use many::ResistanceBounds;
@@ -40,7 +44,7 @@ const AIM: f64 = 1e-11;
 pub struct PResistance {
     network: Network,
     /// Present if every arc has an opposite one of the same, positive resistance.
-    circuit: Option<Circuit>,
+    circuit: OnceLock<Option<Circuit>>,
     progress: Progress,
     /// The relative distance of the bounds at which to stop; ∞ for those of the ordinary current.
     aim: f64,
@@ -94,7 +98,7 @@ pub(crate) fn root(log_resistance: f64, p: f64) -> f64 {
 impl PResistance {
     /// Prepares a network for any number of pairs and exponents.
     pub fn new(network: &Network) -> Self {
-        Self { network: network.clone(), circuit: Circuit::new(network), progress: Progress::default(), aim: AIM }
+        Self { network: network.clone(), circuit: OnceLock::new(), progress: Progress::default(), aim: AIM }
     }
 
     /// Stops once a pair's bounds are within this relative distance.
@@ -122,7 +126,13 @@ impl PResistance {
         require_exponent(p)?;
         let problem = Problem::between(&self.network, source, target)?.without_bounds().temperature(0.0);
         let counter = self.progress.count_to(0);
-        if let Some(circuit) = self.circuit.as_ref().filter(|circuit| p > 1.0 && circuit.connects(source, target)) {
+        let is_large = p == 2.0 && self.network.raster().is_some() && self.network.node_count() >= large::LEAST_CELLS;
+        if let Some(found) =
+            is_large.then(|| large::effective(&self.network, (source, target), &counter)).transpose()?.flatten()
+        {
+            return Ok(found);
+        }
+        if let Some(circuit) = self.circuit().filter(|circuit| p > 1.0 && circuit.connects(source, target)) {
             let bounds = match self.aim {
                 f64::INFINITY => Norms::new(circuit, p).of_ordinary_current((source, target))?,
                 aim => Norms::new(circuit, p).solve((source, target), aim, &counter)?,
@@ -178,6 +188,10 @@ impl PResistance {
         let mut flows = vec![0.0; self.network.arc_count()];
         arcs.iter().zip(&found.flows).for_each(|(&arc, &flow)| flows[arc] = flow);
         Ok(Resistance { flows, potentials: node_of.iter().map(|&node| found.potentials[node]).collect(), ..found })
+    }
+
+    fn circuit(&self) -> Option<&Circuit> {
+        self.circuit.get_or_init(|| Circuit::new(&self.network)).as_ref()
     }
 
     pub(crate) fn network(&self) -> &Network {

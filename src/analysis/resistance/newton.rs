@@ -23,7 +23,7 @@ use crate::solvers::line_search::{Slope, find_minimum};
 
 const MOST_STEPS: usize = 400;
 /// The exponent grows by this factor from stage to stage.
-const STRIDE: f64 = 2.5;
+pub(super) const STRIDE: f64 = 2.5;
 /// A stage ends at this relative gap, or after this many steps.
 const STAGE_GAP: f64 = 0.05;
 const STAGE_STEPS: usize = 13;
@@ -34,7 +34,7 @@ const PATIENCE: usize = 25;
 const PATIENCE_NEAR_ROUNDING: usize = 2;
 const NEAR_ROUNDING: f64 = 1e-8;
 /// Curvatures are kept above this share of the largest, which bounds the range of conductances.
-const FLATTEST: f64 = 1e-12;
+pub(super) const FLATTEST: f64 = 1e-12;
 /// Above this exponent the conductances range so widely that the balance needs a second correction.
 const STEEP: f64 = 6.0;
 const STEP_PRECISION: f64 = 0.05;

@@ -1,0 +1,211 @@
+//! An approximate inverse of a large grounded Laplacian: aggregation multigrid with K-cycles (Notay 2010).
+//!
+//! Each level joins nodes in pairs along their strongest edges, twice. A cycle smooths by Gauss and Seidel, takes two
+//! steps of conjugate gradients on the next level, and smooths again.
+
+use rayon::prelude::*;
+
+use super::NONE;
+use crate::base::grouping::Grouping;
+use crate::base::parallel::{sum, tabulate, update};
+
+/// An edge is strong if it has this share of its node's strongest.
+const STRONG: f32 = 0.25;
+/// A level must have at most this share of the nodes of the one before, or cycles would cost too much.
+const LEAST_COARSENING: f64 = 0.45;
+/// Up to this many nodes a level is cheap however it coarsens.
+const SMALL: usize = 200;
+const MOST_LEVELS: usize = 30;
+/// Runs of this many nodes are smoothed side by side, whatever the number of threads.
+const RUN: usize = 1 << 14;
+
+pub(crate) struct Multigrid {
+    levels: Vec<Level>,
+}
+
+/// Single precision is enough for an approximation, and halves the memory.
+#[derive(Default)]
+struct Level {
+    starts: Vec<u32>,
+    edges: Vec<(u32, f32)>,
+    /// The conductance to the ground, and the inverse of all conductances at the node.
+    leaks: Vec<f32>,
+    inverses: Vec<f64>,
+    /// Each node's aggregate on the next level; none for a node without edges, which smoothing solves.
+    parents: Vec<u32>,
+}
+
+impl Multigrid {
+    /// `around` gives each node's neighbours with their conductances. `None` if the graph does not coarsen.
+    pub fn new<I: Iterator<Item = (usize, f64)>>(
+        nodes: usize,
+        around: impl Fn(usize) -> I,
+        ground: usize,
+    ) -> Option<Self> {
+        let mut level = Level { starts: vec![0], ..Level::default() };
+        level.edges.reserve_exact((0..nodes).map(|node| around(node).size_hint().0).sum());
+        for node in 0..nodes {
+            let mut leak = 0.0;
+            for (other, conductance) in around(node).filter(|edge| node != ground && edge.0 != node) {
+                if other == ground {
+                    leak += conductance as f32
+                } else {
+                    level.edges.push((other as u32, conductance as f32))
+                }
+            }
+            level.close_node(leak);
+        }
+        let mut levels = Vec::new();
+        while !level.edges.is_empty() {
+            let (first, count) = level.pairs();
+            let halved = level.merged(&first, count);
+            let (second, count) = halved.pairs();
+            if levels.len() == MOST_LEVELS || (count > SMALL && count as f64 > LEAST_COARSENING * first.len() as f64) {
+                return None;
+            }
+            level.parents = first.iter().map(|&pair| second.get(pair as usize).copied().unwrap_or(NONE)).collect();
+            levels.push(std::mem::replace(&mut level, halved.merged(&second, count)));
+        }
+        levels.push(level);
+        Some(Self { levels })
+    }
+
+    pub fn approximate(&self, currents: &[f64]) -> Vec<f64> {
+        self.cycle(0, currents)
+    }
+
+    fn cycle(&self, depth: usize, currents: &[f64]) -> Vec<f64> {
+        let (level, mut potentials) = (&self.levels[depth], vec![0.0; currents.len()]);
+        level.smooth(currents, &mut potentials, None);
+        let Some(next) = self.levels.get(depth + 1) else { return potentials };
+        let mut work = tabulate(currents.len(), |node| currents[node] - level.outflow(&potentials, node));
+        let mut coarse = vec![0.0; next.leaks.len()];
+        level
+            .parents
+            .iter()
+            .zip(&work)
+            .filter(|node| *node.0 != NONE)
+            .for_each(|(&parent, left)| coarse[parent as usize] += left);
+        let correction = self.two_steps(depth + 1, coarse);
+        update(&mut work, |node, work| {
+            *work = potentials[node] + correction.get(level.parents[node] as usize).unwrap_or(&0.0)
+        });
+        potentials.copy_from_slice(&work);
+        level.smooth(currents, &mut potentials, Some(&work));
+        potentials
+    }
+
+    fn two_steps(&self, depth: usize, mut left: Vec<f64>) -> Vec<f64> {
+        let (level, nodes) = (&self.levels[depth], left.len());
+        let dot = |one: &[f64], other: &[f64]| sum(nodes, |node| one[node] * other[node]);
+        let ratio = |above: f64, below: f64| if below > 0.0 { above / below } else { 0.0 };
+        let mut first = self.cycle(depth, &left);
+        // Deep levels are tiny, and taking every one twice would double their number each time.
+        if nodes <= SMALL && depth.is_multiple_of(2) || level.edges.is_empty() {
+            return first;
+        }
+        let image = tabulate(nodes, |node| level.outflow(&first, node));
+        let bend = dot(&first, &image);
+        let length = ratio(dot(&first, &left), bend);
+        update(&mut left, |node, left| *left -= length * image[node]);
+        let second = self.cycle(depth, &left);
+        let overlap = dot(&second, &image);
+        let second_bend =
+            sum(nodes, |node| second[node] * level.outflow(&second, node)) - overlap * ratio(overlap, bend);
+        let second_length = ratio(dot(&second, &left), second_bend);
+        update(&mut first, |node, own| {
+            *own = (length - second_length * ratio(overlap, bend)) * *own + second_length * second[node]
+        });
+        first
+    }
+}
+
+impl Level {
+    #[inline]
+    fn around(&self, node: usize) -> &[(u32, f32)] {
+        &self.edges[self.starts[node] as usize..self.starts[node + 1] as usize]
+    }
+
+    fn close_node(&mut self, leak: f32) {
+        self.starts.push(self.edges.len() as u32);
+        let total = self.around(self.leaks.len()).iter().fold(f64::from(leak), |sum, edge| sum + f64::from(edge.1));
+        self.leaks.push(leak);
+        self.inverses.push(if total > 0.0 { total.recip() } else { 0.0 });
+    }
+
+    #[inline]
+    fn outflow(&self, potentials: &[f64], node: usize) -> f64 {
+        let own = potentials[node];
+        self.around(node).iter().fold(f64::from(self.leaks[node]) * own, |sum, edge| {
+            sum + f64::from(edge.1) * (own - potentials[edge.0 as usize])
+        })
+    }
+
+    /// Forwards from zero, or backwards from `before`, which also stands for the other runs.
+    fn smooth(&self, currents: &[f64], potentials: &mut [f64], before: Option<&[f64]>) {
+        let sweep = |(run, own): (usize, &mut [f64])| {
+            for step in 0..own.len() {
+                let place = if before.is_some() { own.len() - 1 - step } else { step };
+                let known = |other: usize| {
+                    own.get(other.wrapping_sub(run * RUN))
+                        .copied()
+                        .unwrap_or_else(|| before.map_or(0.0, |all| all[other]))
+                };
+                let node = run * RUN + place;
+                let inflow = self
+                    .around(node)
+                    .iter()
+                    .fold(currents[node], |sum, edge| sum + f64::from(edge.1) * known(edge.0 as usize));
+                own[place] = inflow * self.inverses[node];
+            }
+        };
+        if potentials.len() <= RUN {
+            sweep((0, potentials))
+        } else {
+            potentials.par_chunks_mut(RUN).enumerate().for_each(sweep)
+        }
+    }
+
+    /// Each node's pair, and their number. A node whose strong neighbours are taken joins the strongest.
+    fn pairs(&self) -> (Vec<u32>, usize) {
+        let (mut pairs, mut count) = (vec![NONE; self.leaks.len()], 0);
+        for node in 0..pairs.len() {
+            let strongest = |edges: &mut dyn Iterator<Item = &(u32, f32)>| {
+                edges.copied().reduce(|best, edge| if edge.1 > best.1 { edge } else { best })
+            };
+            let Some(best) = strongest(&mut self.around(node).iter()).filter(|_| pairs[node] == NONE) else { continue };
+            match strongest(
+                &mut self
+                    .around(node)
+                    .iter()
+                    .filter(|edge| pairs[edge.0 as usize] == NONE && edge.1 >= STRONG * best.1),
+            ) {
+                Some((free, _)) => (pairs[node], pairs[free as usize], count) = (count, count, count + 1),
+                None => pairs[node] = pairs[best.0 as usize],
+            }
+        }
+        (pairs, count as usize)
+    }
+
+    fn merged(&self, parents: &[u32], count: usize) -> Self {
+        let members = Grouping::new(count + 1, parents.len(), |node| (parents[node] as usize).min(count));
+        let (mut merged, mut places) = (Self { starts: vec![0], ..Self::default() }, vec![NONE; count]);
+        for parent in 0..count {
+            let (start, own) = (merged.edges.len(), members.of(parent).iter().map(|&node| node as usize));
+            for &(other, conductance) in own.clone().flat_map(|node| self.around(node)) {
+                let other = parents[other as usize] as usize;
+                match merged.edges.get_mut(places[other] as usize).filter(|_| places[other] as usize >= start) {
+                    _ if other == parent => {}
+                    Some(edge) => edge.1 += conductance,
+                    None => {
+                        places[other] = merged.edges.len() as u32;
+                        merged.edges.push((other as u32, conductance));
+                    }
+                }
+            }
+            merged.close_node(own.map(|node| self.leaks[node]).sum());
+        }
+        merged.edges.shrink_to_fit();
+        merged
+    }
+}
