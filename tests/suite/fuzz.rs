@@ -1,5 +1,5 @@
 //! Mutated files and formulas must give a result or an error, never a panic.
-//! `THERMOPATH_FUZZ_ROUNDS=3000000 cargo test --test fuzz` runs for minutes.
+//! `THERMOPATH_FUZZ_ROUNDS=3000000 cargo test --release fuzz` runs for minutes.
 
 use rand::RngExt;
 use rand::seq::IndexedRandom;
@@ -96,7 +96,7 @@ fn write_all(report: &Report) {
         .into_iter()
         .filter(|_| report.network().node_count() < 100)
     {
-        let _ = (report.write(format, &mut std::io::sink()), format == Format::Json && report.plot(0).is_ok());
+        let _ = (report.write(format, &mut std::io::sink()), format == Format::Json && report.plot(0).is_ok() && report.page(0).is_ok());
     }
 }
 
@@ -137,8 +137,34 @@ fn tntp_rasters_and_graphml() {
 }
 
 #[test]
+fn graph_formats() {
+    fuzz_networks(&[&crate::formats::RINGS[..], &[crate::formats::METIS]].concat());
+}
+
+#[test]
+fn packed_formats() {
+    let folder = tempfile::tempdir().unwrap();
+    let saved = |name: &str| {
+        thermopath::Raster::new(2, 3, vec![1.0, 2.0, 3.0, 4.0, f64::NAN, 6.0]).unwrap().save(folder.path().join(name)).unwrap();
+        std::fs::read(folder.path().join(name)).unwrap()
+    };
+    fuzz(&[&saved("cells.tif"), &saved("cells.tif.gz"), include_bytes!("../../examples/town.xlsx")], 2, |bytes| {
+        ReadOptions::default().read_bytes("file", bytes).map(|loaded| exercise(&loaded.network)).is_ok()
+    });
+}
+
+#[test]
+fn points() {
+    fuzz(&[b"name,x,y\na,0,1\nb,1,1\nc,2,0.5\nd,2,0.5\n", b"1 2 3\n4 5 6\n7 8 10\n"], 4, |bytes| {
+        ReadOptions::default().with_nearest(2).read_bytes("file", bytes).map(|loaded| exercise(&loaded.network)).is_ok()
+    });
+}
+
+#[test]
 fn files_about_nodes() {
-    let samples: [&[u8]; 4] = [
+    let samples: [&[u8]; 6] = [
+b"Origin 0\n1 : 2.5; 3 : 1;\n",
+b",0,3\n0,0,1\n3,2,0\n",
         b"node,weight\n0,1\n3,2.5\n",
         b"0 1 3\n2 3\n",
         b",id,x,y\n0,0,1,1\n1,1,2,1\n2,2,0,0\n3,3,1,0\n",
@@ -154,6 +180,12 @@ fn files_about_nodes() {
             | options.read_paths(&network, &path).is_ok()
             | options.read_positions(&network, &path).is_ok()
             | options.read_flows(&network, &path).is_ok()
+| options.read_sites(&network, &path).is_ok()
+| options.read_regions(&network, &path).and_then(|regions| network.with_regions(&regions.value)).is_ok()
+| [ReadOptions::read_trips, ReadOptions::read_supplies].map(|read| {
+    let problem = read(&options, &network, &path).and_then(|demand| Problem::for_demand(&network, demand.value));
+    problem.and_then(|problem| Solver::default().solve(&problem)).is_ok()
+}).contains(&true)
     });
 }
 

@@ -34,3 +34,15 @@ fn a_later_version_is_refused() {
     let later = include_str!("../stored/network.v1.json").replace("\"version\":1", "\"version\":999");
     assert!(Network::from_bytes(later.as_bytes()).unwrap_err().to_string().contains("999"));
 }
+
+#[test]
+fn version_2_keeps_columns_formulas_aliases_and_barriers() {
+    let network = Network::from_bytes(include_bytes!("../stored/network.v2.json")).unwrap();
+    assert_eq!(network.resistances(), [6.0, 6.0, f64::INFINITY, f64::INFINITY]);
+    assert_eq!(network.column("lanes").unwrap(), Some(&[2.0, 2.0, 1.0, 1.0][..]));
+    assert_eq!(network.node("b").unwrap(), network.node("lake").unwrap());
+    let problem = thermopath::Problem::new(&network, "a", "b").unwrap().parameter("k", 1.0).unwrap();
+    assert_eq!(problem.network().resistances()[0], 3.0);
+    assert!(Report::from_bytes(include_bytes!("../stored/report.v2.json")).unwrap().get("convexity").is_some());
+    assert!(Part::merge([Part::from_bytes("part", include_bytes!("../stored/part.v2.json")).unwrap()]).is_ok());
+}
