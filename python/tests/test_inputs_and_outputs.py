@@ -60,9 +60,11 @@ def test_weight_is_read_as_resistance_with_a_warning():
 def test_a_walk_matrix_is_independent_of_the_resistances():
     walk = np.array([[0, 0.2, 0.8], [0.5, 0, 0.5], [0, 0, 1]])
     for convert in (np.asarray, sparse.csc_matrix):
-        network = thermopath.Network(convert(np.array([[0, 0, 2.0], [1, 0, 3], [0, 0, 0]])), walk_matrix=convert(walk))
+        network = thermopath.Network(np.array([[0, 0, 2.0], [1, 0, 3], [0, 0, 0]]), walk_matrix=convert(walk))
         assert_allclose(network.to_sparse(network.walk).toarray(), walk)
         assert network.resistances.tolist() == [0, 2, 1, 3, 0]
+    with pytest.raises(thermopath.InputError, match="0 → 1"):
+        thermopath.Network(sparse.csc_matrix(np.array([[0, 0, 2.0], [1, 0, 3], [0, 0, 0]])), walk_matrix=walk)
 
 
 def test_an_array_is_a_raster():
