@@ -1,5 +1,6 @@
 """The networks of the benchmark, as files for thermopath and as arrays for its peers."""
 
+import pickle
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,6 +55,33 @@ def grid(folder: Path, side: int, *, directed: bool = False) -> Input:
     return Input(name, path, "0", str(side * side - 1), ("--directed",) if directed else ())
 
 
+def raster(folder: Path, side: int) -> Input:
+    """A square raster with resistances from 1 to 9."""
+    path = folder / f"raster-{side}.asc"
+    if not path.exists():
+        header = f"ncols {side}\nnrows {side}\nxllcorner 0\nyllcorner 0\ncellsize 1"
+        np.savetxt(path, np.random.default_rng(0).integers(1, 10, (side, side)), "%d", header=header, comments="")
+    return Input(path.stem, path, "r0c0", f"r{side - 1}c{side - 1}")
+
+
+def separate_edges(folder: Path, count: int) -> Input:
+    path = folder / f"edges-{count}.csv"
+    path.write_text("source,target\n" + "".join(f"{2 * edge},{2 * edge + 1}\n" for edge in range(count)))
+    return Input(path.stem, path, "0", "1")
+
+
+def neighbours(folder: Path, count: int) -> Input:
+    """Random points in a square, each joined to its eight nearest."""
+    from scipy.spatial import KDTree
+
+    points = np.random.default_rng(0).random((count, 2))
+    lengths, nearest = KDTree(points).query(points, list(range(2, 10)))
+    edges = {(min(i, j), max(i, j)): r for i in range(count) for j, r in zip(nearest[i], lengths[i], strict=True)}
+    path = folder / f"neighbours-{count}.csv"
+    path.write_text("source,target,resistance\n" + "".join(f"{i},{j},{r}\n" for (i, j), r in edges.items()))
+    return Input(path.stem, path, "0", "1")
+
+
 def public_networks(data: Path) -> list[Input]:
     """Roads, a graph with hubs, and a raster. See docs/performance.md for their sources."""
     return [
@@ -73,6 +101,15 @@ def exported(binary: Path, network: Input, folder: Path) -> Path:
 
 
 def load(path: Path) -> Arcs:
+    """Parsing takes longer than any solve, so the arrays are kept beside the file."""
+    kept = path.with_suffix(".pickle")
+    if not kept.exists():
+        kept.write_bytes(pickle.dumps(parse(path)))
+    arcs: Arcs = pickle.loads(kept.read_bytes())
+    return arcs
+
+
+def parse(path: Path) -> Arcs:
     ends = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1), dtype="U12")
     resistances, affinities = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(2, 3), unpack=True)
     labels, first, numbers = np.unique(ends.ravel(), return_index=True, return_inverse=True)

@@ -42,6 +42,43 @@ def scipy_one_pair(arcs: Arcs, source: int, target: int, beta: float) -> Answer:
     return visits.sum() - 1, time.perf_counter() - began
 
 
+def symmetric_system(arcs: Arcs, target: int, beta: float) -> tuple[sparse.csr_array, Floats]:
+    """D(I − V) for the uniform walk on an undirected network, grounded at the target, and its right side for z."""
+    degrees = np.bincount(arcs.tails).astype(float)
+    weights = sparse.csr_array(sparse.diags_array(degrees) @ killed_walk(arcs, beta))
+    others = sparse.diags_array(1 - unit_vector(arcs.size, target))
+    matrix = sparse.csr_array(sparse.diags_array(degrees) - others @ weights @ others)
+    return matrix, others @ (weights @ unit_vector(arcs.size, target))
+
+
+def symmetric_steps(arcs: Arcs, source: int, solutions: Floats) -> float:
+    survival, green = solutions.T
+    return float((green * np.bincount(arcs.tails)) @ survival / survival[source])
+
+
+def pardiso_one_pair(arcs: Arcs, source: int, target: int, beta: float) -> Answer:
+    """The expected steps, by a Cholesky factorisation of the upper triangle."""
+    import pypardiso
+
+    matrix, leaks = symmetric_system(arcs, target, beta)
+    upper, sides = sparse.csr_matrix(sparse.triu(matrix)), np.c_[leaks, unit_vector(arcs.size, source)]
+    solver = pypardiso.PyPardisoSolver(mtype=2)
+    began = time.perf_counter()
+    solutions = solver.solve(upper, sides)
+    return symmetric_steps(arcs, source, solutions), time.perf_counter() - began
+
+
+def cholmod_one_pair(arcs: Arcs, source: int, target: int, beta: float) -> Answer:
+    """The expected steps, by a supernodal Cholesky factorisation."""
+    from sksparse.cholmod import cholesky
+
+    matrix, leaks = symmetric_system(arcs, target, beta)
+    columns, sides = sparse.csc_matrix(matrix), np.c_[leaks, unit_vector(arcs.size, source)]
+    began = time.perf_counter()
+    solutions = cholesky(columns, mode="supernodal")(sides)
+    return symmetric_steps(arcs, source, solutions), time.perf_counter() - began
+
+
 def cvxpy_power(arcs: Arcs, source: int, target: int, beta: float) -> Answer:
     """F for φ = x^1.5. The time is Clarabel's own."""
     import cvxpy
@@ -132,8 +169,21 @@ def networkx_net_flow(arcs: Arcs, _source: int, _target: int, _beta: float) -> A
     return (2 * max(betweenness.values()) * (arcs.size - 2) + 2) / arcs.size, seconds
 
 
+def pytraf_equilibrium(network_file: str, trips_file: str) -> Answer:
+    """Beckmann's objective at a relative gap of 1e-10."""
+    import pytraf
+
+    network = pytraf.Network.from_tntp(network_file)
+    demand = pytraf.Demand.from_tntp(network, trips_file)
+    began = time.perf_counter()
+    assignment = network.assign(demand, gap=1e-10)
+    return assignment.diagnostics.objective, time.perf_counter() - began
+
+
 PEERS: dict[str, Callable[[Arcs, int, int, float], Answer]] = {
     "SciPy splu": scipy_one_pair,
+    "PARDISO": pardiso_one_pair,
+    "CHOLMOD": cholmod_one_pair,
     "Clarabel": cvxpy_power,
     "Clarabel, signed": cvxpy_resistance,
     "NumPy inverse": numpy_mean_flow,
@@ -141,8 +191,15 @@ PEERS: dict[str, Callable[[Arcs, int, int, float], Answer]] = {
     "NetworkX": networkx_net_flow,
 }
 
+
+def run(peer: str, *arguments: str) -> Answer:
+    if peer == "pytraf":
+        return pytraf_equilibrium(*arguments)
+    path, source, target, parameter = arguments
+    arcs = load(Path(path))
+    return PEERS[peer](arcs, arcs.labels.index(source), arcs.labels.index(target), float(parameter))
+
+
 if __name__ == "__main__":
-    peer, path, first, last, parameter = sys.argv[1:]
-    network = load(Path(path))
-    answer, duration = PEERS[peer](network, network.labels.index(first), network.labels.index(last), float(parameter))
+    answer, duration = run(*sys.argv[1:])
     print(json.dumps({"answer": float(answer), "seconds": duration}))

@@ -1,0 +1,119 @@
+"""The jobs of the benchmark, in sets."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import inputs
+from inputs import Input
+from peers import chosen_targets
+
+BINARY = Path("target/release/thermopath")
+FOLDER = Path("target/peers")
+
+
+@dataclass(frozen=True)
+class Job:
+    title: str
+    network: Input
+    arguments: tuple[str, ...]
+    answer: Callable[[dict[str, Any]], float]
+    peer: str | None = None
+    parameter: float = 0.0
+    """The peer's β or p."""
+    checked: bool = True
+    """Whether the peer computes the same figure."""
+
+
+def ends(network: Input) -> tuple[str, ...]:
+    return ("--source", network.source, "--target", network.target, "--summary")
+
+
+def one_pair(network: Input, beta: float, peer: str | None = "SciPy splu") -> Job:
+    arguments = ("solve", *ends(network), "--beta", str(beta))
+    return Job(f"linear, β = {beta}", network, arguments, lambda out: out["expected_steps"], peer, beta)
+
+
+def power(network: Input, solver: str = "fixed-point", peer: str | None = "Clarabel") -> Job:
+    arguments = ("solve", *ends(network), "--beta", "5", "--energy", "power:1.5", "--solver", solver)
+    return Job(f"power:1.5, β = 5, {solver}", network, arguments, lambda out: out["free_energy"], peer, 5)
+
+
+def resistance(network: Input, peer: str | None = "Clarabel, signed") -> Job:
+    arguments = ("resistance", *ends(network), "--p", "1.5")
+    return Job("p-resistance, p = 1.5", network, arguments, lambda out: out["results"][0]["resistance"], peer, 1.5)
+
+
+def mean_flow(network: Input, peer: str | None = "NumPy inverse", beta: float = 0.1) -> Job:
+    arguments = ("centrality", "--beta", str(beta), "--summary")
+    return Job(f"mean flow, β = {beta}", network, arguments, lambda out: out["mean_steps"], peer, beta)
+
+
+def net_flow(network: Input, beta: float, peer: str | None = "NetworkX") -> Job:
+    def largest(out: dict[str, Any]) -> float:
+        return float(max(node["mean_net_flow"] for node in out["nodes"]))
+
+    arguments = ("centrality", "--beta", str(beta), "--measure", "net-flow")
+    return Job(f"mean net flow, β = {beta}", network, arguments, largest, peer, checked=beta == 0)
+
+
+def grid_jobs() -> Iterator[Job]:
+    large, medium = inputs.grid(FOLDER, 1000), inputs.grid(FOLDER, 100)
+    yield from (one_pair(large, 0.01, peer) for peer in ("PARDISO", "CHOLMOD", "SciPy splu"))
+    yield from (one_pair(large, beta, None) for beta in (1, 50))
+    yield from (one_pair(inputs.grid(FOLDER, 1000, directed=True), beta, None) for beta in (0.01, 1, 50))
+    yield one_pair(inputs.grid(FOLDER, 300), 0.01)
+    yield from (power(medium), power(medium, "direct"), resistance(medium), mean_flow(inputs.grid(FOLDER, 70)))
+    yield from (net_flow(inputs.grid(FOLDER, 40), beta) for beta in (0, 0.1))
+
+
+def growth_jobs() -> Iterator[Job]:
+    """Each grid job at a tenth or at ten times the nodes, and the all-pairs jobs when cold."""
+    medium = inputs.grid(FOLDER, 316)
+    yield from (one_pair(medium, 0.01, None), power(inputs.grid(FOLDER, 300), peer=None))
+    yield from (power(medium, peer=None), power(medium, "direct", None), resistance(medium, None))
+    yield from (mean_flow(inputs.grid(FOLDER, 221), None), net_flow(inputs.grid(FOLDER, 126), 0, None))
+    yield from (mean_flow(inputs.grid(FOLDER, 70), None, beta) for beta in (5, 50))
+    yield net_flow(inputs.grid(FOLDER, 40), 50, None)
+
+
+def public_jobs(data: Path) -> Iterator[Job]:
+    for network in inputs.public_networks(data):
+        arcs_file = inputs.exported(BINARY, network, FOLDER)
+        yield from (one_pair(network, 0.01), power(network))
+        yield resistance(inputs.undirected(arcs_file, network, FOLDER, unit=False))
+        labels = inputs.load(arcs_file).labels
+        if len(labels) < 10_000:
+            yield mean_flow(network)
+        else:
+            targets = FOLDER / f"{network.name}.targets.csv"
+            targets.write_text("node,weight\n" + "".join(f"{label},1\n" for label in chosen_targets(labels)))
+            job = mean_flow(network, "SciPy splu, blocks")
+            yield replace(
+                job, title=f"{job.title}, 256 targets", arguments=(*job.arguments, "--target-weights", str(targets))
+            )
+        if len(labels) < 50_000:
+            yield net_flow(inputs.undirected(arcs_file, network, FOLDER, unit=True), 0)
+
+
+def cliff_jobs() -> Iterator[Job]:
+    """Jobs that no other tool does, to set against an earlier commit."""
+
+    def total(out: dict[str, Any]) -> float:
+        return float(sum(row["resistance"] for row in out["results"]))
+
+    raster, small = inputs.raster(FOLDER, 2000), mean_flow(inputs.grid(FOLDER, 10), None, 2)
+    yield Job("p-resistance, p = 2", raster, ("resistance", *ends(raster), "--p", "2"), total)
+    yield Job("all pairs, p = 1.5", inputs.neighbours(FOLDER, 200), ("resistance", "--p", "1.5"), total)
+    yield replace(small, title=f"{small.title}, power:1.5", arguments=(*small.arguments, "--energy", "power:1.5"))
+    yield from (mean_flow(inputs.separate_edges(FOLDER, count), None) for count in (15_000, 150_000))
+
+
+def trip_jobs(data: Path) -> Iterator[Job]:
+    """pytraf has no temperature, so both of Chicago's rows are set against its equilibrium."""
+    for name, flags, peer in (("ChicagoSketch", (), "pytraf"), ("berlin-center", ("--no-through-zones",), None)):
+        network = Input(name, data / f"{name}_net.tntp", "", "", ("--trips", str(data / f"{name}_trips.tntp")))
+        for beta in ("inf", "1"):
+            arguments = ("solve", *flags, "--energy", "bpr", "--beta", beta, "--tolerance", "1e-10", "--summary")
+            yield Job(f"trips, β = {beta}", network, arguments, lambda out: out["energy"], peer, checked=beta == "inf")
