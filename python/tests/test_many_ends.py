@@ -8,11 +8,10 @@ import numpy as np
 import ot
 import pandas as pd
 import pytest
+import thermopath as tp
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.datasets import make_moons
 from sklearn.neighbors import kneighbors_graph
-
-import thermopath as tp
 
 
 @pytest.mark.parametrize("solver", ["fixed-point", "direct"])
@@ -39,7 +38,9 @@ def test_trips_in_every_form_match_a_conic_solver():
         rules += [(tails - heads) @ flow == supply, tails[network.index(destination)] @ flow == 0]
         entropy += cvxpy.sum(cvxpy.rel_entr(flow, tails.T @ tails @ flow / 3))
     best = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum_squares(sum(flows.values())) / 2 + entropy / 2), rules).solve()
-    table = pd.DataFrame([(*pair, amount) for pair, amount in trips.items()], columns=["origin", "destination", "trips"])
+    table = pd.DataFrame(
+        [(*pair, amount) for pair, amount in trips.items()], columns=["origin", "destination", "trips"]
+    )
     square = table.pivot(index="origin", columns="destination", values="trips")
     for form in (trips, table, square, square.reindex(index=range(10), columns=range(10)).fillna(0).to_numpy()):
         solution = tp.solve(network, trips=form, energy=lambda x: x * x / 2, beta=2)
@@ -66,5 +67,7 @@ def test_points_give_a_matrix_that_clusters_two_moons():
     assert set(network.arcs) == set(zip(*(nearest + nearest.T).nonzero(), strict=True))
     found = tp.p_resistance(network, p=1.5, approximate=True)
     assert (found.lower <= found.upper).all()
-    labels = AgglomerativeClustering(2, metric="precomputed", linkage="average").fit_predict(np.minimum(found.matrix(), 1e9))
+    labels = AgglomerativeClustering(2, metric="precomputed", linkage="average").fit_predict(
+        np.minimum(found.matrix(), 1e9)
+    )
     assert abs(np.mean(labels == moon) - 0.5) == 0.5

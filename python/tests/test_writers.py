@@ -11,7 +11,6 @@ import rasterio
 import rustworkx
 import scipy.io
 import scipy.sparse
-
 import thermopath as tp
 
 EDGES = [(0, 1, 5.5), (1, 2, 6.25), (2, 0, 1.5), (2, 3, 2.5), (3, 4, 7.5), (4, 0, 3.5), (1, 4, 9.5), (4, 1, 0.5)]
@@ -83,13 +82,20 @@ def test_each_writers_file_is_read_rightly_or_refused_by_name(name, tmp_path):
 def test_graphs_and_tables_in_memory():
     rust = rustworkx.PyDiGraph()
     rust.extend_from_weighted_edge_list(EDGES)
-    frames = [TABLE.assign(directed="yes"), nx.to_pandas_adjacency(GRAPH), TABLE.assign(Type="Directed").set_index(["source", "target"])]
+    frames = [
+        TABLE.assign(directed="yes"),
+        nx.to_pandas_adjacency(GRAPH),
+        TABLE.assign(Type="Directed").set_index(["source", "target"]),
+    ]
     assert all(is_the_graph(data) for data in [GRAPH, IGRAPH, rust, *frames])
     assert is_the_graph(TABLE.assign(weight=TABLE.weight / 2), resistance="k*weight", parameters={"k": 2}, directed=1)
     assert tp.Network(GRAPH, conductance="weight").resistances[0] == 1 / 5.5
 
 
-@pytest.mark.parametrize(("kind", "options"), [("float32", {"compress": "lzw", "tiled": True}), ("int16", {"compress": "deflate", "predictor": 2})])
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [("float32", {"compress": "lzw", "tiled": True}), ("int16", {"compress": "deflate", "predictor": 2})],
+)
 @pytest.mark.parametrize("anchor", ["Area", "Point"])
 def test_a_geotiff_comes_back_in_its_place(kind, options, anchor, tmp_path):
     cells = (1 + np.arange(35).reshape(5, 7) % 4).astype(kind)

@@ -63,9 +63,10 @@ def _numbered(what: str, names: Sequence[Any], options: Mapping[str, Any]) -> di
     for role in (role for role in ENDS + VALUES if options.get(role) is not None):
         if options[role] in names:
             chosen[role] = str(names.index(options[role]) + 1)
-        elif role in ENDS or not isinstance(options[role], str) or not set(options[role]) & set("+-*/^("):
-            if options[role] not in (options.get("parameters") or {}):
-                raise InputError(f"{what} has no {options[role]!r} for {role}; it has {list(names)}")
+            continue
+        is_formula = role not in ENDS and isinstance(options[role], str) and set(options[role]) & set("+-*/^(")
+        if not is_formula and options[role] not in (options.get("parameters") or {}):
+            raise InputError(f"{what} has no {options[role]!r} for {role}; it has {list(names)}")
     return chosen
 
 
@@ -98,7 +99,12 @@ def from_edges(
 
 
 def _from_graph(
-    nodes: Sequence[Hashable], ends: Any, data: Sequence[Mapping[Any, Any]], options: Mapping[str, Any], *, directed: bool
+    nodes: Sequence[Hashable],
+    ends: Any,
+    data: Sequence[Mapping[Any, Any]],
+    options: Mapping[str, Any],
+    *,
+    directed: bool,
 ) -> Adapted:
     allow_only(options, VALUES, "a graph")
     names = list(dict.fromkeys(name for attributes in data for name in attributes))
@@ -175,7 +181,9 @@ def from_pandas(table: Any, options: Mapping[str, Any]) -> Adapted:
     others = [place for place in range(len(names)) if place not in (source, target)]
     columns = (column(table.iloc[:, place]) for place in others)
     rest = {name: value for name, value in options.items() if name not in ENDS}
-    return from_edges([names[place] for place in (source, target, *others)], list(numbers), ends, columns, rest, directed=None)
+    return from_edges(
+        [names[place] for place in (source, target, *others)], list(numbers), ends, columns, rest, directed=None
+    )
 
 
 def _from_entries(
@@ -219,7 +227,9 @@ def from_matrix(matrix: Any, options: Mapping[str, Any]) -> Adapted:
         stored = tails.astype(np.int64) * matrix.shape[0] + heads
         tails, heads, affinities = entries(walk)
         # As in a file, a dense matrix's zero is a resistance where W steps, but a sparse one must hold the entry.
-        for arc in np.flatnonzero(~np.isin(tails.astype(np.int64) * matrix.shape[0] + heads, stored) & (affinities != 0))[:1]:
+        for arc in np.flatnonzero(
+            ~np.isin(tails.astype(np.int64) * matrix.shape[0] + heads, stored) & (affinities != 0)
+        )[:1]:
             if is_sparse(matrix):
                 step = f"{tails[arc]} → {heads[arc]}"
                 raise InputError(f"W steps along {step}, which has no resistance; add that arc or make the entry 0")

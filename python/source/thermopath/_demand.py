@@ -44,12 +44,19 @@ def _trips(network: Network, trips: Any) -> Any:
     else:
         matrix = trips if is_sparse(trips) else floats(trips, "the trips")
         if matrix.shape != (len(network.nodes),) * 2:
-            raise InputError(f"the trips have the shape {matrix.shape}; give a row and a column for each node, or labels")
-        rows = [(network.nodes[row], network.nodes[column], amount) for row, column, amount in zip(*entries(matrix), strict=True)]
+            raise InputError(
+                f"the trips have the shape {matrix.shape}; give a row and a column for each node, or labels"
+            )
+        rows = [
+            (network.nodes[row], network.nodes[column], amount)
+            for row, column, amount in zip(*entries(matrix), strict=True)
+        ]
     if any(len(row) != 3 for row in rows):
         raise InputError("the trips must map each pair of an origin and a destination to an amount")
     amounts = vector([row[2] for row in rows], "the trips").tolist()
-    numbered = [(network.index(row[0]), network.index(row[1]), amount) for row, amount in zip(rows, amounts, strict=True)]
+    numbered = [
+        (network.index(row[0]), network.index(row[1]), amount) for row, amount in zip(rows, amounts, strict=True)
+    ]
     if staying := sum(amount for origin, destination, amount in numbered if origin == destination):
         warn_of([f"{staying:g} trips from a node to itself are left out"])
     return numbered
@@ -60,7 +67,14 @@ def _long_columns(table: Any) -> list[Hashable] | None:
     if len(table.columns) != 3 or set(table.columns) == set(table.index):
         return None
     named = {str(name).lower(): name for name in table.columns}
-    ends = next(([named[a], named[b]] for a, b in (("origin", "destination"), ("source", "target"), ("from", "to")) if {a, b} <= named.keys()), None)
+    ends = next(
+        (
+            [named[a], named[b]]
+            for a, b in (("origin", "destination"), ("source", "target"), ("from", "to"))
+            if {a, b} <= named.keys()
+        ),
+        None,
+    )
     if ends is None:
         raise InputError(f"the trips' columns are {list(table.columns)}; call them origin, destination and amount")
     return [*ends, *(name for name in table.columns if name not in ends)]

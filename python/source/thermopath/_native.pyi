@@ -46,7 +46,11 @@ class Network:
     def from_points(labels: Sequence[str], points: _Floats, k: int, options: _Options) -> tuple[Network, list[str]]: ...
     @staticmethod
     def from_entries(
-        nodes: int, labels: Sequence[str] | None, ends: Sequence[NDArray[np.uint32]], resistances: _Floats, affinities: _Floats | None
+        nodes: int,
+        labels: Sequence[str] | None,
+        ends: Sequence[NDArray[np.uint32]],
+        resistances: _Floats,
+        affinities: _Floats | None,
     ) -> Network: ...
     @staticmethod
     def from_raster(values: _Floats, cells: str | None, neighbours: str | None, average: str | None) -> Network: ...
@@ -83,7 +87,11 @@ class Energy:
     ) -> Energy: ...
     @staticmethod
     def from_callables(
-        arcs: int, value: _OnFlows, derivatives: Sequence[_OnFlows | None], guess: _OnFlows | None, curvature: str | None
+        arcs: int,
+        value: _OnFlows,
+        derivatives: Sequence[_OnFlows | None],
+        guess: _OnFlows | None,
+        curvature: str | None,
     ) -> Energy: ...
 
 @final

@@ -104,7 +104,11 @@ def p_resistance(
         sites = None if nodes is None else network._sets(nodes, are_regions=False)
     else:
         named = nodes if isinstance(nodes, Mapping) else {node: node for node in nodes}
-        sites = [(name, node) for name, end in zip(labels_of(list(named)), named.values(), strict=True) for node in numbers(end)]
+        sites = [
+            (name, node)
+            for name, end in zip(labels_of(list(named)), named.values(), strict=True)
+            for node in numbers(end)
+        ]
     request = {
         "sources": [] if source is None else numbers(source),
         "targets": [] if target is None else numbers(target),

@@ -37,7 +37,9 @@ class Energy:
 EnergyLike: TypeAlias = str | OnArrays | Energy
 
 
-def check_energy(energy: EnergyLike, network: Any, largest_flow: float = 1.0, *, parameters: Mapping[str, float] | None = None) -> None:
+def check_energy(
+    energy: EnergyLike, network: Any, largest_flow: float = 1.0, *, parameters: Mapping[str, float] | None = None
+) -> None:
     """Raises `EnergyError` unless φ(0) = 0, φ does not decrease, and its derivatives and curvature are as stated."""
     network = network_of(network, {})
     _native.check_energy(native_energy(energy, network, parameters), len(network.ends), largest_flow)
@@ -53,9 +55,13 @@ def native_energy(
         return _native.Energy.parse(energy.value, network._native, data, named_numbers(parameters), energy.curvature)
     if not callable(energy.value):
         raise TypeError(f"the energy is a {type(energy.value).__name__}, but must be text, a callable or an Energy")
-    derivatives = [None if given is None else _checked(given) for given in (energy.derivative, energy.second_derivative)]
+    derivatives = [
+        None if given is None else _checked(given) for given in (energy.derivative, energy.second_derivative)
+    ]
     guess = None if energy.derivative else _complex_step(energy.value)
-    return _native.Energy.from_callables(len(network.ends), _checked(energy.value), derivatives, guess, energy.curvature)
+    return _native.Energy.from_callables(
+        len(network.ends), _checked(energy.value), derivatives, guess, energy.curvature
+    )
 
 
 def _checked(function: OnArrays) -> Callable[[Floats], Floats]:

@@ -23,7 +23,7 @@ class Network:
       ignore one; by default they are found as in a file. A table is undirected unless `directed` or a column says so,
       and `source_column` and `target_column` name its ends.
     - a square SciPy or NumPy matrix of resistances, with nodes from 0. `walk_matrix` gives W.
-    - a NumPy array with `cells="resistance"`, `"conductance"` or `"affinity"`: a raster, whose nodes are `(row, column)`.
+    - a NumPy array with `cells="resistance"`, `"conductance"` or `"affinity"`: a raster of `(row, column)` nodes.
     - an array or a data frame of points with `knn=K`, which joins each to its K nearest by the column `length`.
     - the path of any file that the command reads. Its flags are options here, and its nodes are strings.
 

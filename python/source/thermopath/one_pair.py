@@ -135,7 +135,9 @@ def sweep(
     lists = {name: vector(values, name).tolist() for name, values in (options.get("parameters") or {}).items()}
     swept = [(name, values) for name, values in lists.items() if len(values) != 1]
     if len(swept) > 1:
-        raise InputError(f"a sweep runs over one parameter, but both {swept[0][0]} and {swept[1][0]} have several values")
+        raise InputError(
+            f"a sweep runs over one parameter, but both {swept[0][0]} and {swept[1][0]} have several values"
+        )
     firsts = {name: values[:1] for name, values in lists.items()}
     network, problem = _problem(network, source, target, None, {**options, "parameters": firsts})
     return Sweep(network, problem.sweep(vector(beta, "the values of beta"), powers, swept[0] if swept else None))

@@ -14,7 +14,7 @@ __all__ = ["Centralities", "Comparison", "Distances", "Fit", "Resistances", "Res
 
 
 class Solution(Result):
-    """A flow, its free energy, and the `gap` that proves it. 
+    """A flow, its free energy, and the `gap` that proves it.
 
     Its tables are arcs, nodes, history and local_minima. Two more are computed on request: coupling, who sends how much
     to whom, and trips, each pair's expected cost and steps.

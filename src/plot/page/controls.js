@@ -27,7 +27,8 @@ function drawCurve(name) {
   const scaled = low > 0 && high > 30 * low ? Math.log : (value) => value;
   const x = (step) => 6 + (148 * step) / (values.length - 1);
   const y = (value) => 92 - 62 * ((scaled(value) - scaled(low)) / (scaled(high) - scaled(low)) || 0);
-  const svg = element("svg", byId("curves"), "", { viewBox: "0 0 160 110", role: "img", "aria-label": `${name} against ${axis.name}` });
+  const attributes = { viewBox: "0 0 160 110", role: "img", "aria-label": `${name} against ${axis.name}` };
+  const svg = element("svg", byId("curves"), "", attributes);
   const points = values.flatMap((value, step) => (Number.isFinite(value) ? [x(step), y(value)] : []));
   const cursor = x(sliders[leading].valueAsNumber);
   element("rect", svg, "", { x: 1, y: 26, width: 158, height: 70, fill: "#f6f6f6" });
@@ -45,7 +46,8 @@ function update() {
     slider.nextSibling.textContent = slider.ariaValueText = format(Number(data.axes[index].values[slider.valueAsNumber]), 4);
   });
   ["facts", "curves"].forEach((id) => byId(id).replaceChildren());
-  table(byId("facts"), data.frames[state.frame].facts.map(([name, text, isNumber]) => [name, isNumber ? format(Number(text), 8) : text]));
+  const row = ([name, text, isNumber]) => [name, isNumber ? format(Number(text), 8) : text];
+  table(byId("facts"), data.frames[state.frame].facts.map(row));
   if (sliders.length > 0) data.curves.forEach(drawCurve);
   choose(state.chosen);
 }

@@ -5,7 +5,8 @@
 /** `block` cells a side make one pixel. A matrix has `labels` for its rows and columns, and a raster has none. */
 function gridScene({ rows, columns, block, labels, sources, sinks }) {
   const image = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
-  const colours = ["#efefef", ...data.palette].map((colour) => [1, 3, 5].map((start) => parseInt(colour.slice(start, start + 2), 16)));
+  const channels = (colour) => [1, 3, 5].map((start) => parseInt(colour.slice(start, start + 2), 16));
+  const colours = ["#efefef", ...data.palette].map(channels);
   const centre = (index) => [(index % columns) + 0.5, Math.floor(index / columns) + 0.5];
   let painted = null;
 

@@ -99,7 +99,7 @@ function networkScene({ labels, points, ends, sources, sinks }) {
   /** The arc, and all others between the same two nodes. */
   function ofArc(arc) {
     const pair = (other) => [nodeOf[2 * other], nodeOf[2 * other + 1]];
-    const isAlike = (other) => other !== arc && Math.min(...pair(other)) === Math.min(...pair(arc)) && Math.max(...pair(other)) === Math.max(...pair(arc));
+    const isAlike = (other) => other !== arc && [Math.min, Math.max].every((end) => end(...pair(other)) === end(...pair(arc)));
     const all = [arc, ...lengths.keys()].filter((other, place) => place === 0 || isAlike(other)).slice(0, 4);
     const items = all.map((index) => ({ name: pair(index).map((node) => labels[node]).join(" → "), index, isArc: true }));
     return { point: [0, 1].map((axis) => (point(pair(arc)[0])[axis] + point(pair(arc)[1])[axis]) / 2), items };
@@ -120,6 +120,9 @@ function networkScene({ labels, points, ends, sources, sinks }) {
       const arc = node < 0 ? nearest(arcs, (index) => distanceToArc(index, x, y), 12) : -1;
       return arc < 0 ? ofNode(node) : ofArc(arc);
     },
-    find: (text) => ofNode(labels.includes(text) ? labels.indexOf(text) : labels.findIndex((label) => label.toLowerCase().includes(text.toLowerCase()))),
+    find: (text) => {
+      const holdsIt = (label) => label.toLowerCase().includes(text.toLowerCase());
+      return ofNode(labels.includes(text) ? labels.indexOf(text) : labels.findIndex(holdsIt));
+    },
   };
 }

@@ -63,7 +63,8 @@ function choose(chosen) {
   for (const { name, index, isArc } of chosen?.items ?? []) {
     const own = element("table", details);
     element("caption", own, name);
-    table(own, data.columns.filter((column) => column.is_by_arc === isArc).map((column) => [column.name, format(valuesOf(column)[index])]));
+    const columns = data.columns.filter((column) => column.is_by_arc === isArc);
+    table(own, columns.map((column) => [column.name, format(valuesOf(column)[index])]));
   }
   redraw();
 }
@@ -95,7 +96,8 @@ function watchPointers() {
   const down = new Map();
   const inspect = (point) => {
     const picked = scene.pick(...point);
-    if (String(picked?.point) !== String(state.chosen?.point) || picked?.items[0].index !== state.chosen?.items[0].index) choose(picked);
+    const hasMoved = String(picked?.point) !== String(state.chosen?.point);
+    if (hasMoved || picked?.items[0].index !== state.chosen?.items[0].index) choose(picked);
   };
   view.onpointerdown = (event) => {
     view.setPointerCapture(event.pointerId);
@@ -129,7 +131,9 @@ function startView() {
     keys[event.key]();
   };
   [byId("closer").onclick, byId("further").onclick, byId("reset").onclick] = [closer, further, fit];
-  byId("save").onclick = () => Object.assign(document.createElement("a"), { download: "thermopath.png", href: view.toDataURL() }).click();
+  byId("save").onclick = () => {
+    Object.assign(document.createElement("a"), { download: "thermopath.png", href: view.toDataURL() }).click();
+  };
   watchPointers();
   new ResizeObserver(fit).observe(view);
 }
