@@ -16,6 +16,7 @@ mod score;
 mod shard;
 mod sweep;
 
+pub use crate::model::paths::Paths;
 pub use all_pairs::AllPairs;
 pub use calibrate::{fit_energy, fit_steps};
 pub use centrality::{Centralities, Centrality, Measure, StandardErrors};
@@ -24,7 +25,6 @@ pub use distance::{Distance, DistanceKind, Distances};
 pub use fit::{Fit, Limit, fit_paths};
 pub use info::{Overview, overview};
 pub use part::{Merged, Part};
-pub use paths::Paths;
 pub use progress::Progress;
 pub(crate) use resistance::root as resistance_root;
 pub use resistance::{PResistance, Resistance, ResistanceBounds};

@@ -7,10 +7,10 @@ use super::numbers::{is_missing, looks_numeric};
 use super::source::Source;
 use super::table::{Row, Table};
 use super::{ReadOptions, edge_list, rasters, tntp};
-use crate::analysis::Paths;
 use crate::base::error::{Error, Result, require_non_negative};
 use crate::base::names::key;
 use crate::model::network::{Direction, Network, Raster, RasterHeader, without_zero_decimals};
+use crate::model::paths::Paths;
 
 const NODE_NAMES: [&str; 7] = ["node", "nodeid", "id", "label", "name", "vertex", "cell"];
 

@@ -4,4 +4,5 @@ pub(crate) mod demand;
 pub(crate) mod energy;
 pub(crate) mod network;
 mod parameters;
+pub(crate) mod paths;
 pub(crate) mod problem;
