@@ -1,4 +1,4 @@
-//! Many Laplacians on one small graph, each in its own lane.
+//! Many Laplacians, or many chains, on one small graph, each in its own lane.
 //!
 //! Eliminating node k adds `c_ik c_jk / Σ c_k•` to the conductance between each two of its later neighbours. Where
 //! each product goes is listed once, so a factorisation is one loop without index work or subtraction.
@@ -116,6 +116,70 @@ impl<'a, const N: usize> Batch<'a, N> {
                 value += share * values[row as usize];
             }
             values[step] = value;
+        }
+    }
+}
+
+/// `D − W` with rows that sum to their leaks. Each entry holds the weight towards the later node, and the one back.
+pub(crate) struct BatchChain<'a, const N: usize> {
+    pattern: &'a BatchPattern,
+    entries: Vec<[Lanes<N>; 2]>,
+    /// Each place's leak and right side; after [`Self::solve`], the right side is the solution.
+    pub rows: Vec<[Lanes<N>; 2]>,
+}
+
+impl<'a, const N: usize> BatchChain<'a, N> {
+    pub fn new(pattern: &'a BatchPattern) -> Self {
+        let zeros = |count: usize| vec![[Lanes::ZERO; 2]; count];
+        Self { pattern, entries: zeros(pattern.rows.len()), rows: zeros(pattern.position.len()) }
+    }
+
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        self.entries.fill([Lanes::ZERO; 2]);
+    }
+
+    /// Adds to the weight of the pattern's `edge`, in the direction between these places.
+    #[inline(always)]
+    pub fn add(&mut self, edge: usize, (from, to): (usize, usize), weight: Lanes<N>) {
+        self.entries[self.pattern.of_edges[edge] as usize][usize::from(from > to)] += weight;
+    }
+
+    /// Eliminates in the matrix and the right side at once, then substitutes back.
+    #[inline(always)]
+    pub fn solve(&mut self) {
+        let (BatchPattern { starts, rows, .. }, mut places) = (self.pattern, self.pattern.of_products.as_slice());
+        for (step, range) in starts.windows(2).enumerate() {
+            let (own, later) = self.entries[range[0]..].split_at_mut(range[1] - range[0]);
+            let [leak, side] = self.rows[step];
+            let mut pivot = leak;
+            for entry in &*own {
+                pivot += entry[0];
+            }
+            let inverse = pivot.map(f64::recip);
+            let (leak, side) = (leak * inverse, side * inverse);
+            self.rows[step][1] = side;
+            for entry in &mut *own {
+                entry[0] = entry[0] * inverse;
+            }
+            for (first, &row) in rows[range[0]..range[1]].iter().enumerate() {
+                let ([out, back], now);
+                ([out, back], (now, places)) = (own[first], places.split_at(own.len() - first - 1));
+                self.rows[row as usize][0] += back * leak;
+                self.rows[row as usize][1] += back * side;
+                for (&place, other) in now.iter().zip(&own[first + 1..]) {
+                    let entry = &mut later[place as usize - range[1]];
+                    entry[0] += back * other[0];
+                    entry[1] += other[1] * out;
+                }
+            }
+        }
+        for (step, range) in starts.windows(2).enumerate().rev() {
+            let mut value = self.rows[step][1];
+            for (&row, entry) in rows[range[0]..range[1]].iter().zip(&self.entries[range[0]..range[1]]) {
+                value += entry[0] * self.rows[row as usize][1];
+            }
+            self.rows[step][1] = value;
         }
     }
 }

@@ -22,7 +22,7 @@ mod tests;
 mod tree;
 mod wide;
 
-pub(crate) use batch::{Batch, BatchPattern};
+pub(crate) use batch::{Batch, BatchChain, BatchPattern};
 pub(crate) use lanes::{Lanes, vectorised};
 pub(crate) use laplacian::{Laplacian, LaplacianPattern};
 pub(crate) use lu::{Diagonal, Lu};

@@ -1,5 +1,6 @@
 //! Centralities: averages of the flows between all pairs.
 
+mod batched;
 mod bundles;
 mod currents;
 mod linear;

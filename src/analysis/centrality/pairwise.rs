@@ -2,6 +2,7 @@
 
 use rand::RngExt;
 
+use super::batched::{Batched, LANES};
 use super::results::node_net_flows;
 use super::sums::{Column, Moments, Sums};
 use super::{Centrality, Measure, PairWeights, weighted};
@@ -32,17 +33,29 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
         targets.iter().flat_map(|&target| to(target)).collect()
     };
     let counter = pairs.progress.count_to(shard.of(&chosen).len());
+    let is_sensitive = request.wants(Measure::Sensitivity);
+    let batched = Batched::new(pairs)?.filter(|_| !is_sensitive);
     let chunk = |chosen: &[(usize, usize, f64)]| {
         let mut sums = Sums::zero(network, request, is_sampled);
-        for &(source, target, weight) in chosen {
-            let Some((problem, solution)) = pairs.solve_pair(source, target, &counter)? else {
-                sums.unreachable += 1;
-                continue;
+        let mut quick = Vec::new();
+        for (index, &(source, target, weight)) in chosen.iter().enumerate() {
+            if let Some(batched) = batched.as_ref().filter(|_| index.is_multiple_of(LANES)) {
+                let ends: Vec<_> = chosen[index..].iter().take(LANES).map(|pair| (pair.0, pair.1)).collect();
+                quick = batched.flows(&ends)?.into();
+            }
+            let (flows, sensitivities) = match quick.get_mut(index % LANES).and_then(Option::take) {
+                Some(flows) => counter.advance(1).map(|()| (flows, Vec::new()))?,
+                None => {
+                    let Some((problem, solution)) = pairs.solve_pair(source, target, &counter)? else {
+                        sums.unreachable += 1;
+                        continue;
+                    };
+                    let slopes = is_sensitive.then(|| sensitivity_of_steps(&problem, solution.flows())).transpose()?;
+                    (solution.flows().to_vec(), slopes.unwrap_or_default())
+                }
             };
-            let (flows, steps) = (solution.flows(), solution.expected_steps());
+            let (flows, steps) = (&flows, flows.iter().sum::<f64>());
             let net_flows = if request.wants(Measure::NetFlow) { network.net_by_link(flows) } else { Vec::new() };
-            let sensitivities =
-                if request.wants(Measure::Sensitivity) { sensitivity_of_steps(&problem, flows)? } else { Vec::new() };
             let add = |column: &mut Column, values: &[f64], power: i32| {
                 column.0.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value.powi(power))
             };
@@ -62,7 +75,7 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
             add_moments(&mut sums.moments, 1);
             if let Some(squares) = &mut sums.squares {
                 add_moments(&mut squares.moments, 2);
-                add(&mut squares.node_flow, &solution.visits(), 2);
+                add(&mut squares.node_flow, &network.sum_by_tail(flows), 2);
                 add(&mut squares.node_net_flow, &node_net_flows(network, &net_flows), 2);
                 squares.steps += weight * steps * steps;
             }
@@ -70,7 +83,7 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
         Ok(sums)
     };
     let mut sums = Sums::zero(network, request, is_sampled);
-    in_order(shard.of(&chosen), 1, chunk, |more| sums.add(more))?;
+    in_order(shard.of(&chosen), if batched.is_some() { LANES } else { 1 }, chunk, |more| sums.add(more))?;
     Ok(sums)
 }
 
