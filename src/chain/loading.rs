@@ -37,6 +37,8 @@ pub(crate) struct Loading<'a> {
     part: &'a Subnetwork,
     beta: f64,
     groups: Vec<Group<'a>>,
+    /// Each arc with the places of its ends, in the order of its tail's, which keeps the lanes in the cache.
+    links: Vec<[u32; 3]>,
     pub totals: Vec<f64>,
     /// The least `Σ cost·x + T·G` of all destinations.
     pub value: f64,
@@ -56,7 +58,7 @@ struct Group<'a> {
     /// Their places among all destinations.
     places: &'a [usize],
     common: Option<Arc<Common>>,
-    /// z and a by node. They are empty without common factors, and a is zero in the lanes of `apart`.
+    /// z and a by place in the factors. They are empty without common factors, and a is zero in the lanes of `apart`.
     survival: Vec<Wide>,
     sources: Vec<Wide>,
     apart: Vec<Apart<'a>>,
@@ -99,9 +101,15 @@ impl<'a> Loading<'a> {
             .collect::<Vec<_>>()
             .into_iter()
             .collect::<Result<()>>()?;
-        let mut loading =
-            Self { part, beta, value: groups.iter().map(|group| group.value).sum(), groups, totals: Vec::new() };
-        loading.totals = loading.summed(|group| group.totals(part));
+        let link = |arc: usize, lu: &Lu| {
+            [arc, lu.place(part.graph.tail(arc)), lu.place(part.graph.head(arc))].map(|at| at as u32)
+        };
+        let mut links: Vec<_> =
+            common.iter().flat_map(|common| (0..costs.len()).map(|arc| link(arc, &common.lu))).collect();
+        links.sort_by_key(|link| link[1]);
+        let value = groups.iter().map(|group| group.value).sum();
+        let mut loading = Self { part, beta, value, groups, links, totals: Vec::new() };
+        loading.totals = loading.summed(|group| group.totals(part, &loading.links));
         Ok(loading)
     }
 
@@ -110,9 +118,12 @@ impl<'a> Loading<'a> {
         let graph = &self.part.graph;
         let of_group = |group: &Group<'_>| {
             let mut flows = vec![vec![0.0; graph.arc_count()]; group.destinations.len()];
-            for (arc, &weight) in group.common.iter().flat_map(|common| common.weights.iter().enumerate()) {
-                let lanes = group.sources[graph.tail(arc)] * group.survival[graph.head(arc)] * weight;
-                flows.iter_mut().zip(lanes.0).for_each(|(own, flow)| own[arc] = flow);
+            if let Some(Common { weights, lu, .. }) = group.common.as_deref() {
+                for (arc, &weight) in weights.iter().enumerate() {
+                    let lanes =
+                        group.sources[lu.place(graph.tail(arc))] * group.survival[lu.place(graph.head(arc))] * weight;
+                    flows.iter_mut().zip(lanes.0).for_each(|(own, flow)| own[arc] = flow);
+                }
             }
             group.apart.iter().for_each(|apart| flows[apart.lane] = apart.flows(graph));
             flows
@@ -127,10 +138,8 @@ impl<'a> Loading<'a> {
     pub fn fall(&self, rise: &[f64]) -> Vec<f64> {
         let rise: Vec<f64> = rise.iter().map(|rise| self.beta * rise).collect();
         self.summed(|group| {
-            let mut fall = group
-                .common
-                .as_ref()
-                .map_or(vec![0.0; rise.len()], |common| group.fall(&self.part.graph, common, &rise));
+            let mut fall =
+                group.common.as_ref().map_or(vec![0.0; rise.len()], |common| group.fall(&self.links, common, &rise));
             group.apart.iter().for_each(|apart| apart.add_fall(self.part, &rise, &mut fall));
             fall
         })
@@ -174,29 +183,32 @@ impl<'a> Group<'a> {
         };
         let Some(common) = common else { return group };
         (group.survival, group.sources) = (vec![Wide::ZERO; part.nodes.len()], vec![Wide::ZERO; part.nodes.len()]);
-        destinations.iter().enumerate().for_each(|(lane, own)| group.survival[own.node].0[lane] = 1.0);
-        common.lu.solve(&mut group.survival);
+        let place = |node: usize| common.lu.place(node);
+        destinations.iter().enumerate().for_each(|(lane, own)| group.survival[place(own.node)].0[lane] = 1.0);
+        common.lu.solve_by_place::<_, false>(&mut group.survival);
         for (lane, own) in destinations.iter().enumerate() {
-            let (survival, is_served) = (|node: usize| group.survival[node].0[lane], group.serves(lane));
+            let (survival, is_served) = (|node: usize| group.survival[place(node)].0[lane], group.serves(lane));
             for &(origin, amount) in own.origins.iter().filter(|_| is_served) {
                 group.value -= amount
                     * ((survival(origin) / survival(own.node)).ln() - common.shifts.get(origin).unwrap_or(&0.0))
                     / beta;
-                group.sources[origin].0[lane] += amount / survival(origin);
-                group.sources[own.node].0[lane] -= amount / survival(own.node);
+                group.sources[place(origin)].0[lane] += amount / survival(origin);
+                group.sources[place(own.node)].0[lane] -= amount / survival(own.node);
             }
         }
-        common.lu.solve_transposed(&mut group.sources);
+        common.lu.solve_by_place::<_, true>(&mut group.sources);
         group.sources.iter_mut().for_each(|lanes| *lanes = lanes.map(|source| source.max(0.0)));
-        destinations.iter().enumerate().for_each(|(lane, own)| group.sources[own.node].0[lane] = 0.0);
+        destinations.iter().enumerate().for_each(|(lane, own)| group.sources[place(own.node)].0[lane] = 0.0);
         group
     }
 
     fn serves(&self, lane: usize) -> bool {
+        let Some(common) = &self.common else { return false };
         let is_in_range = |&(origin, amount): &(usize, f64)| {
-            (SMALLEST_SURVIVAL * amount.max(1.0)..LARGEST_SURVIVAL).contains(&self.survival[origin].0[lane])
+            (SMALLEST_SURVIVAL * amount.max(1.0)..LARGEST_SURVIVAL)
+                .contains(&self.survival[common.lu.place(origin)].0[lane])
         };
-        !self.survival.is_empty() && self.destinations[lane].origins.iter().all(is_in_range)
+        self.destinations[lane].origins.iter().all(is_in_range)
     }
 
     fn unserved(&self) -> impl Iterator<Item = usize> + '_ {
@@ -213,18 +225,19 @@ impl<'a> Group<'a> {
         Ok(())
     }
 
-    fn totals(&self, part: &Subnetwork) -> Vec<f64> {
+    fn totals(&self, part: &Subnetwork, links: &[[u32; 3]]) -> Vec<f64> {
         let (graph, mut totals) = (&part.graph, vec![0.0; part.arcs.len()]);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (arc, (total, weight)) in
-                    totals.iter_mut().zip(self.common.as_ref().map_or(&[][..], |common| &common.weights)).enumerate()
-                {
-                    *total = weight * (self.sources[graph.tail(arc)] * self.survival[graph.head(arc)]).sum();
-                }
-            },
-        );
+        if let Some(common) = &self.common {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for &[arc, tail, head] in links {
+                        let lanes = self.sources[tail as usize] * self.survival[head as usize];
+                        totals[arc as usize] = common.weights[arc as usize] * lanes.sum();
+                    }
+                },
+            );
+        }
         self.apart
             .iter()
             .for_each(|apart| totals.iter_mut().zip(apart.flows(graph)).for_each(|(total, flow)| *total += flow));
@@ -232,37 +245,39 @@ impl<'a> Group<'a> {
     }
 
     /// With `δV = rise·V`: `δz = Z δV z`, `δa = Zᵀ (δVᵀ a − b δz/z²)`, and the product rule on x.
-    fn fall(&self, graph: &Digraph, Common { weights, lu, .. }: &Common, rise: &[f64]) -> Vec<f64> {
+    fn fall(&self, links: &[[u32; 3]], Common { weights, lu, .. }: &Common, rise: &[f64]) -> Vec<f64> {
         let (survival, sources) = (&self.survival, &self.sources);
         let (mut ahead, mut behind, mut fall) =
             (vec![Wide::ZERO; survival.len()], vec![Wide::ZERO; survival.len()], vec![0.0; rise.len()]);
         vectorised(
             #[inline(always)]
             || {
-                for (arc, (rise, weight)) in rise.iter().zip(weights).enumerate() {
-                    let (tail, head) = graph.ends(arc);
-                    ahead[tail] += survival[head] * (rise * weight);
-                    behind[head] += sources[tail] * (rise * weight);
+                for &[arc, tail, head] in links.iter().filter(|link| rise[link[0] as usize] != 0.0) {
+                    let (tail, head, change) =
+                        (tail as usize, head as usize, rise[arc as usize] * weights[arc as usize]);
+                    ahead[tail] += survival[head] * change;
+                    behind[head] += sources[tail] * change;
                 }
             },
         );
-        lu.solve(&mut ahead);
+        lu.solve_by_place::<_, false>(&mut ahead);
         for (lane, own) in
             self.destinations.iter().enumerate().filter(|(lane, _)| self.apart.iter().all(|apart| apart.lane != *lane))
         {
             let sent: f64 = own.origins.iter().map(|origin| origin.1).sum();
             for &(node, amount) in own.origins.iter().chain(&[(own.node, -sent)]) {
-                let survival = survival[node].0[lane];
-                behind[node].0[lane] -= amount / survival * (ahead[node].0[lane] / survival);
+                let place = lu.place(node);
+                let survival = survival[place].0[lane];
+                behind[place].0[lane] -= amount / survival * (ahead[place].0[lane] / survival);
             }
         }
-        lu.solve_transposed(&mut behind);
+        lu.solve_by_place::<_, true>(&mut behind);
         vectorised(
             #[inline(always)]
             || {
-                for (arc, fall) in fall.iter_mut().enumerate() {
-                    let (tail, head) = graph.ends(arc);
-                    *fall = weights[arc]
+                for &[arc, tail, head] in links {
+                    let (arc, tail, head) = (arc as usize, tail as usize, head as usize);
+                    fall[arc] = weights[arc]
                         * (behind[tail] * survival[head] + sources[tail] * (survival[head] * rise[arc] + ahead[head]))
                             .sum();
                 }

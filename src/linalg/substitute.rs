@@ -53,6 +53,18 @@ impl<T: Scalar> Lu<T> {
         self.substitute::<X, true>(values);
     }
 
+    /// The step at which an unknown is eliminated. Unknowns that are neighbours mostly have close places.
+    #[inline(always)]
+    pub fn place(&self, unknown: usize) -> usize {
+        self.pattern.tree.position[unknown] as usize
+    }
+
+    /// Solves for values that are kept by [place](Self::place).
+    pub fn solve_by_place<X: Unknown<T>, const TRANSPOSED: bool>(&self, work: &mut [X]) {
+        (0..self.parts.len()).for_each(|task| self.forward_task::<X, TRANSPOSED>(task, work));
+        (0..self.parts.len()).rev().for_each(|task| self.backward_task::<X, TRANSPOSED>(task, work));
+    }
+
     /// Each front with its stored numbers, in elimination order.
     pub(super) fn panels(&self) -> impl Iterator<Item = (&Front, &[T])> {
         self.pattern.tasks.iter().zip(&self.parts).flat_map(|((fronts, _), part)| {
@@ -74,8 +86,7 @@ impl<T: Scalar> Lu<T> {
         if size_of::<X>() <= 16 && stored >= WORTH_SHARING.max(16 * work.len()) {
             self.sweep_in_shares::<X, TRANSPOSED>(&mut work);
         } else {
-            (0..self.parts.len()).for_each(|task| self.forward_task::<X, TRANSPOSED>(task, &mut work));
-            (0..self.parts.len()).rev().for_each(|task| self.backward_task::<X, TRANSPOSED>(task, &mut work));
+            self.solve_by_place::<X, TRANSPOSED>(&mut work);
         }
         for (value, &at) in values.iter_mut().zip(&pattern.tree.position) {
             *value = work[at as usize];
