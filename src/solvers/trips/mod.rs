@@ -46,7 +46,9 @@ pub(super) fn solve(problem: &Problem<'_>, scheme: Scheme, settings: &Settings, 
     let mut method: Box<dyn Method> = match scheme {
         _ if is_frozen => Box::new(bushes::Bushes::new(&shared, &costs, start)?),
         Scheme::Newton if problem.curvature().is_convex() || problem.beta == 0.0 => {
-            Box::new(newton::Newton::new(&shared, &costs, start))
+            let mut newton = newton::Newton::new(&shared, &costs, start);
+            newton.skip_warm_stages(&costs, &mut run)?;
+            Box::new(newton)
         }
         _ => Box::new(schemes::Averaging::new(&shared, &costs, scheme, start)?),
     };

@@ -9,6 +9,7 @@
 //! The line search raises the dual `Φ(c) + Σ (f(x) − c·x)`, where f is the arcs' cost and Φ the loading's value.
 
 use super::Method;
+use super::bushes::Bushes;
 use super::softened::Softened;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{largest, sum, tabulate};
@@ -25,6 +26,11 @@ const STRIDE: f64 = 4.0;
 const LAST_STRIDE: f64 = 6.0;
 /// A stage ends once the gap is this many T per trip.
 const STAGE_GAP: f64 = 0.03;
+/// Beyond this factor from the first β to the last, a ground state with the gap `ROUGH` is worth its time.
+const FAR: f64 = 100.0;
+const ROUGH: f64 = 3e-3;
+/// Its unused arcs start at this share of a typical flow, since a cost's slope may be infinite at zero.
+const LEAST_START: f64 = 1e-6;
 const MOST_STEPS: usize = 150;
 /// Steps without progress after which an answer that is good enough is left as it is.
 const PATIENCE: usize = 3;
@@ -66,6 +72,24 @@ impl<'a> Newton<'a> {
         let is_direct = start.is_some() || (problem.curvature() == Curvature::Linear && costs.is_smooth());
         let beta = if is_direct { wanted } else { wanted.min(FIRST_BETA / costs.typical_cost) };
         Self { shared, totals: start.unwrap_or_else(|| costs.typical_flows()), beta, wanted, loading: None }
+    }
+
+    /// Where many stages lie ahead, a rough ground state replaces the first of them. It also shows what a step
+    /// costs on the arcs that are used, which can be far less than the mean over all arcs.
+    pub fn skip_warm_stages(&mut self, costs: &Softened<'_>, run: &mut Run) -> Result<()> {
+        if !costs.is_smooth() || self.wanted < FAR * self.beta {
+            return Ok(());
+        }
+        let mut ground = Bushes::new(self.shared, costs, None)?;
+        ground.settle(costs, ROUGH, run)?;
+        let (totals, terms) = (ground.anchor(), costs.at(ground.anchor())?);
+        let used_cost = sum(totals.len(), |arc| terms[arc].derivative * totals[arc]) / totals.iter().sum::<f64>();
+        let beta = FIRST_BETA / used_cost;
+        if beta > self.beta {
+            self.beta = if self.wanted < LAST_STRIDE * beta { self.wanted } else { beta };
+            self.totals = tabulate(totals.len(), |arc| totals[arc].max(LEAST_START * self.totals[arc]));
+        }
+        Ok(())
     }
 
     fn evaluate(&self, costs: &Softened<'_>, totals: Vec<f64>) -> Result<Iterate<'a>> {
