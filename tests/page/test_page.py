@@ -72,7 +72,12 @@ def details(page, name):
 
 
 def hover_between(page, one, other):
-    page.mouse.move(*page.evaluate("(ends) => onCanvas([0, 1].map((k) => (scene.find(ends[0]).point[k] + scene.find(ends[1]).point[k]) / 2))", [one, other]))
+    page.mouse.move(
+        *page.evaluate(
+            "(ends) => onCanvas([0, 1].map((k) => (scene.find(ends[0]).point[k] + scene.find(ends[1]).point[k]) / 2))",
+            [one, other],
+        )
+    )
 
 
 def search(page, label):
@@ -91,7 +96,9 @@ def test_a_sweep_follows_its_sliders(show, roads):
     hover_between(page, "a", "b")
     arc = run("solve", roads, *ENDS, "--beta", "10", "--energy", "power:2")["arcs"][0]
     shown = details(page, "a → b")
-    assert [float(shown["flow"]), float(shown["shadow price"])] == pytest.approx([arc["flow"], arc["shadow_price"]], rel=1e-5)
+    assert [float(shown["flow"]), float(shown["shadow price"])] == pytest.approx(
+        [arc["flow"], arc["shadow_price"]], rel=1e-5
+    )
     page.click("#play")
     wait_until(page, "state.frame !== 6")
     page.click("#play")
@@ -102,13 +109,17 @@ def test_a_comparison_has_each_flow_and_labels_stay_text(show, roads):
     assert page.locator("option").all_inner_texts()[:3] == ["flow (fixed-point)", "flow (direct)", "difference"]
     assert page.locator("#figure svg").count() == 1
     search(page, HOSTILE)
-    assert float(details(page, HOSTILE)["visits"]) == pytest.approx(compared["solutions"][0]["nodes"][3]["visits"], rel=1e-5)
+    assert float(details(page, HOSTILE)["visits"]) == pytest.approx(
+        compared["solutions"][0]["nodes"][3]["visits"], rel=1e-5
+    )
     assert page.locator("img").count() == 0
     page.click("#reset")
 
 
 def test_a_raster_works_by_keyboard_on_a_narrow_screen(show):
-    page, solved = show("solve", ROOT / "examples/valley.asc", "--source", "r1c1", "--target", "r14c22", "--beta", "0.3")
+    page, solved = show(
+        "solve", ROOT / "examples/valley.asc", "--source", "r1c1", "--target", "r14c22", "--beta", "0.3"
+    )
     page.set_viewport_size({"width": 360, "height": 640})
     wait_until(page, "view.width === 360")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -133,7 +144,11 @@ def test_resistances_are_a_matrix(show, roads):
     assert float(details(page, "b → a")["resistance"]) == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("command", [("centrality",), ("distance",), ("info",), ("sample", *ENDS), ("resistance", *ENDS)], ids=lambda own: own[0])
+@pytest.mark.parametrize(
+    "command",
+    [("centrality",), ("distance",), ("info",), ("sample", *ENDS), ("resistance", *ENDS)],
+    ids=lambda own: own[0],
+)
 def test_every_command_that_draws_has_a_page(show, roads, command):
     page, _ = show(command[0], roads, *command[1:])
     assert page.locator("option").count() > 0

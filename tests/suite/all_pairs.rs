@@ -304,15 +304,31 @@ fn huge_outputs_are_refused_and_jobs_can_be_stopped() {
 fn scaled_blocks_and_bundles_match_single_pairs() {
     // Twelve separate paths, long enough for z to underflow, with a rung that joins two of them.
     let edge = |from: usize, to: usize| thermopath::Edge::new(from, to).resistance(1.0 + (from % 7) as f64 / 5.0);
-    let paths = (0..144).filter(|node| node % 12 != 11).map(|node| edge(node, node + 1)).chain([edge(3, 20), edge(8, 14)]);
+    let paths =
+        (0..144).filter(|node| node % 12 != 11).map(|node| edge(node, node + 1)).chain([edge(3, 20), edge(8, 14)]);
     let network = thermopath::Network::from_edges(thermopath::Direction::Undirected, paths).unwrap();
     let (pairs, solutions) = (AllPairs::new(&network).beta(45.0), by_pair(&network, 45.0));
-    let (found, distances) = (pairs.centrality(&everything()).unwrap(), pairs.distances(&Distance::default()).unwrap().matrix);
+    let (found, distances) =
+        (pairs.centrality(&everything()).unwrap(), pairs.distances(&Distance::default()).unwrap().matrix);
     assert_eq!((found.pairs, found.unreachable_pairs), (solutions.len() as u64, 144 * 143 - solutions.len() as u64));
     for arc in 0..network.arc_count() {
-        let mean = |value: fn(&thermopath::Solution) -> Vec<f64>| solutions.iter().map(|own| value(own)[arc]).sum::<f64>() / solutions.len() as f64;
-        assert_relative_eq!(found.arc_mean_flow[arc], mean(|own| own.flows().to_vec()), max_relative = 1e-9, epsilon = 1e-13);
-        assert_relative_eq!(found.arc_mean_net_flow.as_ref().unwrap()[arc], mean(|own| own.net_flows()), max_relative = 1e-9, epsilon = 1e-13);
+        let mean = |value: fn(&thermopath::Solution) -> Vec<f64>| {
+            solutions.iter().map(|own| value(own)[arc]).sum::<f64>() / solutions.len() as f64
+        };
+        assert_relative_eq!(
+            found.arc_mean_flow[arc],
+            mean(|own| own.flows().to_vec()),
+            max_relative = 1e-9,
+            epsilon = 1e-13
+        );
+        assert_relative_eq!(
+            found.arc_mean_net_flow.as_ref().unwrap()[arc],
+            mean(|own| own.net_flows()),
+            max_relative = 1e-9,
+            epsilon = 1e-13
+        );
     }
-    solutions.iter().for_each(|own| assert_relative_eq!(distances[(own.source(), own.target())], own.free_energy(), max_relative = 1e-10));
+    solutions.iter().for_each(|own| {
+        assert_relative_eq!(distances[(own.source(), own.target())], own.free_energy(), max_relative = 1e-10)
+    });
 }

@@ -178,7 +178,12 @@ fn every_command_draws_its_picture_and_has_an_example() {
 #[test]
 fn an_output_is_what_its_extension_says() {
     let folder = tempfile::tempdir().unwrap();
-    let written = |name: &str| (run(folder.path(), &format!("solve {TRIP} -o {name}")).errors, std::fs::read(folder.path().join(name)).unwrap());
+    let written = |name: &str| {
+        (
+            run(folder.path(), &format!("solve {TRIP} -o {name}")).errors,
+            std::fs::read(folder.path().join(name)).unwrap(),
+        )
+    };
     let mut unpacked = Vec::new();
     std::io::copy(&mut flate2::read::GzDecoder::new(&written("r.csv.gz").1[..]), &mut unpacked).unwrap();
     assert_eq!(unpacked, written("r.csv").1);
@@ -196,7 +201,15 @@ fn a_link_to_standard_output_continues_a_log_and_other_names_of_a_file_follow() 
     for _ in 0..2 {
         let log = std::fs::OpenOptions::new().append(true).open(at("log")).unwrap();
         let mut command = Command::new(env!("CARGO_BIN_EXE_thermopath"));
-        assert!(command.args(["info", "examples/town.csv", "-q", "-o"]).arg(at("out")).stdout(log).status().unwrap().success());
+        assert!(
+            command
+                .args(["info", "examples/town.csv", "-q", "-o"])
+                .arg(at("out"))
+                .stdout(log)
+                .status()
+                .unwrap()
+                .success()
+        );
     }
     let log = std::fs::read_to_string(at("log")).unwrap();
     assert!(log.starts_with("before\n") && log.matches("dead ends").count() == 2 && at("out").is_symlink(), "{log}");

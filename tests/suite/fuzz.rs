@@ -96,7 +96,10 @@ fn write_all(report: &Report) {
         .into_iter()
         .filter(|_| report.network().node_count() < 100)
     {
-        let _ = (report.write(format, &mut std::io::sink()), format == Format::Json && report.plot(0).is_ok() && report.page(0).is_ok());
+        let _ = (
+            report.write(format, &mut std::io::sink()),
+            format == Format::Json && report.plot(0).is_ok() && report.page(0).is_ok(),
+        );
     }
 }
 
@@ -145,7 +148,10 @@ fn graph_formats() {
 fn packed_formats() {
     let folder = tempfile::tempdir().unwrap();
     let saved = |name: &str| {
-        thermopath::Raster::new(2, 3, vec![1.0, 2.0, 3.0, 4.0, f64::NAN, 6.0]).unwrap().save(folder.path().join(name)).unwrap();
+        thermopath::Raster::new(2, 3, vec![1.0, 2.0, 3.0, 4.0, f64::NAN, 6.0])
+            .unwrap()
+            .save(folder.path().join(name))
+            .unwrap();
         std::fs::read(folder.path().join(name)).unwrap()
     };
     fuzz(&[&saved("cells.tif"), &saved("cells.tif.gz"), include_bytes!("../../examples/town.xlsx")], 2, |bytes| {
@@ -163,8 +169,8 @@ fn points() {
 #[test]
 fn files_about_nodes() {
     let samples: [&[u8]; 6] = [
-b"Origin 0\n1 : 2.5; 3 : 1;\n",
-b",0,3\n0,0,1\n3,2,0\n",
+        b"Origin 0\n1 : 2.5; 3 : 1;\n",
+        b",0,3\n0,0,1\n3,2,0\n",
         b"node,weight\n0,1\n3,2.5\n",
         b"0 1 3\n2 3\n",
         b",id,x,y\n0,0,1,1\n1,1,2,1\n2,2,0,0\n3,3,1,0\n",
@@ -180,12 +186,15 @@ b",0,3\n0,0,1\n3,2,0\n",
             | options.read_paths(&network, &path).is_ok()
             | options.read_positions(&network, &path).is_ok()
             | options.read_flows(&network, &path).is_ok()
-| options.read_sites(&network, &path).is_ok()
-| options.read_regions(&network, &path).and_then(|regions| network.with_regions(&regions.value)).is_ok()
-| [ReadOptions::read_trips, ReadOptions::read_supplies].map(|read| {
-    let problem = read(&options, &network, &path).and_then(|demand| Problem::for_demand(&network, demand.value));
-    problem.and_then(|problem| Solver::default().solve(&problem)).is_ok()
-}).contains(&true)
+            | options.read_sites(&network, &path).is_ok()
+            | options.read_regions(&network, &path).and_then(|regions| network.with_regions(&regions.value)).is_ok()
+            | [ReadOptions::read_trips, ReadOptions::read_supplies]
+                .map(|read| {
+                    let problem =
+                        read(&options, &network, &path).and_then(|demand| Problem::for_demand(&network, demand.value));
+                    problem.and_then(|problem| Solver::default().solve(&problem)).is_ok()
+                })
+                .contains(&true)
     });
 }
 

@@ -199,12 +199,21 @@ fn a_capacity_is_a_toll_or_a_refusal() {
 #[test]
 fn cold_linear_trips_are_the_sum_of_their_pairs() {
     let network = generators::grid(3, 60).unwrap();
-    let trips: Vec<_> = (0..40).map(|index| (179 - 4 * index, 3 * index, 1.0)).filter(|trip| trip.0 != trip.1).collect();
+    let trips: Vec<_> =
+        (0..40).map(|index| (179 - 4 * index, 3 * index, 1.0)).filter(|trip| trip.0 != trip.1).collect();
     for beta in [1.0, 15.0, 400.0] {
-        let found = Solver::default().solve(&Problem::for_demand(&network, Demand::of_trips(trips.clone())).unwrap().beta(beta)).unwrap();
-        let alone = |&(from, to, _): &(usize, usize, f64)| crate::common::solved(&Problem::between(&network, from, to).unwrap().beta(beta));
+        let found = Solver::default()
+            .solve(&Problem::for_demand(&network, Demand::of_trips(trips.clone())).unwrap().beta(beta))
+            .unwrap();
+        let alone = |&(from, to, _): &(usize, usize, f64)| {
+            crate::common::solved(&Problem::between(&network, from, to).unwrap().beta(beta))
+        };
         assert!(found.is_converged());
-        assert_relative_eq!(found.free_energy(), trips.iter().map(|trip| alone(trip).free_energy()).sum(), max_relative = 1e-12);
+        assert_relative_eq!(
+            found.free_energy(),
+            trips.iter().map(|trip| alone(trip).free_energy()).sum(),
+            max_relative = 1e-12
+        );
         assert_relative_eq!(found.flows_to(3).unwrap(), alone(&trips[1]).flows(), epsilon = 1e-11);
     }
 }
