@@ -25,13 +25,25 @@ fn mean_time(network: &Network, cost: &str, beta: f64) -> thermopath::Result<f64
 
 fn main() -> thermopath::Result<()> {
     let path = std::env::args().nth(1).unwrap_or_else(|| "target/braess.svg".to_owned());
-    let read = |text: String| ReadOptions::default().with_direction(thermopath::Direction::Directed).read_bytes("roads", text);
+    let read =
+        |text: String| ReadOptions::default().with_direction(thermopath::Direction::Directed).read_bytes("roads", text);
     let (before, after) = (read(ROADS.to_owned())?.network, read(format!("{ROADS}{SHORT_CUT}"))?.network);
     let mut curves = Curves::new("β", "mean travel time").with_log_x();
-    for (name, network, cost) in [("without the short cut", &before, SELFISH), ("with it", &after, SELFISH), ("with it, system optimum", &after, TOTAL_TIME)] {
-        println!("{name}: {:.2} at T = 0, and {:.2} at β = 0.05", mean_time(network, cost, f64::INFINITY)?, mean_time(network, cost, 0.05)?);
+    for (name, network, cost) in [
+        ("without the short cut", &before, SELFISH),
+        ("with it", &after, SELFISH),
+        ("with it, system optimum", &after, TOTAL_TIME),
+    ] {
+        println!(
+            "{name}: {:.2} at T = 0, and {:.2} at β = 0.05",
+            mean_time(network, cost, f64::INFINITY)?,
+            mean_time(network, cost, 0.05)?
+        );
         let betas = (0..30).map(|step| 1e-3 * 1.4f64.powi(step));
-        curves = curves.with_series(name, betas.map(|beta| Ok((beta, mean_time(network, cost, beta)?))).collect::<thermopath::Result<Vec<_>>>()?);
+        curves = curves.with_series(
+            name,
+            betas.map(|beta| Ok((beta, mean_time(network, cost, beta)?))).collect::<thermopath::Result<Vec<_>>>()?,
+        );
     }
     curves.draw().save(path)
 }

@@ -7,7 +7,8 @@ fn main() -> thermopath::Result<()> {
     let path = std::env::args().nth(1).unwrap_or_else(|| "target/tree.svg".to_owned());
     let network = generators::random_geometric(240, 0.14, 1)?;
     let points = network.positions().unwrap_or_default();
-    let length = |(tail, head): (usize, usize)| (points[tail][0] - points[head][0]).hypot(points[tail][1] - points[head][1]);
+    let length =
+        |(tail, head): (usize, usize)| (points[tail][0] - points[head][0]).hypot(points[tail][1] - points[head][1]);
     let network = network.with_resistances(network.arcs().map(length).collect())?;
     let demand = Demand::default().with_supplies((1..=60).map(|node| (node, 1.0))).with_targets([0]);
     let (problem, mut panels) = (Problem::for_demand(&network, demand)?.temperature(0.0), Vec::new());

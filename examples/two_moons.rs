@@ -19,7 +19,8 @@ fn main() -> thermopath::Result<()> {
         (if point % 2 == 0 { upper } else { [1.0, 0.5][axis] - upper }) + random.random_range(-0.17..0.17)
     });
     let table = EdgeTable::of_points((0..POINTS).map(|point| point.to_string()).collect(), &points, 10)?;
-    let network = ReadOptions::default().with_conductance("exp(-(length/0.3)^2)").read_table("the moons", &table)?.network;
+    let network =
+        ReadOptions::default().with_conductance("exp(-(length/0.3)^2)").read_table("the moons", &table)?.network;
     let (resistance, mut panels) = (PResistance::new(&network).with_tolerance(1e-3)?, Vec::new());
     for p in [1.0, 1.3, 2.0, 5.0] {
         let sides = around_two_medoids(&resistance.all_pairs(p)?);

@@ -49,7 +49,7 @@ fn the_optimum_may_sit_on_a_kink() {
     let problem = with_cost(&read("from,to,cost\ns,t,1\ns,t,2\n"), "max(x, 3*x - 0.6)").beta(20.0);
     for route in ROUTES {
         assert_relative_eq!(
-            Solver::default().with_route(route).solve(&problem).unwrap().flows()[0],
+            Solver::default().with_route(route).solve(&problem).unwrap().flows()[1],
             0.3,
             epsilon = 1e-8
         );
