@@ -110,7 +110,7 @@ fn by_origin(source: &Source, network: &Network) -> Result<Vec<Trip>> {
 }
 
 fn in_table(source: &Source, options: &ReadOptions, network: &Network) -> Result<Vec<Trip>> {
-    let table = detect_table(source, options, network);
+    let table = detect_table(source, options, network).without_title();
     let Some(first) = table.sample().into_iter().find(|row| !row.is_comment()) else { return Ok(Vec::new()) };
     let is_node = |cell: &String| resolve(network, cell).is_some();
     if first.cells.len() > 2

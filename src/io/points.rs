@@ -80,7 +80,8 @@ impl EdgeTable {
 
 /// Every column is a coordinate, but for one of labels. Without that, the points are numbered from 1.
 pub(super) fn read(source: &Source, options: &ReadOptions, k: usize) -> Result<EdgeTable> {
-    let table = Table::detect(source, options, |row, _| row.cells.iter().filter(|cell| looks_numeric(cell)).count());
+    let table = Table::detect(source, options, |row, _| row.cells.iter().filter(|cell| looks_numeric(cell)).count())
+        .without_title();
     let sample: Vec<_> = table.sample().into_iter().filter(|row| !row.is_comment()).collect();
     let [first, second, ..] = &sample[..] else { return Err(source.fault(None, "it holds fewer than two points")) };
     let is_word = |cell: &String| !looks_numeric(cell) && !is_missing(cell);
@@ -117,6 +118,9 @@ pub(super) fn read(source: &Source, options: &ReadOptions, k: usize) -> Result<E
         Ok(())
     })?;
     numbers.finish()?;
+    if let Some(last) = labels.last().filter(|last| ["total", "sum", "mean"].contains(&key(last).as_str())) {
+        source.note(format!("the last row, \"{last}\", is taken for a point; remove it if it is a summary"));
+    }
     let dimensions = values.len() / labels.len().max(1);
     let labelled =
         label.map_or("are numbered from 1".to_owned(), |label| format!("take their labels from column {}", label + 1));

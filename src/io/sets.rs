@@ -1,6 +1,9 @@
 //! Files that name sets of nodes: regions, and sites between which to measure.
 
+use std::collections::HashMap;
 use std::path::Path;
+
+use unicode_normalization::UnicodeNormalization;
 
 use super::node_files::{detect_table, layer, require_node, resolve};
 use super::numbers::{is_missing, looks_numeric};
@@ -30,7 +33,7 @@ impl ReadOptions {
             if rasters::is_raster(source) {
                 return of_layer(source, network);
             }
-            let table = detect_table(source, options, network);
+            let table = detect_table(source, options, network).without_title();
             let header = table
                 .sample()
                 .into_iter()
@@ -103,5 +106,12 @@ fn of_points(table: Table<'_>, options: &ReadOptions, network: &Network, raster:
 }
 
 fn filled(source: &Source, sets: NodeSets) -> Result<NodeSets> {
+    let mut by_key = HashMap::new();
+    for name in sets.names().iter().filter(|name| !looks_numeric(name)) {
+        if let Some(other) = by_key.insert(key(&name.nfkc().collect::<String>()), name) {
+            source.note(format!("\"{other}\" and \"{name}\" are two sets; spell them alike if they are one"));
+            break;
+        }
+    }
     if sets.names().is_empty() { Err(source.fault(None, "it names no set of the network's nodes")) } else { Ok(sets) }
 }

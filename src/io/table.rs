@@ -92,6 +92,19 @@ impl<'a> Table<'a> {
         Self { text: &self.text[offset..], first_line: self.first_line + skipped, ..self }
     }
 
+    /// Leaves out rows of one cell above a header of several.
+    pub fn without_title(self) -> Self {
+        let sample: Vec<Row> = self.sample().into_iter().filter(|row| !row.is_comment()).collect();
+        let is_header = |row: &Row| !row.cells.iter().any(|cell| super::numbers::looks_numeric(cell));
+        match sample.iter().position(|row| row.filled() > 1) {
+            Some(first @ 1..) if is_header(&sample[first]) => {
+                self.source.note(format!("what is above line {} is taken for a title", sample[first].line));
+                self.after_line(sample[first - 1].line)
+            }
+            _ => self,
+        }
+    }
+
     /// Parts that can be read independently: several only if no quote can hide a line end.
     pub fn parts(self) -> Vec<Self> {
         const PART_BYTES: usize = 1 << 19;

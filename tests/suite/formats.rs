@@ -98,3 +98,20 @@ fn cells_are_averaged_as_asked_and_survive_a_geotiff() {
         assert!(network.node("r0c2").unwrap_err().to_string().contains("barrier"));
     }
 }
+
+#[test]
+fn trips_regions_and_points_may_have_a_title() {
+    let (folder, town) = (tempfile::tempdir().unwrap(), thermopath::Network::read("examples/town.csv").unwrap());
+    let (path, options) = (folder.path().join("titled.csv"), ReadOptions::default());
+    let write = |rows: &str| std::fs::write(&path, format!("Survey of the town\n\n{rows}")).unwrap();
+    write("origin,destination,amount\nhome,work,2\n");
+    let trips = thermopath::Problem::for_demand(&town, options.read_trips(&town, &path).unwrap().value).unwrap();
+    let solution = thermopath::Solver::default().solve(&trips.temperature(0.0)).unwrap();
+    approx::assert_relative_eq!(solution.energy(), 24.0, max_relative = 1e-9);
+    write("node,region\nhome,West\npark,west\n");
+    let regions = options.read_regions(&town, &path).unwrap();
+    assert_eq!(regions.value.names(), ["West", "west"]);
+    assert!(regions.notes.iter().any(|note| note.contains("two sets")));
+    let points = options.with_nearest(1).read_bytes("points", "Survey\nname,x,y\na,0,0\nb,3,4\n").unwrap();
+    assert_eq!(points.network.resistances(), [5.0, 5.0]);
+}
