@@ -8,4 +8,5 @@ pub(crate) mod number;
 pub(crate) mod output;
 pub(crate) mod parallel;
 pub(crate) mod random;
+pub(crate) mod sorting;
 pub(crate) mod stored;

@@ -10,6 +10,7 @@ use crate::analysis::shard::Shard;
 use crate::base::error::Result;
 use crate::base::grouping::Grouping;
 use crate::base::parallel::largest;
+use crate::base::sorting::sort_doubles;
 use crate::chain::Chain;
 use crate::graph::weak_components;
 use crate::linalg::Lanes;
@@ -104,12 +105,15 @@ fn own_currents(engine: &Engine, links: &[Link]) -> Result<Vec<Lanes<LANES>>> {
 
 /// `Σ |a − b|` over ordered pairs.
 fn sum_of_distances(values: impl Iterator<Item = f64>) -> f64 {
-    // Integers sort faster than doubles. This map keeps the order and is its own inverse.
-    let flip = |bits: i64| bits ^ ((bits >> 63) as u64 >> 1) as i64;
-    let mut keys: Vec<i64> = values.map(|value| flip(value.to_bits() as i64)).collect();
-    keys.sort_unstable();
-    let value = |rank: usize| f64::from_bits(flip(keys[rank]) as u64);
-    (1..keys.len()).map(|rank| (value(rank) - value(rank - 1)) * (2 * rank * (keys.len() - rank)) as f64).sum()
+    let mut values: Vec<f64> = values.collect();
+    // Most nodes lie far from the link and have nearly one value. Less that, they differ in their leading bits.
+    let mut sample: Vec<f64> = values.iter().copied().step_by(values.len().isqrt().max(1)).collect();
+    sample.sort_by(f64::total_cmp);
+    let middle = sample.get(sample.len() / 2).copied().unwrap_or(0.0);
+    values.iter_mut().for_each(|value| *value -= middle);
+    sort_doubles(&mut values);
+    let count = values.len();
+    (1..count).map(|rank| (values[rank] - values[rank - 1]) * (2 * rank * (count - rank)) as f64).sum()
 }
 
 /// Each gap between sorted values counts once for every pair that it separates.
