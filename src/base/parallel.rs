@@ -1,27 +1,48 @@
 //! Loops over arcs or nodes whose results do not depend on the number of threads.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
 /// Below this many items a thread costs more than it saves.
 pub(crate) const CHUNK: usize = 2_048;
 
-/// Collects `item(0)..item(count)`.
-pub(crate) fn tabulate<T: Send>(count: usize, item: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
-    if count < 2 * CHUNK {
-        return (0..count).map(item).collect();
+/// Not generic: a copy of rayon's machinery for each loop would be a third of the crate's code, and of its build.
+fn share_out(tasks: usize, task: &(dyn Fn(usize) + Sync)) {
+    (0..tasks).into_par_iter().for_each(task);
+}
+
+/// Runs `work` on each run of `size` items, given its first index.
+fn in_runs<T: Send>(items: &mut [T], size: usize, work: &(dyn Fn(usize, &mut [T]) + Sync)) {
+    if items.len() < 2 * size {
+        return work(0, items);
     }
-    (0..count).into_par_iter().with_min_len(CHUNK).map(item).collect()
+    let runs: Vec<Mutex<&mut [T]>> = items.chunks_mut(size).map(Mutex::new).collect();
+    share_out(runs.len(), &|run| work(run * size, &mut runs[run].lock().unwrap_or_else(PoisonError::into_inner)));
+}
+
+/// Collects `task(0)..task(count)`, each of which is worth a thread.
+pub(crate) fn side_by_side<T: Send>(count: usize, task: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    let mut results: Vec<Option<T>> = (0..count).map(|_| None).collect();
+    in_runs(&mut results, 1, &|index, own| own.iter_mut().for_each(|result| *result = Some(task(index))));
+    results.into_iter().flatten().collect()
+}
+
+/// Collects `item(0)..item(count)`.
+pub(crate) fn tabulate<T: Send + Clone + Default>(count: usize, item: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
+    let mut items = vec![T::default(); count];
+    update(&mut items, move |index, slot| *slot = item(index));
+    items
 }
 
 /// Changes each item in place, given its index.
 pub(crate) fn update<T: Send>(items: &mut [T], change: impl Fn(usize, &mut T) + Sync + Send) {
-    if items.len() < 2 * CHUNK {
-        return items.iter_mut().enumerate().for_each(|(index, item)| change(index, item));
-    }
-    items.par_iter_mut().enumerate().with_min_len(CHUNK).for_each(|(index, item)| change(index, item));
+    in_runs(items, CHUNK, &move |first, run| {
+        for (offset, item) in run.iter_mut().enumerate() {
+            change(first + offset, item);
+        }
+    });
 }
 
 /// Like [`update`], and collects in order what `change` hands back.
@@ -29,19 +50,18 @@ pub(crate) fn update_and_collect<T: Send, R: Send + Clone>(
     items: &mut [T],
     change: impl Fn(usize, &mut T) -> Option<R> + Sync + Send,
 ) -> Vec<R> {
-    let run = |(chunk, items): (usize, &mut [T])| -> Vec<R> {
-        (chunk * CHUNK..).zip(items).filter_map(|(index, item)| change(index, item)).collect()
-    };
-    if items.len() < 2 * CHUNK {
-        return run((0, items));
-    }
-    items.par_chunks_mut(CHUNK).enumerate().map(run).collect::<Vec<_>>().concat()
+    let mut runs: Vec<(&mut [T], Vec<R>)> = items.chunks_mut(CHUNK).map(|run| (run, Vec::new())).collect();
+    in_runs(&mut runs, 1, &|chunk, own| {
+        for (run, found) in own {
+            found.extend((chunk * CHUNK..).zip(run.iter_mut()).filter_map(|(index, item)| change(index, item)));
+        }
+    });
+    runs.into_iter().map(|run| run.1).collect::<Vec<_>>().concat()
 }
 
 /// One result for each fixed chunk of `0..count`, in order.
 pub(crate) fn by_chunks<T: Send>(count: usize, chunk: impl Fn(Range<usize>) -> T + Sync + Send) -> Vec<T> {
-    let run = |index: usize| chunk(index * CHUNK..count.min((index + 1) * CHUNK));
-    if count <= CHUNK { vec![run(0)] } else { (0..count.div_ceil(CHUNK)).into_par_iter().map(run).collect() }
+    side_by_side(count.div_ceil(CHUNK).max(1), |index| chunk(index * CHUNK..count.min((index + 1) * CHUNK)))
 }
 
 pub(crate) fn sum(count: usize, term: impl Fn(usize) -> f64 + Sync + Send) -> f64 {

@@ -9,7 +9,7 @@ use num_traits::{One, Zero};
 /// `sum += left · right`
 type Multiply<T> = fn(MatMut<'_, T>, MatRef<'_, T>, MatRef<'_, T>);
 
-pub(crate) trait Scalar: Copy + Send + Sync + Zero + One + Div<Output = Self> + From<f64> {
+pub(crate) trait Scalar: Copy + Default + Send + Sync + Zero + One + Div<Output = Self> + From<f64> {
     /// Blocks of up to this many pivots are eliminated row by row.
     const UNBLOCKED: usize = 8;
     /// A tuned matrix product, if there is one.

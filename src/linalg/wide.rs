@@ -77,6 +77,12 @@ impl Div for Wide {
     }
 }
 
+impl Default for Wide {
+    fn default() -> Self {
+        ZERO
+    }
+}
+
 impl Zero for Wide {
     fn zero() -> Self {
         ZERO

@@ -31,7 +31,7 @@ const ROUNDING: f64 = 1e-13;
 const SHIFT_PRECISION: f64 = 1e-3;
 
 /// An arc's total, with its cost and that cost's slope there.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Load {
     total: f64,
     cost: f64,
