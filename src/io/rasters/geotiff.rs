@@ -83,8 +83,10 @@ fn decode(bytes: &[u8]) -> Result<(Raster, bool), Failure> {
     ))
 }
 
+type Pair = [f64; 2];
+
 /// The first cell's coordinates, and the size of a cell.
-fn place(tiff: &mut Tiff<'_>) -> Result<Option<([f64; 2], [f64; 2])>, Failure> {
+fn place(tiff: &mut Tiff<'_>) -> Result<Option<(Pair, Pair)>, Failure> {
     let (scale, tie) = (numbers(tiff, Tag::ModelPixelScaleTag)?, numbers(tiff, Tag::ModelTiepointTag)?);
     let (first, size) = match (&scale[..], &tie[..], &numbers(tiff, Tag::ModelTransformationTag)?[..]) {
         (&[width, height, ..], &[column, row, _, x, y, ..], _) => {

@@ -175,13 +175,13 @@ impl Sampler<'_> {
         let values = self.probe.values(&cells.iter().map(|cell| (cell.class, cell.flows())).collect::<Vec<_>>())?;
         let mut places = Vec::new();
         let breaks = find_breaks(&self.probe, cells, &values, self.noise)?;
-        for class in cells[0].class..=cells[cells.len() - 1].class {
+        for (class, breaks) in breaks.iter().enumerate().take(cells[cells.len() - 1].class + 1).skip(cells[0].class) {
             let Limit { top, is_end } = self.limits[class];
             let mut own = self.probe.energy.kinks(self.firsts[class]);
             own.retain(|kink| (SMALLEST_FLOW..top).contains(kink));
             let is_new =
                 |place: &&f64| !own.iter().chain([&top]).any(|known| (*place / known - 1.0).abs() < 1e2 * NEAR_KINK);
-            let found: Vec<f64> = breaks[class].iter().filter(is_new).copied().collect();
+            let found: Vec<f64> = breaks.iter().filter(is_new).copied().collect();
             own.extend(found);
             own.sort_by(f64::total_cmp);
             own.dedup();
