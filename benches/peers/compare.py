@@ -94,7 +94,10 @@ def own_check(job: Job, ours: Run, limit: float) -> tuple[str, float]:
     if output.get("gap") is not None:
         return "gap", max(output["gap"] / abs(output["free_energy"]), output["violation"])
     if "results" in output:
-        return "bounds", max(row["relative_gap"] if "relative_gap" in row else 1 - row["lower"] / row["upper"] for row in output["results"])
+        return "bounds", max(
+            row["relative_gap"] if "relative_gap" in row else 1 - row["lower"] / row["upper"]
+            for row in output["results"]
+        )
     if "net-flow" in job.arguments:
         # Each pair's unit leaves its source and enters its target.
         least = min(node["mean_net_flow"] for node in output["nodes"]) * len(output["nodes"]) / 2

@@ -71,7 +71,7 @@ def _numbered(what: str, names: Sequence[Any], options: Mapping[str, Any]) -> di
 
 
 def _column(values: Sequence[Any]) -> Floats | list[str]:
-    if all(issubclass(kind, Real | None) and kind is not bool for kind in set(map(type, values))):
+    if all(kind is not bool and issubclass(kind, Real | None) for kind in set(map(type, values))):
         try:
             return np.array(values, dtype=np.float64)
         except OverflowError:
