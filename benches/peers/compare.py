@@ -91,6 +91,8 @@ def cells(runs: list[Run] | str) -> list[str]:
 def own_check(job: Job, ours: Run, limit: float) -> tuple[str, float]:
     """Without a peer's answer: the proof where there is one, and otherwise an identity or a second route."""
     output = ours.output
+    if job.exact is not None:
+        return "closed form", abs(ours.answer / job.exact - 1)
     if output.get("gap") is not None:
         return "gap", max(output["gap"] / abs(output["free_energy"]), output["violation"])
     if "results" in output:

@@ -24,6 +24,8 @@ class Job:
     """The peer's β or p."""
     checked: bool = True
     """Whether the peer computes the same figure."""
+    exact: float | None = None
+    """The answer, where it has a closed form."""
 
 
 def ends(network: Input) -> tuple[str, ...]:
@@ -107,7 +109,7 @@ def cliff_jobs() -> Iterator[Job]:
     yield Job("p-resistance, p = 2", raster, ("resistance", *ends(raster), "--p", "2"), total)
     yield Job("all pairs, p = 1.5", inputs.neighbours(FOLDER, 200), ("resistance", "--p", "1.5"), total)
     yield replace(small, title=f"{small.title}, power:1.5", arguments=(*small.arguments, "--energy", "power:1.5"))
-    yield from (mean_flow(inputs.separate_edges(FOLDER, count), None) for count in (15_000, 150_000))
+    yield from (replace(mean_flow(inputs.separate_edges(FOLDER, count), None), exact=1) for count in (15_000, 150_000))
 
 
 def trip_jobs(data: Path) -> Iterator[Job]:
