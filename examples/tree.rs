@@ -10,7 +10,7 @@ fn main() -> thermopath::Result<()> {
     let length =
         |(tail, head): (usize, usize)| (points[tail][0] - points[head][0]).hypot(points[tail][1] - points[head][1]);
     let network = network.with_resistances(network.arcs().map(length).collect())?;
-    let demand = Demand::default().with_supplies((1..=60).map(|node| (node, 1.0))).with_targets([0]);
+    let demand = Demand::default().with_supplies((0..60).map(|source| (4 * source + 3, 1.0))).with_targets([0]);
     let (problem, mut panels) = (Problem::for_demand(&network, demand)?.temperature(0.0), Vec::new());
     for p in [2.0, 1.0, 0.5] {
         let solution = Solver::default().solve(&problem.clone().energy(Power::new(p)?))?;
