@@ -181,6 +181,10 @@ impl<'a> Priced<'a> {
         };
         for (arc, (&(lower, upper), &flow)) in reduced.bounds.iter().zip(self.flows).enumerate() {
             whole.note_violation((lower - flow).max(flow - upper) / flow.max(reduced.flow_scale), Place::Arc(arc));
+            // No tolerance reaches past a pole, even at β = 0, where the cost is not in the objective.
+            if flow > upper && reduced.costs().end(arc).is_some_and(|end| end.is_open && flow >= end.flow) {
+                whole.note_violation(1.0, Place::Arc(arc));
+            }
         }
         whole
     }

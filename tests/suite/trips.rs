@@ -217,3 +217,17 @@ fn cold_linear_trips_are_the_sum_of_their_pairs() {
         assert_relative_eq!(found.flows_to(3).unwrap(), alone(&trips[1]).flows(), epsilon = 1e-11);
     }
 }
+
+#[test]
+fn no_tolerance_reaches_past_a_pole_when_hot() {
+    let network = generators::grid(3, 3).unwrap();
+    for pole in [0.8, 0.9, 1.1] {
+        let trips = Problem::for_demand(&network, Demand::of_trips([(0, 8, 1.0), (2, 6, 0.5)])).unwrap();
+        let problem = trips.energy(thermopath::Formula::new(&format!("x/({pole} - x)")).unwrap()).beta(0.0);
+        let found = ROUTES.map(|route| Solver::default().with_route(route).solve(&problem).unwrap());
+        assert!(found[0].is_converged());
+        for solution in found.iter().filter(|solution| solution.is_converged()) {
+            assert!(solution.flows().iter().all(|&flow| flow < pole), "{solution:?}");
+        }
+    }
+}
