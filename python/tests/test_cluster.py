@@ -55,11 +55,12 @@ def test_a_worker_may_die_midway(client, tmp_path):
         part, done = _cluster._part, []
 
         def dying(*arguments):
-            done.append(part(*arguments))
+            result = part(*arguments)
+            done.append(result)
             if len(done) >= 2 and not (tmp_path / "died").exists():
                 (tmp_path / "died").touch()
                 os._exit(1)
-            return done[-1]
+            return result
 
         _cluster._part = dying
 
