@@ -133,8 +133,11 @@ impl Report {
     /// Returns whether the extension names a format.
     fn save(&self, py: Python<'_>, path: PathBuf, table: Option<String>, column: Option<String>) -> PyResult<bool> {
         self.run(py, move |content| {
-            let format = Format::of_path(&path);
-            content.showing(table, column)?.save(format.unwrap_or_default(), &path).map(|()| format.is_some())
+            let (report, format) = (content.showing(table, column)?, Format::of_path(&path));
+            if Native::is_plot(&path) {
+                return report.save_plot(&path, 0).map(|()| true);
+            }
+            report.save(format.unwrap_or_default(), &path).map(|()| format.is_some())
         })
     }
 

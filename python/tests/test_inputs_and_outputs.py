@@ -107,6 +107,8 @@ def test_a_solution_is_a_sparse_matrix_and_a_file(tmp_path):
     assert nx.read_graphml(tmp_path / "flow.graphml").edges["0", "1"]["flow"] == solution.flow(0, 1)
     solution.plot(tmp_path / "flow.png", show="net_flow")
     assert (tmp_path / "flow.png").read_bytes().startswith(b"\x89PNG")
+    solution.save(tmp_path / "flow.html")
+    assert (tmp_path / "flow.html").read_text(encoding="utf-8") == solution.page().html
 
 
 @pytest.mark.parametrize(

@@ -102,6 +102,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
             return if error.use_stderr() { BAD_INPUT } else { DONE };
         }
     };
+    let output = output.by_extension();
     let console = Console::new(&output);
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(output.threads.map_or(0, usize::from)).stack_size(16 << 20).build();

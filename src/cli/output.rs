@@ -53,6 +53,16 @@ pub(super) struct Output {
     quiet: bool,
 }
 
+impl Output {
+    /// `-o` with a picture's extension means `--plot`, unless a format is named or a picture is drawn already.
+    pub fn by_extension(mut self) -> Self {
+        if self.format.is_none() && self.plot.is_none() {
+            self.plot = self.file.take_if(|path| Report::is_plot(path));
+        }
+        self
+    }
+}
+
 pub(super) struct Console<'a> {
     output: &'a Output,
     bar: ProgressBar,

@@ -85,6 +85,11 @@ impl Report {
         write_whole(path, |out: &mut dyn Write| out.write_all(page.as_bytes()))
     }
 
+    /// Whether the path's extension is that of a picture or a page, which [`Self::save_plot`] writes.
+    pub fn is_plot(path: impl AsRef<Path>) -> bool {
+        Self::is_page(path.as_ref()) || ["svg", "png"].contains(&extension(path.as_ref()).as_str())
+    }
+
     pub(crate) fn is_page(path: &Path) -> bool {
         ["html", "htm"].contains(&extension(path).as_str())
     }

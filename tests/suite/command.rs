@@ -188,6 +188,7 @@ fn an_output_is_what_its_extension_says() {
     std::io::copy(&mut flate2::read::GzDecoder::new(&written("r.csv.gz").1[..]), &mut unpacked).unwrap();
     assert_eq!(unpacked, written("r.csv").1);
     assert!(written("r.tsv").1.starts_with(b"source\ttarget\t"));
+    assert!(written("r.png").1.starts_with(b"\x89PNG"));
     assert!(written("r.dat").0.contains("cut short"));
 }
 

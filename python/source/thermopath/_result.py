@@ -109,7 +109,7 @@ class Result:
         return Page(self._holding(table).page(table, show, seed))
 
     def save(self, path: FilePath, *, table: str | None = None, show: str | None = None) -> None:
-        """Writes the result as the command does, as the extension says: csv, tsv, json, graphml, asc or tif."""
+        """Writes the result as the extension says: csv, tsv, json, graphml, asc, tif, or a picture as `plot` does."""
         if not self._holding(table).save(path, table, show):
             warn_of([f"{path} gets the table for people, which is cut short; name it .csv, .tsv or .json for all rows"])
 
