@@ -1,5 +1,6 @@
 //! Three ways to solve `(I − V) z = q`, from the cheapest to the one that cannot fail.
 
+use super::factors::Factors;
 use super::killed_walk::{KilledWalk, exponent};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{by_chunks, tabulate};
@@ -26,7 +27,7 @@ pub(super) struct Killing<'a, 'b> {
 pub(super) struct Survival {
     pub transitions: Vec<f64>,
     pub log_survival: Vec<f64>,
-    pub lu: Lu,
+    pub lu: Factors,
     pub scales: Vec<f64>,
 }
 
@@ -44,8 +45,9 @@ impl<'a> Killing<'a, '_> {
     }
 
     /// Unscaled and free of subtraction. Gives back the factors if z is out of range.
-    pub fn plain(&self) -> Result<Survival, Lu> {
-        let (weights, leaks, lu) = self.factor::<f64>();
+    pub fn plain(&self) -> Result<Survival, Factors> {
+        let walk = self.killed_walk();
+        let (lu, KilledWalk { weights, leaks }) = (Factors::new(self.part, self.pattern, &walk, self.is_exit), walk);
         let survival = self.solve(&lu, |_| 0.0);
         if !self.nodes().all(|node| (SMALLEST_SURVIVAL..2.0).contains(&survival[node])) {
             return Err(lu);
@@ -55,7 +57,7 @@ impl<'a> Killing<'a, '_> {
     }
 
     /// A lower bound on ln z from factors in which some entries have underflowed.
-    pub fn rough_log_survival(&self, lu: Lu) -> Vec<f64> {
+    pub fn rough_log_survival(&self, lu: Factors) -> Vec<f64> {
         let mut survival: Vec<Wide> = self.at_exits(|_| 0.0);
         lu.solve(&mut survival);
         survival.into_iter().map(Scalar::ln).collect()
@@ -76,9 +78,13 @@ impl<'a> Killing<'a, '_> {
             self.part.walk[arc] * (self.exponent(arc) + (shifts[graph.head(arc)] - shifts[graph.tail(arc)])).exp()
         });
         let lu = Lu::new(self.pattern, &weights, Diagonal::Identity);
+        if !lu.pivots_exceed(SMALLEST_PIVOT) {
+            return None;
+        }
+        let lu = lu.into();
         let scales = self.solve(&lu, |node| shifts[node]);
         let in_range = self.nodes().all(|node| (SMALLEST_SURVIVAL..SMALLEST_SURVIVAL.recip()).contains(&scales[node]));
-        if !in_range || !lu.pivots_exceed(SMALLEST_PIVOT) {
+        if !in_range {
             return None;
         }
         let transitions = self.condition(&weights, &scales);
@@ -100,7 +106,8 @@ impl<'a> Killing<'a, '_> {
 
     /// Free of subtraction, in numbers that cannot underflow.
     pub fn wide(&self) -> Result<Survival> {
-        let (weights, leaks, lu) = self.factor::<Wide>();
+        let KilledWalk { weights, leaks } = self.killed_walk::<Wide>();
+        let lu = Lu::new(self.pattern, &weights, Diagonal::Leaks(&leaks)).into();
         let survival = self.solve(&lu, |_| 0.0);
         let log_survival = self.logarithms(&lu, leaks, &survival);
         drop(lu);
@@ -115,7 +122,7 @@ impl<'a> Killing<'a, '_> {
         Ok(Survival {
             transitions,
             log_survival,
-            lu,
+            lu: lu.into(),
             scales: self.reaches.iter().map(|&reaches| f64::from(reaches)).collect(),
         })
     }
@@ -124,12 +131,10 @@ impl<'a> Killing<'a, '_> {
         (0..self.reaches.len()).filter(|&node| self.reaches[node])
     }
 
-    /// V, the probability of being killed at each node, and the factors of I − V.
-    fn factor<T: Scalar>(&self) -> (Vec<T>, Vec<f64>, Lu<T>) {
-        let KilledWalk { weights, mut leaks } = KilledWalk::new(self.part, |arc| self.exponent(arc));
-        self.exits.iter().for_each(|exit| leaks[exit.node] = 1.0);
-        let lu = Lu::new(self.pattern, &weights, Diagonal::Leaks(&leaks));
-        (weights, leaks, lu)
+    fn killed_walk<T: Scalar>(&self) -> KilledWalk<T> {
+        let mut walk = KilledWalk::new(self.part, |arc| self.exponent(arc));
+        self.exits.iter().for_each(|exit| walk.leaks[exit.node] = 1.0);
+        walk
     }
 
     /// The right-hand side, for unknowns `z·exp(−shift)`.
@@ -139,14 +144,14 @@ impl<'a> Killing<'a, '_> {
         sides
     }
 
-    fn solve<T: Scalar>(&self, lu: &Lu<T>, shift: impl Fn(usize) -> f64) -> Vec<T> {
+    fn solve<T: Scalar>(&self, lu: &Factors<T>, shift: impl Fn(usize) -> f64) -> Vec<T> {
         let mut survival = self.at_exits(shift);
         lu.solve(&mut survival);
         survival
     }
 
     /// ln z. Where z is near 1 it comes from 1 − z, which is solved for in its own right.
-    fn logarithms<T: Scalar>(&self, lu: &Lu<T>, mut leaks: Vec<f64>, survival: &[T]) -> Vec<f64> {
+    fn logarithms<T: Scalar>(&self, lu: &Factors<T>, mut leaks: Vec<f64>, survival: &[T]) -> Vec<f64> {
         let are_exits_free = self.exits.iter().all(|exit| exit.cost == 0.0);
         if self.nodes().all(|node| (are_exits_free && self.is_exit[node]) || survival[node].to_f64() < 0.99) {
             return tabulate(survival.len(), |node| survival[node].ln());

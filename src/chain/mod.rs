@@ -6,6 +6,7 @@
 mod attempt;
 mod branching;
 mod estimate;
+mod factors;
 mod killed_walk;
 mod loading;
 mod scaled;
@@ -14,6 +15,7 @@ mod tests;
 
 use attempt::{Killing, Survival};
 pub(crate) use branching::Branching;
+use factors::Factors;
 pub(crate) use killed_walk::{KilledWalk, exponent};
 pub(crate) use loading::Loading;
 pub(crate) use scaled::Scaled;
@@ -21,7 +23,7 @@ pub(crate) use scaled::Scaled;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{largest, tabulate};
 use crate::graph::{Exit, ShortestPaths};
-use crate::linalg::{Lu, Unknown};
+use crate::linalg::Unknown;
 use crate::presolve::Subnetwork;
 
 /// At T = 0, paths whose costs agree to this share are tied.
@@ -39,7 +41,7 @@ pub(crate) struct Chain<'a> {
     /// Shortest distances that were taken out of the costs, or nothing.
     distances: Vec<f64>,
     /// The factors of a matrix similar to I − V, and z in its scaling.
-    lu: Lu,
+    lu: Factors,
     scales: Vec<f64>,
 }
 

@@ -10,11 +10,16 @@ use rayon::prelude::*;
 
 use super::lanes::vectorised;
 use super::scalar::Scalar;
+use super::symmetry::Symmetry;
 
 /// Products of more multiplications than this are shared among threads.
 const PARALLEL_WORK: usize = 1 << 21;
 /// Up to this many multiplications, a loop over rows beats a call to the matrix product.
 const SMALL_WORK: usize = 512;
+/// A symmetric update is made in bands of rows, each from its own diagonal on.
+const BAND_ROWS: usize = 48;
+/// Rows that are mirrored together, to fill a cache line.
+const MIRRORED_ROWS: usize = 8;
 
 /// The shape of a front and its rule for pivots.
 #[derive(Clone, Copy)]
@@ -22,6 +27,7 @@ pub(super) struct Elimination {
     pub stride: usize,
     /// Take each pivot as its row's sum (Grassmann, Taksar and Heyman), not from the diagonal.
     pub row_sums: bool,
+    pub symmetry: Symmetry,
 }
 
 impl Elimination {
@@ -31,11 +37,38 @@ impl Elimination {
     /// rows divided by it. The rest of the pivot rows is multiplied by that block's inverse, so the
     /// border rows need one product and keep their first columns. A zero pivot grounds its unknown.
     pub fn run<T: Scalar>(self, front: &mut [T], width: usize) {
+        if self.symmetry == Symmetry::Symmetric {
+            self.mirror(front, width);
+        }
         let (pivot_rows, border_rows) = front.split_at_mut(width * self.stride);
         self.factor(pivot_rows, 0..width);
-        if !border_rows.is_empty() {
-            self.solve_upper(pivot_rows, 0..width, width);
-            self.in_chunks(border_rows, width, |rows| self.add_product(rows, 0..width, pivot_rows, width..self.stride));
+        if border_rows.is_empty() {
+            return;
+        }
+        self.solve_upper(pivot_rows, 0..width, width);
+        if self.symmetry == Symmetry::General {
+            return self.in_chunks(border_rows, width, |rows| {
+                self.add_product(rows, 0..width, pivot_rows, width..self.stride)
+            });
+        }
+        let update = |(band, rows): (usize, &mut [T])| {
+            self.add_product(rows, 0..width, pivot_rows, width + band * BAND_ROWS + 1..self.stride)
+        };
+        if border_rows.len() * width <= PARALLEL_WORK {
+            border_rows.chunks_mut(BAND_ROWS * self.stride).enumerate().for_each(update);
+        } else {
+            border_rows.par_chunks_mut(BAND_ROWS * self.stride).enumerate().for_each(update);
+        }
+    }
+
+    /// Copies the pivots' rows into their columns.
+    fn mirror<T: Scalar>(self, front: &mut [T], width: usize) {
+        for first in (0..width).step_by(MIRRORED_ROWS) {
+            for row in first + 1..self.stride - 1 {
+                for pivot in first..(first + MIRRORED_ROWS).min(width).min(row) {
+                    front[row * self.stride + pivot] = front[pivot * self.stride + row];
+                }
+            }
         }
     }
 

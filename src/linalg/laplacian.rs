@@ -12,9 +12,10 @@ pub(crate) struct LaplacianPattern {
 
 impl LaplacianPattern {
     pub fn new(tree: Tree, edges: impl Iterator<Item = (usize, usize)>) -> Result<Self> {
-        let ends: Vec<[u32; 2]> = edges.map(|(a, b)| [a as u32, b as u32]).collect();
-        let entry = |entry: usize| (ends[entry / 2][entry % 2] as usize, ends[entry / 2][1 - entry % 2] as usize);
-        Ok(Self { pattern: Pattern::new(tree, 2 * ends.len(), entry)?, ends })
+        let in_order = |(a, b): (usize, usize)| if tree.position[a] < tree.position[b] { [a, b] } else { [b, a] };
+        let ends: Vec<[u32; 2]> = edges.map(|edge| in_order(edge).map(|end| end as u32)).collect();
+        let pattern = Pattern::new(tree, ends.len(), |edge| ends[edge].map(|end| end as usize).into())?;
+        Ok(Self { pattern, ends })
     }
 }
 
@@ -31,14 +32,19 @@ impl<'a> Laplacian<'a> {
     pub fn new(pattern: &'a LaplacianPattern, nodes: usize, grounds: impl IntoIterator<Item = usize>) -> Self {
         let mut grounded = vec![0.0; nodes];
         grounds.into_iter().for_each(|ground| grounded[ground] = 1.0);
-        Self { ends: &pattern.ends, grounded, lu: Lu::unfactored(&pattern.pattern) }
+        Self { ends: &pattern.ends, grounded, lu: Lu::unfactored_symmetric(&pattern.pattern) }
     }
 
     pub fn factor(&mut self, conductances: &[f64]) {
-        let in_row = |end: u32, conductance: f64| if self.grounded[end as usize] == 0.0 { conductance } else { 0.0 };
-        let in_rows = |(ends, &conductance): (&[u32; 2], &f64)| ends.map(|end| in_row(end, conductance));
-        let weights: Vec<[f64; 2]> = self.ends.iter().zip(conductances).map(in_rows).collect();
-        self.lu.refactor(weights.as_flattened(), Diagonal::Leaks(&self.grounded));
+        let (mut weights, mut leaks) = (conductances.to_vec(), self.grounded.clone());
+        for (&[a, b], weight) in self.ends.iter().zip(&mut weights) {
+            // What goes to a ground leaks.
+            if self.grounded[a as usize] + self.grounded[b as usize] > 0.0 {
+                leaks[a as usize] += *weight;
+                leaks[b as usize] += std::mem::take(weight);
+            }
+        }
+        self.lu.refactor(&weights, Diagonal::Leaks(&leaks));
     }
 
     /// Turns b into φ.

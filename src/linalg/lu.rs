@@ -10,6 +10,7 @@ use super::NONE;
 use super::front::Elimination;
 use super::pattern::Pattern;
 use super::scalar::Scalar;
+use super::symmetry::Symmetry;
 
 /// How the diagonal of `D − W` is given.
 #[derive(Clone, Copy)]
@@ -24,9 +25,10 @@ pub(crate) enum Diagonal<'a> {
 /// The factors of `D − W`.
 pub(crate) struct Lu<T = f64> {
     pub(super) pattern: Arc<Pattern>,
-    /// Per task, for each of its fronts: the pivot block's factors, the block below it, and the
-    /// transposed block to its right, as [`Elimination::run`] leaves them.
+    /// Per task, for each of its fronts: the pivot block's factors, the block below it unless the matrix
+    /// is symmetric, and the transposed block to its right, as [`Elimination::run`] leaves them.
     pub(super) parts: Vec<Vec<T>>,
+    pub(super) symmetry: Symmetry,
 }
 
 /// Updates that wait for a front of a later task, by the front that made them.
@@ -41,13 +43,18 @@ impl<T: Scalar> Lu<T> {
 
     /// Storage for [`Self::refactor`].
     pub fn unfactored(pattern: &Arc<Pattern>) -> Self {
-        Self { pattern: pattern.clone(), parts: vec![Vec::new(); pattern.tasks.len()] }
+        Self { pattern: pattern.clone(), parts: vec![Vec::new(); pattern.tasks.len()], symmetry: Symmetry::General }
+    }
+
+    /// The same for a symmetric matrix. Of each two entries, the one whose row is eliminated first is read.
+    pub fn unfactored_symmetric(pattern: &Arc<Pattern>) -> Self {
+        Self { symmetry: Symmetry::Symmetric, ..Self::unfactored(pattern) }
     }
 
     /// Factors new numbers on the same pattern, in the same memory.
     pub fn refactor(&mut self, weights: &[T], diagonal: Diagonal<'_>) {
         let pattern = &*self.pattern;
-        let matrix = Matrix { pattern, weights, diagonal };
+        let matrix = Matrix { pattern, weights, diagonal, symmetry: self.symmetry };
         let mut jobs: Vec<_> = pattern.tasks.iter().zip(&mut self.parts).collect();
         jobs.sort_by_key(|((_, wave), _)| *wave);
         let mut waiting = Updates::new();
@@ -82,13 +89,14 @@ struct Matrix<'a, T> {
     pattern: &'a Pattern,
     weights: &'a [T],
     diagonal: Diagonal<'a>,
+    symmetry: Symmetry,
 }
 
 impl<T: Scalar> Matrix<'_, T> {
     fn factor(&self, fronts: Range<usize>, part: &mut Vec<T>, waiting: &Updates<T>) -> Updates<T> {
-        let pattern = self.pattern;
+        let Self { pattern, symmetry, .. } = *self;
         part.clear();
-        part.reserve_exact(pattern.tree.fronts[fronts.clone()].iter().map(|front| front.stored()).sum());
+        part.reserve_exact(pattern.tree.fronts[fronts.clone()].iter().map(|front| symmetry.stored(front)).sum());
         let mut outgoing = Updates::new();
         let (mut work, mut stack, mut runs) = (Vec::new(), Vec::new(), Vec::new());
         for index in fronts.clone() {
@@ -101,31 +109,34 @@ impl<T: Scalar> Matrix<'_, T> {
             for &child in pattern.children.of(index).iter().rev() {
                 let places = &pattern.in_parent[pattern.tree.fronts[child as usize].border.clone()];
                 if fronts.contains(&(child as usize)) {
-                    let top = stack.len() - places.len() * (places.len() + 1);
-                    extend_add(&mut work, stride, places, &stack[top..], &mut runs);
+                    let top = stack.len() - symmetry.update_length(places.len());
+                    extend_add(&mut work, stride, places, (&stack[top..], symmetry), &mut runs);
                     stack.truncate(top);
                 } else {
-                    extend_add(&mut work, stride, places, &waiting[&(child as usize)], &mut runs);
+                    extend_add(&mut work, stride, places, (&waiting[&(child as usize)], symmetry), &mut runs);
                 }
             }
-            Elimination { stride, row_sums: matches!(self.diagonal, Diagonal::Leaks(_)) }.run(&mut work, width);
-            for row in work.chunks_exact(stride) {
+            let row_sums = matches!(self.diagonal, Diagonal::Leaks(_));
+            Elimination { stride, row_sums, symmetry }.run(&mut work, width);
+            for row in work.chunks_exact(stride).take(if symmetry == Symmetry::General { size } else { width }) {
                 part.extend_from_slice(&row[..width]);
             }
             for column in width..size {
                 part.extend((0..width).map(|pivot| work[pivot * stride + column]));
             }
+            let update_rows = (0..size - width).map(|row| {
+                let (start, kept) = ((width + row) * stride + width, symmetry.columns(row, size - width));
+                start + kept.start..start + kept.end
+            });
             if fronts.contains(&(front.parent as usize)) {
-                for row in work.chunks_exact(stride).skip(width) {
-                    stack.extend_from_slice(&row[width..]);
-                }
+                update_rows.for_each(|row| stack.extend_from_slice(&work[row]));
             } else if front.parent != NONE {
-                let kept = stride - width;
-                for row in 0..size - width {
-                    let start = (width + row) * stride + width;
-                    work.copy_within(start..start + kept, row * kept);
+                let mut length = 0;
+                for row in update_rows {
+                    work.copy_within(row.clone(), length);
+                    length += row.len();
                 }
-                work.truncate((size - width) * kept);
+                work.truncate(length);
                 work.shrink_to_fit();
                 outgoing.insert(index, std::mem::take(&mut work));
             }
@@ -152,26 +163,34 @@ impl<T: Scalar> Matrix<'_, T> {
 }
 
 /// Adds a child's update, leaks included, at its `places` in the parent's front.
-fn extend_add<T: Scalar>(work: &mut [T], stride: usize, places: &[u32], update: &[T], runs: &mut Vec<(usize, usize)>) {
+fn extend_add<T: Scalar>(
+    work: &mut [T],
+    stride: usize,
+    places: &[u32],
+    (mut update, symmetry): (&[T], Symmetry),
+    runs: &mut Vec<(usize, usize)>,
+) {
     // Places mostly come in long consecutive runs, which add as vectors.
     runs.clear();
     runs.extend(
         places.chunk_by(|a, b| a + 1 == *b).filter(|_| places.len() >= 24).map(|run| (run[0] as usize, run.len())),
     );
     let has_long_runs = !runs.is_empty() && 6 * runs.len() <= places.len();
-    for (&row, mut values) in places.iter().zip(update.chunks_exact(places.len() + 1)) {
-        let row = &mut work[row as usize * stride..][..stride];
-        row[stride - 1] = row[stride - 1] + values[places.len()];
+    for (index, &row) in places.iter().enumerate() {
+        let (row, kept) = (&mut work[row as usize * stride..][..stride], symmetry.columns(index, places.len()));
+        let (mut values, leak) = (&update[..kept.len() - 1], update[kept.len() - 1]);
+        update = &update[kept.len()..];
+        row[stride - 1] = row[stride - 1] + leak;
         if has_long_runs {
-            for &(start, length) in runs.iter() {
-                row[start..start + length]
-                    .iter_mut()
-                    .zip(&values[..length])
-                    .for_each(|(sum, &value)| *sum = *sum + value);
-                values = &values[length..];
+            for &(start, length) in runs.iter().rev() {
+                let run;
+                (values, run) = values.split_at(values.len().saturating_sub(length));
+                let sums = &mut row[start + length - run.len()..start + length];
+                sums.iter_mut().zip(run).for_each(|(sum, &value)| *sum = *sum + value);
             }
         } else {
-            places.iter().zip(values).for_each(|(&column, &value)| row[column as usize] = row[column as usize] + value);
+            let columns = places[kept.start..].iter().map(|&column| column as usize);
+            columns.zip(values).for_each(|(column, &value)| row[column] = row[column] + value);
         }
     }
 }

@@ -17,6 +17,7 @@ mod pattern;
 pub(crate) mod powers;
 mod scalar;
 mod substitute;
+mod symmetry;
 #[cfg(test)]
 mod tests;
 mod tree;

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::lanes::vectorised;
 use super::lu::Lu;
 use super::scalar::Scalar;
+use super::symmetry::Symmetry;
 use super::tree::Front;
 
 /// What a factor with entries `T` can solve for.
@@ -67,11 +68,11 @@ impl<T: Scalar> Lu<T> {
 
     /// Each front with its stored numbers, in elimination order.
     pub(super) fn panels(&self) -> impl Iterator<Item = (&Front, &[T])> {
-        self.pattern.tasks.iter().zip(&self.parts).flat_map(|((fronts, _), part)| {
+        self.pattern.tasks.iter().zip(&self.parts).flat_map(move |((fronts, _), part)| {
             let mut rest = part.as_slice();
             self.pattern.tree.fronts[fronts.clone()].iter().map(move |front| {
                 let panel;
-                (panel, rest) = rest.split_at(front.stored());
+                (panel, rest) = rest.split_at(self.symmetry.stored(front));
                 (front, panel)
             })
         })
@@ -143,8 +144,8 @@ impl<T: Scalar> Lu<T> {
                 let mut rest = self.parts[task].as_slice();
                 for front in self.fronts_of(task) {
                     let panel;
-                    (panel, rest) = rest.split_at(front.stored());
-                    forward::<T, X, TRANSPOSED>(front, self.pattern.tree.border(front), panel, work);
+                    (panel, rest) = rest.split_at(self.symmetry.stored(front));
+                    forward::<T, X, TRANSPOSED>(front, self.pattern.tree.border(front), (panel, self.symmetry), work);
                 }
             },
         );
@@ -157,8 +158,8 @@ impl<T: Scalar> Lu<T> {
                 let mut rest = self.parts[task].as_slice();
                 for front in self.fronts_of(task).iter().rev() {
                     let panel;
-                    (rest, panel) = rest.split_at(rest.len() - front.stored());
-                    backward::<T, X, TRANSPOSED>(front, self.pattern.tree.border(front), panel, work);
+                    (rest, panel) = rest.split_at(rest.len() - self.symmetry.stored(front));
+                    backward::<T, X, TRANSPOSED>(front, self.pattern.tree.border(front), (panel, self.symmetry), work);
                 }
             },
         );
@@ -167,9 +168,10 @@ impl<T: Scalar> Lu<T> {
 
 /// The pivot block and the lower and upper borders, which a transposed solve swaps.
 #[inline(always)]
-fn blocks<T, const TRANSPOSED: bool>(panel: &[T], width: usize) -> (&[T], &[T], &[T]) {
+fn blocks<T, const TRANSPOSED: bool>((panel, symmetry): (&[T], Symmetry), width: usize) -> (&[T], &[T], &[T]) {
     let (block, borders) = panel.split_at(width * width);
-    let (lower, upper) = borders.split_at(borders.len() / 2);
+    let (lower, upper) =
+        if symmetry == Symmetry::General { borders.split_at(borders.len() / 2) } else { (borders, borders) };
     if TRANSPOSED { (block, upper, lower) } else { (block, lower, upper) }
 }
 
@@ -177,25 +179,41 @@ fn blocks<T, const TRANSPOSED: bool>(panel: &[T], width: usize) -> (&[T], &[T], 
 fn forward<T: Scalar, X: Unknown<T>, const TRANSPOSED: bool>(
     front: &Front,
     border: &[u32],
-    panel: &[T],
+    panel: (&[T], Symmetry),
     work: &mut [X],
 ) {
     let width = front.width as usize;
     let (block, lower, _) = blocks::<T, TRANSPOSED>(panel, width);
-    let end = front.pivots().end;
     let (own, later) = work[front.first as usize..].split_at_mut(width);
     // A right-hand side with few entries touches only the fronts above them.
     if own.iter().all(X::is_nothing) {
         return;
     }
-    if !TRANSPOSED {
-        for (pivot, row) in block.chunks_exact(width).enumerate() {
-            own[pivot] = gather(own[pivot], &row[..pivot], &own[..pivot]).times(row[pivot]);
-        }
-        for (pivot, row) in block.chunks_exact(width).enumerate().rev() {
-            own[pivot] = gather(own[pivot], &row[pivot + 1..], &own[pivot + 1..]);
-        }
+    // A symmetric matrix's one border has the block's inverse in it already.
+    let is_symmetric = panel.1 == Symmetry::Symmetric;
+    if !TRANSPOSED && !is_symmetric {
+        solve_block(block, own);
     }
+    pass_on(own, (border, lower), later, front.pivots().end);
+    if is_symmetric {
+        solve_block(block, own);
+    }
+}
+
+#[inline(always)]
+fn solve_block<T: Scalar, X: Unknown<T>>(block: &[T], own: &mut [X]) {
+    for (pivot, row) in block.chunks_exact(own.len()).enumerate() {
+        own[pivot] = gather(own[pivot], &row[..pivot], &own[..pivot]).times(row[pivot]);
+    }
+    for (pivot, row) in block.chunks_exact(own.len()).enumerate().rev() {
+        own[pivot] = gather(own[pivot], &row[pivot + 1..], &own[pivot + 1..]);
+    }
+}
+
+/// Adds the pivots' part to the border's unknowns. `later` holds those from the position `end` on.
+#[inline(always)]
+fn pass_on<T: Scalar, X: Unknown<T>>(own: &[X], (border, lower): (&[u32], &[T]), later: &mut [X], end: usize) {
+    let width = own.len();
     if is_long_row_of_scalars::<X>(width) {
         for (&unknown, row) in border.iter().zip(lower.chunks_exact(width)) {
             later[unknown as usize - end] = gather(later[unknown as usize - end], row, own);
@@ -221,7 +239,7 @@ fn forward<T: Scalar, X: Unknown<T>, const TRANSPOSED: bool>(
 fn backward<T: Scalar, X: Unknown<T>, const TRANSPOSED: bool>(
     front: &Front,
     border: &[u32],
-    panel: &[T],
+    panel: (&[T], Symmetry),
     work: &mut [X],
 ) {
     let width = front.width as usize;
@@ -242,7 +260,7 @@ fn backward<T: Scalar, X: Unknown<T>, const TRANSPOSED: bool>(
             gather_columns(std::array::from_mut(value), 4 * groups.len() + index, border, upper, width, known);
         }
     }
-    if TRANSPOSED {
+    if TRANSPOSED && panel.1 == Symmetry::General {
         for (pivot, row) in block.chunks_exact(width).enumerate() {
             let value = own[pivot];
             spread(&mut own[pivot + 1..], &row[pivot + 1..], value);

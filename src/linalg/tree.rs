@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::NONE;
 use super::adjacency::Adjacency;
 use super::order::elimination_order;
+use super::symmetry::Symmetry;
 
 /// Consecutive pivots that share the later unknowns they touch, their border.
 #[derive(Clone, Debug)]
@@ -22,11 +23,6 @@ impl Front {
 
     pub fn pivots(&self) -> Range<usize> {
         self.first as usize..(self.first + self.width) as usize
-    }
-
-    /// Numbers kept in the factor: the pivot block and both borders.
-    pub fn stored(&self) -> usize {
-        self.width as usize * (self.size() + self.border.len())
     }
 }
 
@@ -62,9 +58,9 @@ impl Tree {
         Self { position: twice(&self.position), fronts: fronts.collect(), borders: twice(&self.borders) }
     }
 
-    /// How many numbers the factor holds.
+    /// How many numbers the factor holds at most.
     pub fn stored(&self) -> usize {
-        self.fronts.iter().map(Front::stored).sum()
+        self.fronts.iter().map(|front| Symmetry::General.stored(front)).sum()
     }
 
     pub(super) fn border(&self, front: &Front) -> &[u32] {

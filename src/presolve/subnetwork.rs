@@ -17,6 +17,8 @@ pub(crate) struct Subnetwork {
     pub walk: Vec<f64>,
     /// The probability of the arcs that each node has lost, summed rather than subtracted from 1.
     pub lost: Vec<f64>,
+    /// What the affinities of each node's arcs were divided by to give the walk, or 1 if it has none.
+    pub total_affinities: Vec<f64>,
     pattern: OnceLock<Arc<Pattern>>,
 }
 
@@ -49,7 +51,10 @@ impl Subnetwork {
             || Digraph::new(nodes.len(), tails, heads),
             || tabulate(arcs.len(), |arc| network.walk()[arcs[arc]]),
         );
-        Self { graph, nodes, arcs, walk, lost, pattern: OnceLock::new() }
+        let total_affinities = tabulate(nodes.len(), |node| {
+            graph.leaving(node).next().map_or(1.0, |arc| network.affinities()[arcs[arc]] / walk[arc])
+        });
+        Self { graph, nodes, arcs, walk, lost, total_affinities, pattern: OnceLock::new() }
     }
 
     /// All nodes, and all arcs that the walk can take.
@@ -67,6 +72,7 @@ impl Subnetwork {
         part.graph = Digraph::new(size + zones.len(), tails, heads);
         part.nodes.extend(size..size + zones.len());
         part.lost.resize(size + zones.len(), 1.0);
+        part.total_affinities.resize(size + zones.len(), 1.0);
         part
     }
 

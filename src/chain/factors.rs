@@ -1,0 +1,97 @@
+//! The factors of `I − V`, in half the work and memory where the killed walk is reversible.
+//!
+//! With each node's total affinity π, a reversible walk has `π_i V_ij = π_j V_ji` away from the exits. The arcs into
+//! the exits are then kept beside the symmetric matrix `π(I − V)`, in which they count as leaks.
+
+use std::sync::Arc;
+
+use super::killed_walk::KilledWalk;
+use crate::base::parallel::{by_chunks, tabulate};
+use crate::linalg::{Diagonal, Lu, Pattern, Scalar, Unknown};
+use crate::presolve::Subnetwork;
+
+/// The two ways of an edge may differ by the rounding of the walk's probabilities.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
+/// Total affinities beyond this range could make the symmetric entries underflow much sooner than V does.
+const AFFINITIES: std::ops::Range<f64> = 1e-20..1e20;
+
+pub(super) struct Factors<T = f64> {
+    lu: Lu<T>,
+    /// π, or nothing if the matrix was factored as it is.
+    totals: Vec<f64>,
+    /// The tail, the head and V of each arc into an exit.
+    into_exits: Vec<(usize, usize, f64)>,
+}
+
+impl<T> From<Lu<T>> for Factors<T> {
+    fn from(lu: Lu<T>) -> Self {
+        Self { lu, totals: Vec::new(), into_exits: Vec::new() }
+    }
+}
+
+impl Factors {
+    /// The walk's rows at the exits must hold nothing but a leak of 1.
+    pub fn new(part: &Subnetwork, pattern: &Arc<Pattern>, walk: &KilledWalk, is_exit: &[bool]) -> Self {
+        let graph = &part.graph;
+        if !is_reversible(part, &walk.weights, is_exit) {
+            return Lu::new(pattern, &walk.weights, Diagonal::Leaks(&walk.leaks)).into();
+        }
+        let totals = part.total_affinities.clone();
+        let mut weights = tabulate(graph.arc_count(), |arc| totals[graph.tail(arc)] * walk.weights[arc]);
+        let mut leaks = tabulate(graph.node_count(), |node| totals[node] * walk.leaks[node]);
+        let mut into_exits = Vec::new();
+        for arc in (0..graph.node_count()).filter(|&node| is_exit[node]).flat_map(|exit| graph.entering(exit)) {
+            leaks[graph.tail(arc)] += std::mem::take(&mut weights[arc]);
+            into_exits.push((graph.tail(arc), graph.head(arc), walk.weights[arc]));
+        }
+        let mut lu = Lu::unfactored_symmetric(pattern);
+        lu.refactor(&weights, Diagonal::Leaks(&leaks));
+        Self { lu, totals, into_exits }
+    }
+}
+
+impl<T: Scalar> Factors<T> {
+    /// Overwrites `b` with the `x` of `(I − V) x = b`.
+    pub fn solve<X: Unknown<T>>(&self, values: &mut [X]) {
+        for &(tail, exit, weight) in &self.into_exits {
+            values[tail] = values[tail].plus(values[exit].times(weight.into()));
+        }
+        self.weigh(values);
+        self.lu.solve(values);
+    }
+
+    /// Overwrites `b` with the `x` of `(I − V)ᵀ x = b`.
+    pub fn solve_transposed<X: Unknown<T>>(&self, values: &mut [X]) {
+        self.lu.solve_transposed(values);
+        self.weigh(values);
+        for &(tail, exit, weight) in &self.into_exits {
+            values[exit] = values[exit].plus(values[tail].times(weight.into()));
+        }
+    }
+
+    fn weigh<X: Unknown<T>>(&self, values: &mut [X]) {
+        values.iter_mut().zip(&self.totals).for_each(|(value, &total)| *value = value.times(total.into()));
+    }
+}
+
+fn is_reversible(part: &Subnetwork, weights: &[f64], is_exit: &[bool]) -> bool {
+    let (graph, totals) = (&part.graph, &part.total_affinities);
+    let is_balanced = |node: usize, leaving: &mut Vec<(usize, f64)>| {
+        let is_inner = |&(other, weight): &(usize, f64)| weight > 0.0 && !is_exit[other];
+        leaving.clear();
+        leaving.extend(graph.leaving(node).map(|arc| (graph.head(arc), totals[node] * weights[arc])).filter(is_inner));
+        // Entering arcs come in the order of their tails.
+        leaving.sort_by_key(|way| way.0);
+        let mut entering =
+            graph.entering(node).map(|arc| (graph.tail(arc), totals[graph.tail(arc)] * weights[arc])).filter(is_inner);
+        let has_way_back = |&(other, forth): &(usize, f64)| {
+            entering.next().is_some_and(|(tail, back)| tail == other && (forth - back).abs() <= ROUNDING * forth)
+        };
+        leaving.iter().all(has_way_back) && entering.next().is_none()
+    };
+    let holds_in = |mut nodes: std::ops::Range<usize>| {
+        let mut leaving = Vec::new();
+        nodes.all(|node| AFFINITIES.contains(&totals[node]) && (is_exit[node] || is_balanced(node, &mut leaving)))
+    };
+    by_chunks(graph.node_count(), holds_in).iter().all(|&holds| holds)
+}
