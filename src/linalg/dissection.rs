@@ -14,7 +14,7 @@ const OWN_COPY: usize = 8_192;
 /// Pieces above this size must have a small separator.
 const MUST_CUT_WELL: usize = 256;
 /// Pieces above this size are also searched from their far end, for a better cut.
-const SECOND_SEARCH: usize = 40;
+const SECOND_SEARCH: usize = 256;
 const MAX_DEPTH: usize = 200;
 
 /// An elimination order, or `None` if the graph has no small separator.

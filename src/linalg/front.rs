@@ -1,21 +1,18 @@
 //! Dense elimination inside one front.
 //!
-//! A front is row-major, with one more column than rows: the last holds each row's leak.
+//! A front is row-major, with more columns than rows: one holds each row's leak, and the rest are zero.
 
 use std::ops::Range;
 
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{MatMut, MatRef};
 use rayon::prelude::*;
 
 use super::lanes::vectorised;
+use super::product::{GROUP, Product};
 use super::scalar::Scalar;
 use super::symmetry::Symmetry;
 
 /// Products of more multiplications than this are shared among threads.
 const PARALLEL_WORK: usize = 1 << 21;
-/// Up to this many multiplications, a loop over rows beats a call to the matrix product.
-const SMALL_WORK: usize = 512;
 /// A symmetric update is made in bands of rows, each from its own diagonal on.
 const BAND_ROWS: usize = 48;
 /// Rows that are mirrored together, to fill a cache line.
@@ -52,7 +49,7 @@ impl Elimination {
             });
         }
         let update = |(band, rows): (usize, &mut [T])| {
-            self.add_product(rows, 0..width, pivot_rows, width + band * BAND_ROWS + 1..self.stride)
+            self.add_product(rows, 0..width, pivot_rows, width + band * BAND_ROWS..self.stride)
         };
         if border_rows.len() * width <= PARALLEL_WORK {
             border_rows.chunks_mut(BAND_ROWS * self.stride).enumerate().for_each(update);
@@ -64,7 +61,7 @@ impl Elimination {
     /// Copies the pivots' rows into their columns.
     fn mirror<T: Scalar>(self, front: &mut [T], width: usize) {
         for first in (0..width).step_by(MIRRORED_ROWS) {
-            for row in first + 1..self.stride - 1 {
+            for row in first + 1..front.len() / self.stride {
                 for pivot in first..(first + MIRRORED_ROWS).min(width).min(row) {
                     front[row * self.stride + pivot] = front[pivot * self.stride + row];
                 }
@@ -73,7 +70,7 @@ impl Elimination {
     }
 
     fn factor<T: Scalar>(self, rows: &mut [T], pivots: Range<usize>) {
-        if pivots.len() > T::UNBLOCKED {
+        if pivots.len() > GROUP {
             let (first, second) = halves(&pivots);
             let (upper, lower) = rows.split_at_mut(first.len() * self.stride);
             self.factor(upper, first.clone());
@@ -103,7 +100,7 @@ impl Elimination {
 
     /// Multiplies the `pivots` columns of `rows` by the inverse of the pivots' upper factor.
     fn solve_right<T: Scalar>(self, rows: &mut [T], pivot_rows: &[T], pivots: Range<usize>) {
-        if pivots.len() <= T::UNBLOCKED {
+        if pivots.len() <= GROUP {
             return rows
                 .chunks_exact_mut(self.stride)
                 .for_each(|row| self.substitute(&mut row[pivots.clone()], pivot_rows, pivots.start));
@@ -128,7 +125,7 @@ impl Elimination {
 
     /// Multiplies the columns from `border` on by the inverse of the pivots' upper factor.
     fn solve_upper<T: Scalar>(self, rows: &mut [T], pivots: Range<usize>, border: usize) {
-        if pivots.len() > T::UNBLOCKED {
+        if pivots.len() > GROUP {
             let (first, second) = halves(&pivots);
             let (upper, lower) = rows.split_at_mut(first.len() * self.stride);
             self.solve_upper(lower, second.clone(), border);
@@ -151,28 +148,7 @@ impl Elimination {
 
     /// `rows[.., columns] += rows[.., pivots] · pivot_rows[.., columns]`
     fn add_product<T: Scalar>(self, rows: &mut [T], pivots: Range<usize>, pivot_rows: &[T], columns: Range<usize>) {
-        let count = rows.len() / self.stride;
-        if let Some(multiply) =
-            T::MULTIPLY.filter(|_| count * pivots.len() * columns.len() > SMALL_WORK && pivots.len() > 1)
-        {
-            let right = MatRef::from_row_major_slice(pivot_rows, pivots.len(), self.stride);
-            let (left, mut sum) =
-                MatMut::from_row_major_slice_mut(rows, count, self.stride).split_at_col_mut(columns.start);
-            return multiply(
-                sum.rb_mut().subcols_mut(0, columns.len()),
-                left.rb().subcols(pivots.start, pivots.len()),
-                right.subcols(columns.start, columns.len()),
-            );
-        }
-        vectorised(
-            #[inline(always)]
-            || {
-                for row in rows.chunks_exact_mut(self.stride) {
-                    let (weights, later) = row[..columns.end].split_at_mut(columns.start);
-                    add_combination(later, &weights[pivots.clone()], &pivot_rows[columns.start..], self.stride);
-                }
-            },
-        );
+        T::add_product(Product { rows, pivot_rows, stride: self.stride, pivots, columns });
     }
 
     /// Runs `work` on independent rows, in chunks that do not depend on the number of threads.
@@ -186,8 +162,9 @@ impl Elimination {
     }
 }
 
+/// The second half is whole groups, so that every product's columns are.
 fn halves(range: &Range<usize>) -> (Range<usize>, Range<usize>) {
-    let middle = range.start + range.len() / 2;
+    let middle = range.end - (range.len() / 2).next_multiple_of(GROUP);
     (range.start..middle, middle..range.end)
 }
 
@@ -198,10 +175,7 @@ fn add_combination<T: Scalar>(row: &mut [T], weights: &[T], others: &[T], stride
         _ if weights.is_empty() => {}
         32.. => add_in_groups::<T, 32>(row, weights, others, stride),
         16.. => add_in_groups::<T, 16>(row, weights, others, stride),
-        8.. => add_in_groups::<T, 8>(row, weights, others, stride),
-        4.. => add_in_groups::<T, 4>(row, weights, others, stride),
-        1.. => add_in_groups::<T, 1>(row, weights, others, stride),
-        0 => {}
+        _ => add_in_groups::<T, GROUP>(row, weights, others, stride),
     }
 }
 

@@ -8,9 +8,12 @@ use rayon::prelude::*;
 
 use super::NONE;
 use super::front::Elimination;
+use super::lanes::vectorised;
 use super::pattern::Pattern;
 use super::scalar::Scalar;
 use super::symmetry::Symmetry;
+use super::tree::Front;
+use super::update::Update;
 
 /// How the diagonal of `D − W` is given.
 #[derive(Clone, Copy)]
@@ -95,62 +98,58 @@ struct Matrix<'a, T> {
 impl<T: Scalar> Matrix<'_, T> {
     fn factor(&self, fronts: Range<usize>, part: &mut Vec<T>, waiting: &Updates<T>) -> Updates<T> {
         let Self { pattern, symmetry, .. } = *self;
-        part.clear();
-        part.reserve_exact(pattern.tree.fronts[fronts.clone()].iter().map(|front| symmetry.stored(front)).sum());
-        let mut outgoing = Updates::new();
-        let (mut work, mut stack, mut runs) = (Vec::new(), Vec::new(), Vec::new());
-        for index in fronts.clone() {
-            let front = &pattern.tree.fronts[index];
-            let (width, size) = (front.width as usize, front.size());
-            let stride = size + 1;
-            work.clear();
-            work.resize(size * stride, T::zero());
-            self.assemble_entries(index, &mut work);
-            for &child in pattern.children.of(index).iter().rev() {
-                let places = &pattern.in_parent[pattern.tree.fronts[child as usize].border.clone()];
-                if fronts.contains(&(child as usize)) {
-                    let top = stack.len() - symmetry.update_length(places.len());
-                    extend_add(&mut work, stride, places, (&stack[top..], symmetry), &mut runs);
-                    stack.truncate(top);
-                } else {
-                    extend_add(&mut work, stride, places, (&waiting[&(child as usize)], symmetry), &mut runs);
-                }
-            }
-            let row_sums = matches!(self.diagonal, Diagonal::Leaks(_));
-            Elimination { stride, row_sums, symmetry }.run(&mut work, width);
-            for row in work.chunks_exact(stride).take(if symmetry == Symmetry::General { size } else { width }) {
-                part.extend_from_slice(&row[..width]);
-            }
-            for column in width..size {
-                part.extend((0..width).map(|pivot| work[pivot * stride + column]));
-            }
-            let update_rows = (0..size - width).map(|row| {
-                let (start, kept) = ((width + row) * stride + width, symmetry.columns(row, size - width));
-                start + kept.start..start + kept.end
-            });
-            if fronts.contains(&(front.parent as usize)) {
-                update_rows.for_each(|row| stack.extend_from_slice(&work[row]));
-            } else if front.parent != NONE {
-                let mut length = 0;
-                for row in update_rows {
-                    work.copy_within(row.clone(), length);
-                    length += row.len();
-                }
-                work.truncate(length);
-                work.shrink_to_fit();
-                outgoing.insert(index, std::mem::take(&mut work));
-            }
+        let stored = pattern.tree.fronts[fronts.clone()].iter().map(|front| symmetry.stored(front)).sum();
+        if part.len() != stored {
+            *part = vec![T::zero(); stored];
         }
+        let (mut part, mut outgoing, mut pieces) = (part.as_mut_slice(), Updates::new(), Vec::new());
+        // A front lies on the other stack than its children, so their updates need not move.
+        let mut stacks = [Vec::new(), Vec::new()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for index in fronts.clone() {
+                    let (front, [even, odd]) = (&pattern.tree.fronts[index], &mut stacks);
+                    let (own, below) = if pattern.is_at_odd_depth[index] { (odd, even) } else { (even, odd) };
+                    let (start, stride) = (own.len(), front.stride());
+                    own.resize(start + front.size() * stride, T::zero());
+                    let work = &mut own[start..];
+                    self.assemble_entries(index, work);
+                    for &child in pattern.children.of(index).iter().rev() {
+                        let (made, child) = (child as usize, &pattern.tree.fronts[child as usize]);
+                        let (places, mut top) = (&pattern.in_parent[child.border.clone()], below.len());
+                        let update = if fronts.contains(&made) {
+                            top -= child.size() * child.stride();
+                            Update { entries: &below[top + update_start(child)..], stride: child.stride(), places }
+                        } else {
+                            Update { entries: &waiting[&made], stride: places.len() + 1, places }
+                        };
+                        update.add_to(front, work, symmetry, &mut pieces);
+                        below.truncate(top);
+                    }
+                    let row_sums = matches!(self.diagonal, Diagonal::Leaks(_));
+                    Elimination { stride, row_sums, symmetry }.run(work, front.width as usize);
+                    let panel;
+                    (panel, part) = std::mem::take(&mut part).split_at_mut(symmetry.stored(front));
+                    store(front, work, panel);
+                    if !fronts.contains(&(front.parent as usize)) {
+                        outgoing.extend((front.parent != NONE).then(|| (index, copy_of_update(front, work))));
+                        own.truncate(start);
+                    }
+                }
+            },
+        );
         outgoing
     }
 
+    #[inline(always)]
     fn assemble_entries(&self, index: usize, work: &mut [T]) {
         let pattern = self.pattern;
         let front = &pattern.tree.fronts[index];
-        let stride = front.size() + 1;
+        let stride = front.stride();
         for (row, &unknown) in pattern.order[front.pivots()].iter().enumerate() {
             match self.diagonal {
-                Diagonal::Leaks(leaks) => work[row * stride + stride - 1] = T::from(leaks[unknown as usize]),
+                Diagonal::Leaks(leaks) => work[row * stride + front.size()] = T::from(leaks[unknown as usize]),
                 Diagonal::Identity => work[row * stride + row] = T::from(-1.0),
             }
         }
@@ -162,35 +161,42 @@ impl<T: Scalar> Matrix<'_, T> {
     }
 }
 
-/// Adds a child's update, leaks included, at its `places` in the parent's front.
-fn extend_add<T: Scalar>(
-    work: &mut [T],
-    stride: usize,
-    places: &[u32],
-    (mut update, symmetry): (&[T], Symmetry),
-    runs: &mut Vec<(usize, usize)>,
-) {
-    // Places mostly come in long consecutive runs, which add as vectors.
-    runs.clear();
-    runs.extend(
-        places.chunk_by(|a, b| a + 1 == *b).filter(|_| places.len() >= 24).map(|run| (run[0] as usize, run.len())),
-    );
-    let has_long_runs = !runs.is_empty() && 6 * runs.len() <= places.len();
-    for (index, &row) in places.iter().enumerate() {
-        let (row, kept) = (&mut work[row as usize * stride..][..stride], symmetry.columns(index, places.len()));
-        let (mut values, leak) = (&update[..kept.len() - 1], update[kept.len() - 1]);
-        update = &update[kept.len()..];
-        row[stride - 1] = row[stride - 1] + leak;
-        if has_long_runs {
-            for &(start, length) in runs.iter().rev() {
-                let run;
-                (values, run) = values.split_at(values.len().saturating_sub(length));
-                let sums = &mut row[start + length - run.len()..start + length];
-                sums.iter_mut().zip(run).for_each(|(sum, &value)| *sum = *sum + value);
+fn update_start(front: &Front) -> usize {
+    front.width as usize * (front.stride() + 1)
+}
+
+fn copy_of_update<T: Scalar>(front: &Front, work: &[T]) -> Vec<T> {
+    work[update_start(front)..]
+        .chunks(front.stride())
+        .map(|row| &row[..=front.border.len()])
+        .collect::<Vec<_>>()
+        .concat()
+}
+
+/// Copies the pivots' columns, as far as the panel has room for them, and then their rows.
+#[inline(always)]
+fn store<T: Scalar>(front: &Front, work: &[T], panel: &mut [T]) {
+    let (width, stride) = (front.width as usize, front.stride());
+    let (columns, rows) = panel.split_at_mut(panel.len() - width * front.border.len());
+    if width > 4 {
+        for (copy, row) in columns.chunks_exact_mut(width).zip(work.chunks_exact(stride)) {
+            copy.copy_from_slice(&row[..width]);
+        }
+    } else {
+        for pivot in 0..width {
+            let (mut from, mut to) = (pivot, pivot);
+            while to < columns.len() {
+                columns[to] = work[from];
+                (from, to) = (from + stride, to + width);
             }
-        } else {
-            let columns = places[kept.start..].iter().map(|&column| column as usize);
-            columns.zip(values).for_each(|(column, &value)| row[column] = row[column] + value);
+        }
+    }
+    for first in (0..front.border.len()).step_by(64) {
+        for pivot in 0..width {
+            let row = &work[pivot * stride + width..][first..front.border.len().min(first + 64)];
+            for (index, &entry) in row.iter().enumerate() {
+                rows[(first + index) * width + pivot] = entry;
+            }
         }
     }
 }

@@ -15,12 +15,14 @@ mod multigrid;
 mod order;
 mod pattern;
 pub(crate) mod powers;
+mod product;
 mod scalar;
 mod substitute;
 mod symmetry;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod update;
 mod wide;
 
 pub(crate) use batch::{Batch, BatchChain, BatchPattern};

@@ -1,9 +1,5 @@
 //! Fill-reducing elimination orders.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
-
 use super::adjacency::Adjacency;
 use super::dissection::dissect;
 
@@ -15,15 +11,9 @@ pub(super) fn elimination_order(graph: &Adjacency) -> Vec<u32> {
 }
 
 pub(super) fn minimum_degree(graph: &Adjacency) -> Vec<u32> {
-    let size = graph.len();
-    let matrix = SymbolicSparseColMatRef::new_unsorted_checked(size, size, &graph.starts, None, &graph.neighbours);
-    let mut order = vec![0; size];
-    let mut inverse = vec![0; size];
-    let mut memory = MemBuffer::new(amd::order_maybe_unsorted_scratch::<u32>(size, graph.neighbours.len()));
-    let stack = MemStack::new(&mut memory);
-    match amd::order_maybe_unsorted(&mut order, &mut inverse, matrix, amd::Control::default(), stack) {
-        Ok(_) => order,
+    match amd::order(graph.len() as u32, &graph.starts, &graph.neighbours, &amd::Control::default()) {
+        Ok((order, ..)) => order,
         // Any order is correct; the size check on the factor catches one that is too costly.
-        Err(_) => (0..size as u32).collect(),
+        Err(_) => (0..graph.len() as u32).collect(),
     }
 }

@@ -24,6 +24,7 @@ pub(crate) struct Pattern {
     pub(super) tree: Tree,
     pub(super) order: Vec<u32>,
     pub(super) children: Grouping,
+    pub(super) is_at_odd_depth: Vec<bool>,
     /// For each border row, its place in the parent's front.
     pub(super) in_parent: Vec<u32>,
     pub(super) placement_starts: Vec<u32>,
@@ -42,8 +43,11 @@ impl Pattern {
             rayon::join(|| link_fronts(&tree), || place_entries(&tree, count, entry));
         let mut order = vec![0; size];
         (0..).zip(&tree.position).for_each(|(unknown, &at)| order[at as usize] = unknown);
-        let tasks = schedule(&tree);
-        Ok(Arc::new(Self { tree, order, children, in_parent, placement_starts, placements, tasks }))
+        let (tasks, mut is_at_odd_depth) = (schedule(&tree), vec![false; tree.fronts.len()]);
+        for (index, front) in tree.fronts.iter().enumerate().rev() {
+            is_at_odd_depth[index] = is_at_odd_depth.get(front.parent as usize) == Some(&false);
+        }
+        Ok(Arc::new(Self { tree, order, children, is_at_odd_depth, in_parent, placement_starts, placements, tasks }))
     }
 
     pub fn tree(&self) -> &Tree {

@@ -5,7 +5,11 @@ use std::ops::Range;
 use super::NONE;
 use super::adjacency::Adjacency;
 use super::order::elimination_order;
+use super::product::GROUP;
 use super::symmetry::Symmetry;
+
+/// A subtree of up to this many pivots is one front, whose few zeros cost less than further fronts would.
+const SMALL_SUBTREE: u32 = 6;
 
 /// Consecutive pivots that share the later unknowns they touch, their border.
 #[derive(Clone, Debug)]
@@ -19,6 +23,11 @@ pub(super) struct Front {
 impl Front {
     pub fn size(&self) -> usize {
         self.width as usize + self.border.len()
+    }
+
+    /// The length of a row during elimination: the pivots, then the border and the leak in whole groups.
+    pub fn stride(&self) -> usize {
+        self.width as usize + (self.border.len() + 1).next_multiple_of(GROUP)
     }
 
     pub fn pivots(&self) -> Range<usize> {
@@ -83,8 +92,9 @@ impl Tree {
         let mut in_rows = vec![NONE; order.len()];
         let mut stamp = 0;
         let mut waiting: Vec<usize> = Vec::new();
+        let is_joined = within_small_subtrees(parent);
         for column in 0..order.len() as u32 {
-            let continues = column > 0 && parent[column as usize - 1] == column;
+            let continues = is_joined[column as usize] || (column > 0 && parent[column as usize - 1] == column);
             if !continues {
                 if column > 0 {
                     self.close(first..column, &mut rows, &mut waiting);
@@ -106,7 +116,7 @@ impl Tree {
             }
             let width = (column - first) as usize;
             let zeros = width * (rows.len() - inherited);
-            if zeros > 0 && !worth_padding(padding + zeros, width + 1, rows.len()) {
+            if zeros > 0 && !is_joined[column as usize] && !worth_padding(padding + zeros, width + 1, rows.len()) {
                 let added = rows.split_off(inherited);
                 self.close(first..column, &mut rows, &mut Vec::new());
                 rows.remove(0);
@@ -141,6 +151,19 @@ impl Tree {
 /// Storing a few zeros is cheaper than assembling one more front.
 fn worth_padding(zeros: usize, width: usize, rows: usize) -> bool {
     zeros <= 8 || zeros * 8 <= width * rows
+}
+
+/// Whether each step and the one before lie in one small subtree.
+fn within_small_subtrees(parent: &[u32]) -> Vec<bool> {
+    let (mut sizes, mut is_joined) = (vec![1; parent.len()], vec![false; parent.len()]);
+    for step in 0..parent.len() {
+        let size = sizes[step];
+        if size <= SMALL_SUBTREE {
+            is_joined[step + 2 - size as usize..=step].fill(true);
+        }
+        sizes.get_mut(parent[step] as usize).into_iter().for_each(|above| *above += size);
+    }
+    is_joined
 }
 
 fn inverse(order: &[u32]) -> Vec<u32> {
