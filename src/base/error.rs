@@ -112,6 +112,7 @@ impl Error {
     }
 }
 
+#[inline(always)]
 pub(crate) fn require_non_negative(name: impl FnOnce() -> String, value: f64) -> Result<()> {
     if value >= 0.0 && value.is_finite() {
         Ok(())

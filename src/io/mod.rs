@@ -21,6 +21,7 @@ mod numeric_columns;
 mod options;
 mod points;
 mod rasters;
+mod separators;
 mod sets;
 mod slips;
 mod source;

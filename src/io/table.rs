@@ -2,6 +2,7 @@
 
 use super::ReadOptions;
 use super::numbers::{Numbers, looks_numeric};
+use super::separators;
 use super::source::Source;
 use crate::base::error::Result;
 
@@ -107,7 +108,7 @@ impl<'a> Table<'a> {
 
     /// Parts that can be read independently: several only if no quote can hide a line end.
     pub fn parts(self) -> Vec<Self> {
-        const PART_BYTES: usize = 1 << 19;
+        const PART_BYTES: usize = 1 << 16;
         if memchr::memchr(b'"', self.text.as_bytes()).is_some() {
             return vec![self];
         }
@@ -152,44 +153,49 @@ impl<'a> Table<'a> {
             Some(last) => visit(line, &cells[..=last]),
             None => Ok(()),
         };
-        let has_quotes = memchr::memchr(b'"', self.text.as_bytes()).is_some();
-        let (mut cells, mut rest, mut line) = (Vec::new(), self.text, self.first_line);
-        let mut quoted = has_quotes.then(|| QuotedRows::new(self.delimiter));
+        if memchr::memchr(b'"', self.text.as_bytes()).is_none() {
+            return self.for_each_unquoted_row(&mut deliver);
+        }
+        let (mut rest, mut line, mut quoted) = (self.text, self.first_line, QuotedRows::new(self.delimiter));
         while !rest.is_empty() {
             let mut end = memchr::memchr(b'\n', rest.as_bytes()).unwrap_or(rest.len());
             let text = &rest[..end];
-            match quoted.as_mut().filter(|_| text.contains('"') && !text.starts_with(['#', '%'])) {
-                Some(quoted) => {
-                    let unclosed = || self.source.fault(line, "a quote is opened but never closed; close or remove it");
-                    end = quoted.read(rest).ok_or_else(unclosed)?;
-                    deliver(line, &quoted.cells())?;
-                    line += memchr::memchr_iter(b'\n', &rest.as_bytes()[..end]).count();
-                }
-                None => {
-                    split(text, self.delimiter, &mut cells);
-                    deliver(line, &cells)?;
-                }
+            if text.contains('"') && !text.starts_with(['#', '%']) {
+                let unclosed = || self.source.fault(line, "a quote is opened but never closed; close or remove it");
+                end = quoted.read(rest).ok_or_else(unclosed)?;
+                deliver(line, &quoted.cells())?;
+                line += memchr::memchr_iter(b'\n', &rest.as_bytes()[..end]).count();
+            } else {
+                Self { text, first_line: line, ..*self }.for_each_unquoted_row(&mut deliver)?;
             }
             (rest, line) = (rest.get(end + 1..).unwrap_or_default(), line + 1);
         }
         Ok(())
     }
-}
 
-#[inline]
-fn split<'a>(text: &'a str, delimiter: u8, cells: &mut Vec<&'a str>) {
-    cells.clear();
-    if delimiter == SPACES {
-        return cells.extend(text.split_ascii_whitespace());
+    fn for_each_unquoted_row(&self, visit: &mut dyn FnMut(usize, &[&str]) -> Result<()>) -> Result<()> {
+        let Self { text, delimiter, .. } = *self;
+        let (mut cells, mut start, mut line) = (Vec::new(), 0, self.first_line);
+        let is_separator = |byte: u8| {
+            (byte == delimiter) | (byte == b'\n') | (delimiter == SPACES) & matches!(byte, b'\t' | b'\x0c' | b'\r')
+        };
+        let end_cell = |end: usize| {
+            let cell = text.get(start..end).unwrap_or_default();
+            if delimiter != SPACES {
+                cells.push(trim(cell));
+            } else if !cell.is_empty() {
+                cells.push(cell);
+            }
+            start = end + 1;
+            if text.as_bytes().get(end).is_none_or(|&byte| byte == b'\n') {
+                visit(line, &cells)?;
+                cells.clear();
+                line += 1;
+            }
+            Ok(())
+        };
+        separators::for_each(text.as_bytes(), is_separator, end_cell)
     }
-    let mut start = 0;
-    for (position, &byte) in text.as_bytes().iter().enumerate() {
-        if byte == delimiter {
-            cells.push(trim(&text[start..position]));
-            start = position + 1;
-        }
-    }
-    cells.push(trim(&text[start..]));
 }
 
 #[inline]

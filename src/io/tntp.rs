@@ -14,10 +14,11 @@ const STANDARD_COLUMNS: [&str; 10] =
     ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"];
 
 pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
-    let (mut links, mut first_through, mut header) = (None, 1, None);
+    let (mut links, mut first_through, mut header, mut last_line) = (None, 1, None, 0);
     let is_preamble = |(_, text): &(usize, &str)| text.trim().is_empty() || text.trim_start().starts_with(['<', '~']);
     for (line, text) in source.lines().take_while(is_preamble) {
         let text = text.trim();
+        last_line = line;
         if let Some(names) = text.strip_prefix('~') {
             header = Some(names.trim_end_matches(';').trim());
         }
@@ -36,13 +37,9 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
             _ => {}
         }
     }
-    // Blanking the preamble and the rows' closing semicolons leaves a plain table on the same lines.
-    let plain = |text: &'_ str| {
-        if text.trim_start().starts_with(['<', '~']) { 0 } else { text.split(';').next().unwrap_or_default().len() }
-    };
-    let rows =
-        Source::from_text(&source.name, source.text.lines().flat_map(|text| [&text[..plain(text)], "\n"]).collect());
-    let body = Table::with_delimiter(&rows, b' ');
+    let preamble: usize = source.text.split_inclusive('\n').take(last_line).map(str::len).sum();
+    let blanked = memchr::memchr3(b';', b'<', b'~', &source.text.as_bytes()[preamble..]).map(|_| without_marks(source));
+    let body = Table::with_delimiter(blanked.as_ref().unwrap_or(source), b' ').after_line(last_line);
     let width = body.sample().iter().map(|row| row.cells.len()).max().unwrap_or(0);
     let split = |names: &str| -> Vec<String> {
         names
@@ -105,6 +102,20 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
         numeric.extend(same.map(|column| ArcColumn { name: standard.to_owned(), ..column }));
     }
     Ok(Loaded::with_roles(builder.build()?.with_edge_columns(numeric), FileFormat::Tntp, &columns, &names))
+}
+
+/// Blanking the tags, the comments and the rows' closing semicolons leaves a plain table on the same lines.
+fn without_marks(source: &Source) -> Source {
+    let (text, mut plain, mut start) = (&source.text, String::with_capacity(source.text.len()), 0);
+    for end in memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]) {
+        let line = &text[start..end];
+        if !line.trim_start().starts_with(['<', '~']) {
+            plain.push_str(&line[..memchr::memchr(b';', line.as_bytes()).unwrap_or(line.len())]);
+        }
+        plain.push('\n');
+        start = end + 1;
+    }
+    Source::from_text(&source.name, plain)
 }
 
 /// Where each standard column is: under one of its spellings, or else in its usual place.

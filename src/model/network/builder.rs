@@ -199,7 +199,7 @@ impl NetworkBuilder {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, edge: Edge<usize>, is_way_back: bool) {
         let parts = &mut self.parts;
         for (bounds, bound, none) in
