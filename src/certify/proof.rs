@@ -117,7 +117,7 @@ impl Priced<'_> {
         let is_forced = |arc: usize| reduced.bounds_of(arc).0 > 0.0;
         let drained = reduced.bounds.iter().any(|bounds| bounds.0 > 0.0).then(|| {
             let ends = (0..graph.node_count()).filter(|&node| reduced.is_target(node) || reduced.supplies[node] < 0.0);
-            crate::graph::reachable(graph.node_count(), ends, |node| graph.entering(node).map(|arc| graph.tail(arc)))
+            graph.reaching(ends)
         });
         let is_held = |&node: &usize| {
             let is_detached = drained.as_ref().is_some_and(|drained| !drained[node]);

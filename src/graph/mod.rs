@@ -68,6 +68,11 @@ impl Digraph {
         self.leaving(node).map(|arc| self.head(arc))
     }
 
+    /// Marks the nodes from which one of the `ends` can be reached.
+    pub fn reaching(&self, ends: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        reachable(self.node_count(), ends, |node| self.entering(node).map(|arc| self.tail(arc)))
+    }
+
     /// Successors and predecessors, with repeats.
     pub fn neighbours(&self, node: usize) -> impl Iterator<Item = usize> + '_ {
         self.successors(node).chain(self.entering(node).map(|arc| self.tail(arc)))

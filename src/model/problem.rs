@@ -290,7 +290,7 @@ impl<'a> Problem<'a> {
     }
 
     /// Whether the arc may carry flow, as far as the arc alone tells.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn is_open(&self, arc: usize) -> bool {
         self.network.walk()[arc] > 0.0
             && !self.is_target(self.network.ends(arc).0)

@@ -109,11 +109,10 @@ impl<'a> Reduced<'a> {
     /// All nodes that reach the target, and so have a potential. For problems without bounds.
     pub fn upstream(problem: &'a Problem<'a>) -> Result<Self> {
         problem.validate()?;
-        // Mostly that is every node, so the search and the copy can run side by side.
         let keeping = |nodes: &[bool]| Subnetwork::new(&problem.network, nodes, |arc| problem.is_open(arc));
-        let (upstream, whole) =
-            rayon::join(|| upstream_nodes(problem), || keeping(&vec![true; problem.network.node_count()]));
-        let upstream = upstream?;
+        // Mostly that is every node, so the search can use the lists that are needed anyway.
+        let whole = keeping(&vec![true; problem.network.node_count()]);
+        let upstream = with_all_sources(problem, whole.graph.reaching(problem.demand.sinks()))?;
         Self::on(problem, if upstream.contains(&false) { keeping(&upstream) } else { whole })
     }
 
@@ -252,7 +251,10 @@ fn reaching_target(problem: &Problem<'_>, is_usable: impl Fn(usize) -> bool) -> 
 }
 
 fn upstream_nodes(problem: &Problem<'_>) -> Result<Vec<bool>> {
-    let upstream = reaching_target(problem, |arc| problem.is_open(arc));
+    with_all_sources(problem, reaching_target(problem, |arc| problem.is_open(arc)))
+}
+
+fn with_all_sources(problem: &Problem<'_>, upstream: Vec<bool>) -> Result<Vec<bool>> {
     let Some(stranded) = problem.demand.sources().find(|&source| !upstream[source] && problem.value > 0.0) else {
         return Ok(upstream);
     };

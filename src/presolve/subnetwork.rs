@@ -24,29 +24,30 @@ pub(crate) struct Subnetwork {
 
 impl Subnetwork {
     /// Keeps the given nodes, and those of the arcs between them that `keeps_arc` accepts.
-    pub fn new(network: &Network, keeps_node: &[bool], keeps_arc: impl Fn(usize) -> bool) -> Self {
-        let nodes: Vec<usize> = (0..network.node_count()).filter(|&node| keeps_node[node]).collect();
+    pub fn new(network: &Network, keeps_node: &[bool], keeps_arc: impl Fn(usize) -> bool + Sync) -> Self {
+        let is_kept = tabulate(network.arc_count(), |arc| {
+            let (tail, head) = network.ends(arc);
+            keeps_node[tail] && keeps_node[head] && network.walk()[arc] > 0.0 && keeps_arc(arc)
+        });
+        Self::of_arcs(network, (0..network.node_count()).filter(|&node| keeps_node[node]).collect(), &is_kept)
+    }
+
+    fn of_arcs(network: &Network, nodes: Vec<usize>, is_kept: &[bool]) -> Self {
         let mut local = vec![0; network.node_count()];
         (0u32..).zip(&nodes).for_each(|(number, &node)| local[node] = number);
         let mut arcs = Vec::with_capacity(network.arc_count());
-        let (mut tails, mut heads) = (Vec::with_capacity(network.arc_count()), Vec::with_capacity(network.arc_count()));
         let mut lost = vec![0.0; nodes.len()];
-        for (tail, &node) in nodes.iter().enumerate() {
+        for (&node, lost) in nodes.iter().zip(&mut lost) {
             let before = arcs.len();
             for arc in network.leaving(node) {
-                let head = network.ends(arc).1;
-                if keeps_node[head] && network.walk()[arc] > 0.0 && keeps_arc(arc) {
-                    arcs.push(arc);
-                    tails.push(tail as u32);
-                    heads.push(local[head]);
-                } else {
-                    lost[tail] += network.walk()[arc];
-                }
+                if is_kept[arc] { arcs.push(arc) } else { *lost += network.walk()[arc] }
             }
             if arcs.len() == before {
-                lost[tail] = 1.0;
+                *lost = 1.0;
             }
         }
+        let tails = tabulate(arcs.len(), |arc| local[network.ends(arcs[arc]).0]);
+        let heads = tabulate(arcs.len(), |arc| local[network.ends(arcs[arc]).1]);
         let (graph, walk) = rayon::join(
             || Digraph::new(nodes.len(), tails, heads),
             || tabulate(arcs.len(), |arc| network.walk()[arcs[arc]]),
@@ -63,7 +64,7 @@ impl Subnetwork {
     }
 
     /// All nodes, with the arcs into the k-th of `zones` led to a further node `n + k`, from which none leaves.
-    pub fn with_entrances(network: &Network, zones: &[usize], keeps_arc: impl Fn(usize) -> bool) -> Self {
+    pub fn with_entrances(network: &Network, zones: &[usize], keeps_arc: impl Fn(usize) -> bool + Sync) -> Self {
         let (size, mut part) = (network.node_count(), Self::new(network, &vec![true; network.node_count()], keeps_arc));
         let mut entrance: Vec<u32> = (0..size as u32).collect();
         zones.iter().zip(size as u32..).for_each(|(&zone, node)| entrance[zone] = node);
