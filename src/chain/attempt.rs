@@ -1,6 +1,8 @@
 //! Three ways to solve `(I − V) z = q`, from the cheapest to the one that cannot fail.
 
-use super::factors::Factors;
+use std::sync::Arc;
+
+use super::factors::{ChainMatrix, Factors};
 use super::killed_walk::{KilledWalk, exponent};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{by_chunks, tabulate};
@@ -15,7 +17,6 @@ pub(super) const SMALLEST_SURVIVAL: f64 = 1e-250;
 #[derive(Clone, Copy)]
 pub(super) struct Killing<'a, 'b> {
     pub part: &'a Subnetwork,
-    pub pattern: &'a std::sync::Arc<Pattern>,
     pub exits: &'b [Exit],
     pub is_exit: &'b [bool],
     pub reaches: &'b [bool],
@@ -44,13 +45,16 @@ impl<'a> Killing<'a, '_> {
         exponent(self.beta, exit.cost)
     }
 
+    pub fn matrix(&self) -> ChainMatrix {
+        ChainMatrix::new(self.part, self.killed_walk(), self.is_exit)
+    }
+
     /// Unscaled and free of subtraction. Gives back the factors if z is out of range.
-    pub fn plain(&self) -> Result<Survival, Factors> {
-        let walk = self.killed_walk();
-        let (lu, KilledWalk { weights, leaks }) = (Factors::new(self.part, self.pattern, &walk, self.is_exit), walk);
+    pub fn plain(&self, pattern: &Arc<Pattern>, matrix: ChainMatrix) -> Result<Survival, Box<Factors>> {
+        let (lu, KilledWalk { weights, leaks }) = matrix.factor(self.part, pattern);
         let survival = self.solve(&lu, |_| 0.0);
         if !self.nodes().all(|node| (SMALLEST_SURVIVAL..2.0).contains(&survival[node])) {
-            return Err(lu);
+            return Err(lu.into());
         }
         let log_survival = self.logarithms(&lu, leaks, &survival);
         Ok(Survival { transitions: self.condition(&weights, &survival), log_survival, lu, scales: survival })
@@ -65,7 +69,7 @@ impl<'a> Killing<'a, '_> {
 
     /// Scaled by a guess at ln z. The pivots subtract, so the result is kept only if they are
     /// far from zero and z satisfies its equations.
-    pub fn rescaled(&self, guess: &[f64]) -> Option<Survival> {
+    pub fn rescaled(&self, pattern: &Arc<Pattern>, guess: &[f64]) -> Option<Survival> {
         const SMALLEST_PIVOT: f64 = 1e-4;
         const LARGEST_RESIDUAL: f64 = 1e-13;
         if !self.nodes().all(|node| guess[node].is_finite()) {
@@ -77,7 +81,7 @@ impl<'a> Killing<'a, '_> {
         let weights = tabulate(graph.arc_count(), |arc| {
             self.part.walk[arc] * (self.exponent(arc) + (shifts[graph.head(arc)] - shifts[graph.tail(arc)])).exp()
         });
-        let lu = Lu::new(self.pattern, &weights, Diagonal::Identity);
+        let lu = Lu::new(pattern, &weights, Diagonal::Identity);
         if !lu.pivots_exceed(SMALLEST_PIVOT) {
             return None;
         }
@@ -105,15 +109,15 @@ impl<'a> Killing<'a, '_> {
     }
 
     /// Free of subtraction, in numbers that cannot underflow.
-    pub fn wide(&self) -> Result<Survival> {
+    pub fn wide(&self, pattern: &Arc<Pattern>) -> Result<Survival> {
         let KilledWalk { weights, leaks } = self.killed_walk::<Wide>();
-        let lu = Lu::new(self.pattern, &weights, Diagonal::Leaks(&leaks)).into();
+        let lu = Lu::new(pattern, &weights, Diagonal::Leaks(&leaks)).into();
         let survival = self.solve(&lu, |_| 0.0);
         let log_survival = self.logarithms(&lu, leaks, &survival);
         drop(lu);
         let transitions = self.condition(&weights, &survival);
         let exits = tabulate(survival.len(), |node| f64::from(self.is_exit[node] || !self.reaches[node]));
-        let lu = Lu::new(self.pattern, &transitions, Diagonal::Leaks(&exits));
+        let lu = Lu::new(pattern, &transitions, Diagonal::Leaks(&exits));
         if !lu.pivots_exceed(0.0) {
             return Err(Error::accuracy_lost(
                 "the walk's expected visits exceed the range of a double; raise β or the smallest affinities",

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::killed_walk::KilledWalk;
-use crate::base::parallel::{by_chunks, tabulate};
+use crate::base::parallel::{CHUNK, by_chunks, tabulate};
 use crate::linalg::{Diagonal, Lu, Pattern, Scalar, Unknown};
 use crate::presolve::Subnetwork;
 
@@ -29,24 +29,42 @@ impl<T> From<Lu<T>> for Factors<T> {
     }
 }
 
-impl Factors {
+/// `I − V`, ready to be factored.
+pub(super) struct ChainMatrix {
+    walk: KilledWalk,
+    symmetric: Option<Symmetric>,
+}
+
+struct Symmetric {
+    weighted: KilledWalk,
+    into_exits: Vec<(usize, usize, f64)>,
+}
+
+impl ChainMatrix {
     /// The walk's rows at the exits must hold nothing but a leak of 1.
-    pub fn new(part: &Subnetwork, pattern: &Arc<Pattern>, walk: &KilledWalk, is_exit: &[bool]) -> Self {
-        let graph = &part.graph;
-        if !is_reversible(part, &walk.weights, is_exit) {
-            return Lu::new(pattern, &walk.weights, Diagonal::Leaks(&walk.leaks)).into();
-        }
-        let totals = part.total_affinities.clone();
-        let mut weights = tabulate(graph.arc_count(), |arc| totals[graph.tail(arc)] * walk.weights[arc]);
-        let mut leaks = tabulate(graph.node_count(), |node| totals[node] * walk.leaks[node]);
-        let mut into_exits = Vec::new();
-        for arc in (0..graph.node_count()).filter(|&node| is_exit[node]).flat_map(|exit| graph.entering(exit)) {
-            leaks[graph.tail(arc)] += std::mem::take(&mut weights[arc]);
-            into_exits.push((graph.tail(arc), graph.head(arc), walk.weights[arc]));
-        }
+    pub fn new(part: &Subnetwork, walk: KilledWalk, is_exit: &[bool]) -> Self {
+        let (graph, totals) = (&part.graph, &part.total_affinities);
+        let symmetric = is_reversible(part, &walk.weights, is_exit).then(|| {
+            let mut weights = tabulate(graph.arc_count(), |arc| totals[graph.tail(arc)] * walk.weights[arc]);
+            let mut leaks = tabulate(graph.node_count(), |node| totals[node] * walk.leaks[node]);
+            let mut into_exits = Vec::new();
+            for arc in (0..graph.node_count()).filter(|&node| is_exit[node]).flat_map(|exit| graph.entering(exit)) {
+                leaks[graph.tail(arc)] += std::mem::take(&mut weights[arc]);
+                into_exits.push((graph.tail(arc), graph.head(arc), walk.weights[arc]));
+            }
+            Symmetric { weighted: KilledWalk { weights, leaks }, into_exits }
+        });
+        Self { walk, symmetric }
+    }
+
+    /// Also gives the walk back.
+    pub fn factor(self, part: &Subnetwork, pattern: &Arc<Pattern>) -> (Factors, KilledWalk) {
+        let Some(Symmetric { weighted, into_exits }) = self.symmetric else {
+            return (Lu::new(pattern, &self.walk.weights, Diagonal::Leaks(&self.walk.leaks)).into(), self.walk);
+        };
         let mut lu = Lu::unfactored_symmetric(pattern);
-        lu.refactor(&weights, Diagonal::Leaks(&leaks));
-        Self { lu, totals, into_exits }
+        lu.refactor(&weighted.weights, Diagonal::Leaks(&weighted.leaks));
+        (Factors { lu, totals: part.total_affinities.clone(), into_exits }, self.walk)
     }
 }
 
@@ -67,6 +85,11 @@ impl<T: Scalar> Factors<T> {
         for &(tail, exit, weight) in &self.into_exits {
             values[exit] = values[exit].plus(values[tail].times(weight.into()));
         }
+    }
+
+    #[cfg(test)]
+    pub fn is_symmetric(&self) -> bool {
+        !self.totals.is_empty()
     }
 
     fn weigh<X: Unknown<T>>(&self, values: &mut [X]) {
@@ -93,5 +116,6 @@ fn is_reversible(part: &Subnetwork, weights: &[f64], is_exit: &[bool]) -> bool {
         let mut leaving = Vec::new();
         nodes.all(|node| AFFINITIES.contains(&totals[node]) && (is_exit[node] || is_balanced(node, &mut leaving)))
     };
-    by_chunks(graph.node_count(), holds_in).iter().all(|&holds| holds)
+    // Most walks that are not reversible show it at once.
+    holds_in(0..graph.node_count().min(CHUNK)) && by_chunks(graph.node_count(), holds_in).iter().all(|&holds| holds)
 }

@@ -55,24 +55,30 @@ impl<'a> Chain<'a> {
     /// Costs are non-negative, and an infinite one forbids its arc. Arcs that leave an exit are ignored.
     pub fn to_exits(part: &'a Subnetwork, exits: &[Exit], costs: &[f64], beta: f64) -> Result<Self> {
         let graph = &part.graph;
-        let (pattern, outlook) = rayon::join(|| part.pattern(), || estimate::Outlook::new(graph, exits, costs, beta));
-        let pattern = pattern?;
         let mut is_exit = vec![false; graph.node_count()];
         exits.iter().for_each(|exit| is_exit[exit.node] = true);
-        let killing = Killing { part, pattern, exits, is_exit: &is_exit, reaches: &outlook.reaches, costs, beta };
-        if let Some(paths) = &outlook.paths {
-            return Self::cold(killing, paths);
-        }
-        let solved = killing.plain().map(Some).unwrap_or_else(|lu| killing.rescaled(&killing.rough_log_survival(lu)));
-        match solved {
+        let killing = Killing { part, exits, is_exit: &is_exit, reaches: &[], costs, beta };
+        // Much of the sparse analysis runs on one thread, which leaves the others time for the matrix.
+        let prepare = || {
+            let outlook = estimate::Outlook::new(graph, exits, costs, beta);
+            let matrix = outlook.paths.is_none().then(|| Killing { reaches: &outlook.reaches, ..killing }.matrix());
+            (outlook, matrix)
+        };
+        let (pattern, (outlook, matrix)) = rayon::join(|| part.pattern(), prepare);
+        let (pattern, killing) = (pattern?, Killing { reaches: &outlook.reaches, ..killing });
+        let warm = matrix.and_then(|matrix| match killing.plain(pattern, matrix) {
+            Ok(survival) => Some(survival),
+            Err(lu) => killing.rescaled(pattern, &killing.rough_log_survival(*lu)),
+        });
+        match warm {
             Some(survival) => Ok(Self::assemble(part, beta, survival, Vec::new())),
-            None => Self::cold(killing, &ShortestPaths::to(exits, graph, costs)),
+            None => Self::cold(killing, &outlook.paths.unwrap_or_else(|| ShortestPaths::to(exits, graph, costs))),
         }
     }
 
     /// Works on each arc's detour instead of its cost, so that shortest paths cost nothing.
     fn cold(killing: Killing<'a, '_>, paths: &ShortestPaths) -> Result<Self> {
-        let (part, beta) = (killing.part, killing.beta);
+        let (part, pattern, beta) = (killing.part, killing.part.pattern()?, killing.beta);
         let graph = &part.graph;
         let detours = tabulate(graph.arc_count(), |arc| match paths.detour(graph.ends(arc), killing.costs[arc]) {
             detour if beta == f64::INFINITY && detour <= TIE * paths.distance(graph.tail(arc)) => 0.0,
@@ -82,10 +88,13 @@ impl<'a> Chain<'a> {
         let reduced = Killing { costs: &detours, exits: &exits, ..killing };
         let guess = estimate::log_survival_floor(&reduced, &paths.order);
         let in_range = paths.order.iter().all(|&node| guess[node as usize] > attempt::SMALLEST_SURVIVAL.ln());
-        let try_rescaling = killing.pattern.tree().stored() > SMALL_FACTOR;
-        let quick =
-            if in_range { reduced.plain().ok() } else { try_rescaling.then(|| reduced.rescaled(&guess)).flatten() };
-        let survival = quick.map_or_else(|| reduced.wide(), Ok)?;
+        let try_rescaling = pattern.tree().stored() > SMALL_FACTOR;
+        let quick = if in_range {
+            reduced.plain(pattern, reduced.matrix()).ok()
+        } else {
+            try_rescaling.then(|| reduced.rescaled(pattern, &guess)).flatten()
+        };
+        let survival = quick.map_or_else(|| reduced.wide(pattern), Ok)?;
         Ok(Self::assemble(part, beta, survival, tabulate(graph.node_count(), |node| paths.distance(node))))
     }
 
