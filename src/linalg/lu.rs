@@ -8,11 +8,11 @@ use rayon::prelude::*;
 
 use super::NONE;
 use super::front::Elimination;
+use super::keep::{copy_of_update, store, update_start};
 use super::lanes::vectorised;
 use super::pattern::Pattern;
 use super::scalar::Scalar;
 use super::symmetry::Symmetry;
-use super::tree::Front;
 use super::update::Update;
 
 /// How the diagonal of `D − W` is given.
@@ -157,46 +157,6 @@ impl<T: Scalar> Matrix<'_, T> {
         for place in &pattern.placements[own] {
             let slot = &mut work[place.row as usize * stride + place.column as usize];
             *slot = *slot + self.weights[place.entry as usize];
-        }
-    }
-}
-
-fn update_start(front: &Front) -> usize {
-    front.width as usize * (front.stride() + 1)
-}
-
-fn copy_of_update<T: Scalar>(front: &Front, work: &[T]) -> Vec<T> {
-    work[update_start(front)..]
-        .chunks(front.stride())
-        .map(|row| &row[..=front.border.len()])
-        .collect::<Vec<_>>()
-        .concat()
-}
-
-/// Copies the pivots' columns, as far as the panel has room for them, and then their rows.
-#[inline(always)]
-fn store<T: Scalar>(front: &Front, work: &[T], panel: &mut [T]) {
-    let (width, stride) = (front.width as usize, front.stride());
-    let (columns, rows) = panel.split_at_mut(panel.len() - width * front.border.len());
-    if width > 4 {
-        for (copy, row) in columns.chunks_exact_mut(width).zip(work.chunks_exact(stride)) {
-            copy.copy_from_slice(&row[..width]);
-        }
-    } else {
-        for pivot in 0..width {
-            let (mut from, mut to) = (pivot, pivot);
-            while to < columns.len() {
-                columns[to] = work[from];
-                (from, to) = (from + stride, to + width);
-            }
-        }
-    }
-    for first in (0..front.border.len()).step_by(64) {
-        for pivot in 0..width {
-            let row = &work[pivot * stride + width..][first..front.border.len().min(first + 64)];
-            for (index, &entry) in row.iter().enumerate() {
-                rows[(first + index) * width + pivot] = entry;
-            }
         }
     }
 }

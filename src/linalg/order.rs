@@ -2,6 +2,7 @@
 
 use super::adjacency::Adjacency;
 use super::dissection::dissect;
+use super::peeling::{Peeled, peel};
 
 /// The nodes in the order in which to eliminate them.
 pub(super) fn elimination_order(graph: &Adjacency) -> Vec<u32> {
@@ -11,9 +12,11 @@ pub(super) fn elimination_order(graph: &Adjacency) -> Vec<u32> {
 }
 
 pub(super) fn minimum_degree(graph: &Adjacency) -> Vec<u32> {
-    match amd::order(graph.len() as u32, &graph.starts, &graph.neighbours, &amd::Control::default()) {
-        Ok((order, ..)) => order,
+    let Peeled { mut order, rest, core } = peel(graph);
+    match amd::order(core.len() as u32, &core.starts, &core.neighbours, &amd::Control::default()) {
+        Ok((later, ..)) => order.extend(later.iter().map(|&node| rest[node as usize])),
         // Any order is correct; the size check on the factor catches one that is too costly.
-        Err(_) => (0..graph.len() as u32).collect(),
+        Err(_) => order.extend(rest),
     }
+    order
 }
