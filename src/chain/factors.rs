@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::killed_walk::KilledWalk;
-use crate::base::parallel::{CHUNK, by_chunks, tabulate};
+use crate::base::parallel::{CHUNK, by_chunks, tabulate, update};
 use crate::linalg::{Diagonal, Lu, Pattern, Scalar, Unknown};
 use crate::presolve::Subnetwork;
 
@@ -31,40 +31,44 @@ impl<T> From<Lu<T>> for Factors<T> {
 
 /// `I − V`, ready to be factored.
 pub(super) struct ChainMatrix {
+    /// If it is reversible, its weights are the symmetric ones.
     walk: KilledWalk,
-    symmetric: Option<Symmetric>,
+    reversible: Option<Reversible>,
 }
 
-struct Symmetric {
-    weighted: KilledWalk,
-    into_exits: Vec<(usize, usize, f64)>,
+struct Reversible {
+    leaks: Vec<f64>,
+    /// Each arc into an exit, and its V.
+    into_exits: Vec<(usize, f64)>,
 }
 
 impl ChainMatrix {
     /// The walk's rows at the exits must hold nothing but a leak of 1.
-    pub fn new(part: &Subnetwork, walk: KilledWalk, is_exit: &[bool]) -> Self {
+    pub fn new(part: &Subnetwork, mut walk: KilledWalk, is_exit: &[bool]) -> Self {
         let (graph, totals) = (&part.graph, &part.total_affinities);
-        let symmetric = is_reversible(part, &walk.weights, is_exit).then(|| {
-            let mut weights = tabulate(graph.arc_count(), |arc| totals[graph.tail(arc)] * walk.weights[arc]);
+        let reversible = is_reversible(part, &walk.weights, is_exit).then(|| {
             let mut leaks = tabulate(graph.node_count(), |node| totals[node] * walk.leaks[node]);
-            let mut into_exits = Vec::new();
-            for arc in (0..graph.node_count()).filter(|&node| is_exit[node]).flat_map(|exit| graph.entering(exit)) {
-                leaks[graph.tail(arc)] += std::mem::take(&mut weights[arc]);
-                into_exits.push((graph.tail(arc), graph.head(arc), walk.weights[arc]));
-            }
-            Symmetric { weighted: KilledWalk { weights, leaks }, into_exits }
+            let arcs = (0..graph.node_count()).filter(|&node| is_exit[node]).flat_map(|exit| graph.entering(exit));
+            let into_exits: Vec<_> = arcs.map(|arc| (arc, std::mem::take(&mut walk.weights[arc]))).collect();
+            into_exits.iter().for_each(|&(arc, weight)| leaks[graph.tail(arc)] += totals[graph.tail(arc)] * weight);
+            update(&mut walk.weights, |arc, weight| *weight *= totals[graph.tail(arc)]);
+            Reversible { leaks, into_exits }
         });
-        Self { walk, symmetric }
+        Self { walk, reversible }
     }
 
     /// Also gives the walk back.
     pub fn factor(self, part: &Subnetwork, pattern: &Arc<Pattern>) -> (Factors, KilledWalk) {
-        let Some(Symmetric { weighted, into_exits }) = self.symmetric else {
-            return (Lu::new(pattern, &self.walk.weights, Diagonal::Leaks(&self.walk.leaks)).into(), self.walk);
+        let (graph, totals, mut walk) = (&part.graph, &part.total_affinities, self.walk);
+        let Some(Reversible { leaks, into_exits }) = self.reversible else {
+            return (Lu::new(pattern, &walk.weights, Diagonal::Leaks(&walk.leaks)).into(), walk);
         };
         let mut lu = Lu::unfactored_symmetric(pattern);
-        lu.refactor(&weighted.weights, Diagonal::Leaks(&weighted.leaks));
-        (Factors { lu, totals: part.total_affinities.clone(), into_exits }, self.walk)
+        lu.refactor(&walk.weights, Diagonal::Leaks(&leaks));
+        update(&mut walk.weights, |arc, weight| *weight /= totals[graph.tail(arc)]);
+        into_exits.iter().for_each(|&(arc, weight)| walk.weights[arc] = weight);
+        let into_exits = into_exits.iter().map(|&(arc, weight)| (graph.tail(arc), graph.head(arc), weight)).collect();
+        (Factors { lu, totals: totals.clone(), into_exits }, walk)
     }
 }
 
