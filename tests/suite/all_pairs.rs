@@ -332,3 +332,20 @@ fn scaled_blocks_and_bundles_match_single_pairs() {
         assert_relative_eq!(distances[(own.source(), own.target())], own.free_energy(), max_relative = 1e-10)
     });
 }
+
+#[test]
+fn links_in_series_carry_the_net_flow_of_their_pairs() {
+    // Three chains between two hubs, a tail, and a ring apart, with links either way round and one weak link.
+    let chains: [&[usize]; 5] = [&[0, 5, 3, 9, 1], &[1, 2, 8, 0], &[0, 7, 1], &[1, 4, 10, 6], &[11, 13, 12, 14, 11]];
+    let edge = |pair: &[usize]| {
+        let affinity = if pair == [3, 9] { 1e-4 } else { 1.0 + (pair[0] % 3) as f64 };
+        Edge::new(pair[pair[0] % 2], pair[1 - pair[0] % 2]).affinity(affinity)
+    };
+    let network =
+        Network::from_edges(Direction::Undirected, chains.iter().flat_map(|chain| chain.windows(2)).map(edge)).unwrap();
+    let found = AllPairs::new(&network).beta(0.0).centrality(&everything().with_sum(true)).unwrap();
+    for (arc, net) in found.arc_mean_net_flow.unwrap().into_iter().enumerate() {
+        let of_pair = |solution: &Solution| (solution.flows()[arc] - solution.flows()[arc ^ 1]).abs();
+        assert_relative_eq!(net, by_pair(&network, 0.0).iter().map(of_pair).sum::<f64>(), max_relative = 1e-10);
+    }
+}

@@ -1,8 +1,10 @@
 //! Mean net flow of a reversible walk at β = 0, by sorting (Brandes and Fleischer 2005).
 //!
 //! Net flows are then electric currents. A link carries `|c_s − c_t|` for the pair (s, t), where
-//! `c_s` is its current from s to a fixed root, and sorting the c sums that over all pairs.
+//! `c_s` is its current from s to a fixed root, and sorting the c sums that over all pairs. The next link in series
+//! has the same c but for a step of 1 at the node between them, so it needs no sort of its own.
 
+use super::series::Series;
 use super::{PairWeights, weighted};
 use crate::analysis::all_pairs::{AllPairs, Engine, Grounded, LANES, Link};
 use crate::analysis::progress::in_order;
@@ -49,38 +51,38 @@ pub(super) fn net_flows(
     let (component, count) = weak_components(nodes, links.iter().map(|link| link.ends.into()));
     let members = Grouping::new(count, nodes, |node| component[node]);
     let is_uniform = weights.sources.iter().chain(&weights.targets).all(|&weight| weight == 1.0);
-    let counter = pairs.progress.count_to(shard.of(links).len());
-    let chunk = |links: &[Link]| {
-        let mut totals = Vec::with_capacity(links.len());
-        for links in links.chunks(LANES) {
-            let currents = if keeps_digits { shared_currents(grounded, links) } else { own_currents(engine, links)? };
-            for (lane, link) in links.iter().enumerate() {
-                let values = members
-                    .of(component[link.ends[0]])
-                    .iter()
-                    .map(|&node| (currents[node as usize].0[lane], node as usize));
-                totals.push((
-                    link.number,
-                    if is_uniform {
-                        sum_of_distances(values.map(|value| value.0))
-                    } else {
-                        weighted_distances(values.collect(), weights)
-                    },
-                ));
+    let wanted = shard.of(&(0..links.len()).collect::<Vec<_>>()).to_vec();
+    let all_series = match is_uniform && keeps_digits {
+        true => Series::of(nodes, links, &wanted, |link| conductances[link][0]),
+        false => shard.of(links).iter().map(Series::alone).collect(),
+    };
+    let counter = pairs.progress.count_to(all_series.len());
+    let chunk = |chunk: &[Series<'_>]| {
+        let mut totals = Vec::with_capacity(chunk.len());
+        for batch in chunk.chunks(LANES) {
+            let links: Vec<&Link> = batch.iter().map(|series| series.first).collect();
+            let currents = if keeps_digits { shared_currents(grounded, &links) } else { own_currents(engine, &links)? };
+            for (lane, series) in batch.iter().enumerate() {
+                let members = members.of(component[series.first.ends[0]]);
+                let values = members.iter().map(|&node| currents[node as usize].0[lane]);
+                if is_uniform {
+                    sum_along(series, members, values.collect(), &mut totals);
+                } else {
+                    let values = values.zip(members).map(|(value, &node)| (value, node as usize)).collect();
+                    totals.push((series.first.number, weighted_distances(values, weights)));
+                }
             }
-            counter.advance(links.len())?;
+            counter.advance(batch.len())?;
         }
         Ok(totals)
     };
     let mut sums = vec![0.0; network.arc_count()];
-    in_order(shard.of(links), LANES, chunk, |totals| {
-        totals.into_iter().for_each(|(number, total)| sums[number] = total)
-    })?;
+    in_order(&all_series, LANES, chunk, |totals| totals.into_iter().for_each(|(number, total)| sums[number] = total))?;
     Ok(Some(sums))
 }
 
 /// Each link's current, in its lane, from every node to the root of the shared factorisation.
-fn shared_currents(grounded: &Grounded, links: &[Link]) -> Vec<Lanes<LANES>> {
+fn shared_currents(grounded: &Grounded, links: &[&Link]) -> Vec<Lanes<LANES>> {
     let mut currents = vec![Lanes::ZERO; grounded.lifetimes.len()];
     for (lane, link) in links.iter().enumerate() {
         let [forth, back] = link.pooled(&grounded.weights);
@@ -93,7 +95,7 @@ fn shared_currents(grounded: &Grounded, links: &[Link]) -> Vec<Lanes<LANES>> {
 
 /// The same with each link's second end as its root. That takes a factorisation per link, but nothing
 /// flows back, so nothing is subtracted.
-fn own_currents(engine: &Engine, links: &[Link]) -> Result<Vec<Lanes<LANES>>> {
+fn own_currents(engine: &Engine, links: &[&Link]) -> Result<Vec<Lanes<LANES>>> {
     let mut currents = vec![Lanes::ZERO; engine.whole.graph.node_count()];
     for (lane, link) in links.iter().enumerate() {
         let chain = Chain::new(&engine.whole, &link.ends[1..], &engine.costs, 0.0)?;
@@ -103,9 +105,25 @@ fn own_currents(engine: &Engine, links: &[Link]) -> Result<Vec<Lanes<LANES>>> {
     Ok(currents)
 }
 
+/// Adds each link's number and sum to `totals`, given the first link's c at the component's sorted `members`.
+fn sum_along(series: &Series<'_>, members: &[u32], mut values: Vec<f64>, totals: &mut Vec<(usize, f64)>) {
+    let mut total = sum_of_distances(values.clone());
+    totals.push((series.first.number, total));
+    for &(node, link) in &series.others {
+        let place = members.partition_point(|&member| (member as usize) < node);
+        let (before, after) = (values[place], values[place] + series.direction);
+        let change = |value: f64| (after - value).abs() - (before - value).abs();
+        let (groups, rest) = values.as_chunks::<8>();
+        let in_groups = groups.iter().fold(Lanes::ZERO, |sums, &group| sums + Lanes(group).map(change)).sum();
+        // The node itself has counted 1.
+        total += 2.0 * (in_groups + rest.iter().copied().map(change).sum::<f64>() - 1.0);
+        values[place] = after;
+        totals.push((link.number, total));
+    }
+}
+
 /// `Σ |a − b|` over ordered pairs.
-fn sum_of_distances(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.collect();
+fn sum_of_distances(mut values: Vec<f64>) -> f64 {
     // Most nodes lie far from the link and have nearly one value. Less that, they differ in their leading bits.
     let mut sample: Vec<f64> = values.iter().copied().step_by(values.len().isqrt().max(1)).collect();
     sample.sort_by(f64::total_cmp);

@@ -6,6 +6,7 @@ mod currents;
 mod linear;
 mod pairwise;
 mod results;
+mod series;
 mod sums;
 
 pub use results::{Centralities, StandardErrors};
