@@ -4,9 +4,8 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use rayon::prelude::*;
-
 use crate::base::error::{Error, Result};
+use crate::base::parallel::side_by_side;
 
 type Callback = Arc<dyn Fn(usize, usize) -> ControlFlow<()> + Send + Sync>;
 
@@ -65,8 +64,7 @@ pub(super) fn in_order<I: Sync, T: Send>(
     const CHUNKS: usize = 128;
     let chunks: Vec<&[I]> = items.chunks(items.len().div_ceil(CHUNKS).max(1).next_multiple_of(granule)).collect();
     for wave in chunks.chunks(8 * rayon::current_num_threads()) {
-        let results: Vec<Result<T>> = wave.par_iter().with_max_len(1).map(|chunk| work(chunk)).collect();
-        for result in results {
+        for result in side_by_side(wave.len(), |chunk| work(wave[chunk])) {
             take(result?);
         }
     }

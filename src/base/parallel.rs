@@ -10,7 +10,9 @@ pub(crate) const CHUNK: usize = 2_048;
 
 /// Not generic: a copy of rayon's machinery for each loop would be a third of the crate's code, and of its build.
 fn share_out(tasks: usize, task: &(dyn Fn(usize) + Sync)) {
-    (0..tasks).into_par_iter().for_each(task);
+    /// Tasks may differ much in size, so no thread takes more than this share of them at once.
+    const PORTIONS: usize = 128;
+    (0..tasks).into_par_iter().with_max_len(tasks.div_ceil(PORTIONS)).for_each(task);
 }
 
 /// Runs `work` on each run of `size` items, given its first index.
@@ -27,6 +29,16 @@ pub(crate) fn side_by_side<T: Send>(count: usize, task: impl Fn(usize) -> T + Sy
     let mut results: Vec<Option<T>> = (0..count).map(|_| None).collect();
     in_runs(&mut results, 1, &|index, own| own.iter_mut().for_each(|result| *result = Some(task(index))));
     results.into_iter().flatten().collect()
+}
+
+/// Collects what `task` makes of each run of `size` items, given the run's number.
+pub(crate) fn each_run<T: Send, R: Send>(
+    items: &mut [T],
+    size: usize,
+    task: impl Fn(usize, &mut [T]) -> R + Sync,
+) -> Vec<R> {
+    let runs: Vec<Mutex<&mut [T]>> = items.chunks_mut(size).map(Mutex::new).collect();
+    side_by_side(runs.len(), |run| task(run, &mut runs[run].lock().unwrap_or_else(PoisonError::into_inner)))
 }
 
 /// Collects `item(0)..item(count)`.
@@ -50,13 +62,10 @@ pub(crate) fn update_and_collect<T: Send, R: Send + Clone>(
     items: &mut [T],
     change: impl Fn(usize, &mut T) -> Option<R> + Sync + Send,
 ) -> Vec<R> {
-    let mut runs: Vec<(&mut [T], Vec<R>)> = items.chunks_mut(CHUNK).map(|run| (run, Vec::new())).collect();
-    in_runs(&mut runs, 1, &|chunk, own| {
-        for (run, found) in own {
-            found.extend((chunk * CHUNK..).zip(run.iter_mut()).filter_map(|(index, item)| change(index, item)));
-        }
-    });
-    runs.into_iter().map(|run| run.1).collect::<Vec<_>>().concat()
+    let collect = |chunk: usize, run: &mut [T]| -> Vec<R> {
+        (chunk * CHUNK..).zip(run).filter_map(|(index, item)| change(index, item)).collect()
+    };
+    if items.len() < 2 * CHUNK { collect(0, items) } else { each_run(items, CHUNK, collect).concat() }
 }
 
 /// One result for each fixed chunk of `0..count`, in order.

@@ -9,12 +9,10 @@
 //!
 //! At T = 0, Φ is the cost of the shortest paths, and this is the usual gap of traffic assignment.
 
-use rayon::prelude::*;
-
 use super::nodes::divergence;
 use super::{Certificate, Place, Priced};
 use crate::base::error::{Error, Result};
-use crate::base::parallel::{largest, sum, tabulate};
+use crate::base::parallel::{largest, side_by_side, sum, tabulate};
 use crate::chain::Loading;
 use crate::presolve::{Destination, Point, Reduced, Shared};
 
@@ -43,10 +41,11 @@ impl Assignment {
     pub fn certify(&self, shared: &Shared<'_>) -> Result<Certificate> {
         let (reduced, Point { flows, anchor, prices, .. }) = (&shared.reduced, &self.point);
         let (priced, weights) = (Priced::audited(reduced, flows, anchor)?, reduced.problem.weights());
-        let own = |(flows, destination): (&Vec<f64>, _)| {
+        let own = |place: usize| {
+            let (flows, destination) = (&self.by_destination[place], &shared.destinations[place]);
             (entropy_of(reduced, flows), imbalance_of(reduced, flows, destination))
         };
-        let parts: Vec<(f64, f64)> = self.by_destination.par_iter().zip(&shared.destinations).map(own).collect();
+        let parts = side_by_side(self.by_destination.len(), own);
         let mut certificate = priced.summary(parts.iter().map(|part| part.0).sum(), sum(flows.len(), |arc| flows[arc]));
         certificate.note_violation(largest(parts.iter().map(|part| part.1)), Place::Nowhere);
         let heat = if weights.entropy > 0.0 { weights.entropy * certificate.entropy } else { 0.0 };

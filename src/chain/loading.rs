@@ -12,12 +12,10 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::{Branching, Chain, KilledWalk, Scaled};
 use crate::base::error::{Error, Result};
 use crate::base::memory;
-use crate::base::parallel::{sum, tabulate};
+use crate::base::parallel::{each_run, side_by_side, sum, tabulate};
 use crate::graph::{Digraph, distances};
 use crate::linalg::{Diagonal, Lanes, Lu, vectorised};
 use crate::presolve::{Destination, Shared, Subnetwork};
@@ -87,7 +85,9 @@ impl<'a> Loading<'a> {
                 Group::new(shared, Some(Common { weights, lu, shifts }.into()), places, beta)
             }))
         };
-        let mut groups: Vec<Group<'a>> = shared.clusters(LANES).par_chunks(LANES).map(group).collect::<Result<_>>()?;
+        let clusters: Vec<&[usize]> = shared.clusters(LANES).chunks(LANES).collect();
+        let groups = side_by_side(clusters.len(), |cluster| group(clusters[cluster]));
+        let mut groups: Vec<Group<'a>> = groups.into_iter().collect::<Result<_>>()?;
         let apart: usize = groups.iter().map(|group| group.unserved().count()).sum();
         let bytes = 8.0 * apart as f64 * (part.pattern()?.tree().stored() + 2 * part.arcs.len()) as f64;
         memory::require(
@@ -95,10 +95,7 @@ impl<'a> Loading<'a> {
             bytes,
             "use a β nearer to the inverse of a step's cost, or inf",
         )?;
-        groups
-            .par_iter_mut()
-            .map(|group| group.serve_apart(part, costs, beta))
-            .collect::<Vec<_>>()
+        each_run(&mut groups, 1, |_, group| group[0].serve_apart(part, costs, beta))
             .into_iter()
             .collect::<Result<()>>()?;
         let link = |arc: usize, lu: &Lu| {
@@ -128,8 +125,9 @@ impl<'a> Loading<'a> {
             group.apart.iter().for_each(|apart| flows[apart.lane] = apart.flows(graph));
             flows
         };
-        let mut all: Vec<(usize, Vec<f64>)> =
-            self.groups.par_iter().flat_map_iter(|group| group.places.iter().copied().zip(of_group(group))).collect();
+        let flows = side_by_side(self.groups.len(), |group| of_group(&self.groups[group]));
+        let places = self.groups.iter().flat_map(|group| group.places.iter().copied());
+        let mut all: Vec<(usize, Vec<f64>)> = places.zip(flows.into_iter().flatten()).collect();
         all.sort_by_key(|own| own.0);
         all.into_iter().map(|own| own.1).collect()
     }
@@ -147,7 +145,7 @@ impl<'a> Loading<'a> {
 
     /// Adds in a fixed order, whatever the number of threads.
     fn summed(&self, term: impl Fn(&Group<'a>) -> Vec<f64> + Sync + Send) -> Vec<f64> {
-        let terms: Vec<Vec<f64>> = self.groups.par_iter().with_max_len(1).map(term).collect();
+        let terms = side_by_side(self.groups.len(), |group| term(&self.groups[group]));
         tabulate(self.part.arcs.len(), |arc| terms.iter().map(|term| term[arc]).sum())
     }
 }
@@ -217,7 +215,8 @@ impl<'a> Group<'a> {
 
     fn serve_apart(&mut self, part: &'a Subnetwork, costs: &[f64], beta: f64) -> Result<()> {
         let own = |lane: usize| Apart::new(part, lane, self.destinations[lane], costs, beta);
-        for found in self.unserved().collect::<Vec<_>>().into_par_iter().map(own).collect::<Vec<_>>() {
+        let lanes: Vec<usize> = self.unserved().collect();
+        for found in side_by_side(lanes.len(), |place| own(lanes[place])) {
             let (apart, value) = found?;
             self.value += value;
             self.apart.push(apart);

@@ -3,7 +3,6 @@
 use kdtree::KdTree;
 use kdtree::distance::squared_euclidean;
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 
 use super::numbers::{is_missing, looks_numeric};
 use super::source::Source;
@@ -12,6 +11,7 @@ use super::{EdgeTable, ReadOptions};
 use crate::base::error::{Error, Result, require_length};
 use crate::base::memory;
 use crate::base::names::key;
+use crate::base::parallel::side_by_side;
 use crate::model::network::Direction;
 
 const LABELS: [&str; 9] = ["", "id", "label", "name", "node", "point", "sample", "index", "unnamed0"];
@@ -68,7 +68,7 @@ impl EdgeTable {
             near.sort_by_key(|&(square, other)| (square.to_bits(), other));
             Ok(near.iter().take(k).map(|&(_, other)| [point.min(other), point.max(other)]).collect::<Vec<_>>())
         };
-        let mut ends = (0..count).into_par_iter().map(neighbours).collect::<Result<Vec<_>>>()?.concat();
+        let mut ends = side_by_side(count, neighbours).into_iter().collect::<Result<Vec<_>>>()?.concat();
         ends.sort_unstable();
         ends.dedup();
         let lengths = ends.iter().map(|&[one, other]| squared_euclidean(rows[one], rows[other]).sqrt()).collect();

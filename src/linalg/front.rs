@@ -4,12 +4,11 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::lanes::vectorised;
 use super::product::{GROUP, Product};
 use super::scalar::Scalar;
 use super::symmetry::Symmetry;
+use crate::base::parallel::each_run;
 
 /// Products of more multiplications than this are shared among threads.
 const PARALLEL_WORK: usize = 1 << 21;
@@ -48,13 +47,13 @@ impl Elimination {
                 self.add_product(rows, 0..width, pivot_rows, width..self.stride)
             });
         }
-        let update = |(band, rows): (usize, &mut [T])| {
+        let update = |band: usize, rows: &mut [T]| {
             self.add_product(rows, 0..width, pivot_rows, width + band * BAND_ROWS..self.stride)
         };
         if border_rows.len() * width <= PARALLEL_WORK {
-            border_rows.chunks_mut(BAND_ROWS * self.stride).enumerate().for_each(update);
+            border_rows.chunks_mut(BAND_ROWS * self.stride).enumerate().for_each(|(band, rows)| update(band, rows));
         } else {
-            border_rows.par_chunks_mut(BAND_ROWS * self.stride).enumerate().for_each(update);
+            each_run(border_rows, BAND_ROWS * self.stride, update);
         }
     }
 
@@ -158,7 +157,7 @@ impl Elimination {
             return work(rows);
         }
         let count = rows.len() / self.stride;
-        rows.par_chunks_mut(count.div_ceil(2 * count.div_ceil(2 * CHUNK_ROWS)) * self.stride).for_each(work);
+        each_run(rows, count.div_ceil(2 * count.div_ceil(2 * CHUNK_ROWS)) * self.stride, |_, rows| work(rows));
     }
 }
 

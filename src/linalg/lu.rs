@@ -4,8 +4,6 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::NONE;
 use super::front::Elimination;
 use super::keep::{copy_of_update, store, update_start};
@@ -14,6 +12,7 @@ use super::pattern::Pattern;
 use super::scalar::Scalar;
 use super::symmetry::Symmetry;
 use super::update::Update;
+use crate::base::parallel::each_run;
 
 /// How the diagonal of `D − W` is given.
 #[derive(Clone, Copy)]
@@ -62,13 +61,10 @@ impl<T: Scalar> Lu<T> {
         jobs.sort_by_key(|((_, wave), _)| *wave);
         let mut waiting = Updates::new();
         for wave in jobs.chunk_by_mut(|a, b| a.0.1 == b.0.1) {
-            let run = |((fronts, _), part): &mut (&(Range<usize>, usize), &mut Vec<T>)| {
+            let made = each_run(wave, 1, |_, job| {
+                let ((fronts, _), part) = &mut job[0];
                 matrix.factor(fronts.clone(), part, &waiting)
-            };
-            let made: Vec<Updates<T>> = match wave {
-                [only] => vec![run(only)],
-                _ => wave.par_iter_mut().with_max_len(1).map(run).collect(),
-            };
+            });
             for ((fronts, _), _) in wave.iter().filter(|((_, wave), _)| *wave > 0) {
                 for child in pattern.children.of(fronts.start) {
                     waiting.remove(&(*child as usize));

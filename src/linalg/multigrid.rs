@@ -3,11 +3,9 @@
 //! Each level joins nodes in pairs along their strongest edges, twice. A cycle smooths by Gauss and Seidel, takes two
 //! steps of conjugate gradients on the next level, and smooths again.
 
-use rayon::prelude::*;
-
 use super::NONE;
 use crate::base::grouping::Grouping;
-use crate::base::parallel::{sum, tabulate, update};
+use crate::base::parallel::{each_run, sum, tabulate, update};
 
 /// An edge is strong if it has this share of its node's strongest.
 const STRONG: f32 = 0.25;
@@ -143,7 +141,7 @@ impl Level {
 
     /// Forwards from zero, or backwards from `before`, which also stands for the other runs.
     fn smooth(&self, currents: &[f64], potentials: &mut [f64], before: Option<&[f64]>) {
-        let sweep = |(run, own): (usize, &mut [f64])| {
+        let sweep = |run: usize, own: &mut [f64]| {
             for step in 0..own.len() {
                 let place = if before.is_some() { own.len() - 1 - step } else { step };
                 let known = |other: usize| {
@@ -159,11 +157,7 @@ impl Level {
                 own[place] = inflow * self.inverses[node];
             }
         };
-        if potentials.len() <= RUN {
-            sweep((0, potentials))
-        } else {
-            potentials.par_chunks_mut(RUN).enumerate().for_each(sweep)
-        }
+        each_run(potentials, RUN, sweep);
     }
 
     /// Each node's pair, and their number. A node whose strong neighbours are taken joins the strongest.

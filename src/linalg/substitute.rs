@@ -3,13 +3,12 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::lanes::vectorised;
 use super::lu::Lu;
 use super::scalar::Scalar;
 use super::symmetry::Symmetry;
 use super::tree::Front;
+use crate::base::parallel::{each_run, side_by_side};
 
 /// What a factor with entries `T` can solve for.
 pub(crate) trait Unknown<T>: Copy + Send + Sync {
@@ -115,15 +114,15 @@ impl<T: Scalar> Lu<T> {
             share.iter().for_each(|&task| self.forward_task::<X, TRANSPOSED>(task, &mut own));
             own
         };
-        let mut copies: Vec<Vec<X>> = shares.par_iter().map(sweep_forward).collect();
+        let mut copies = side_by_side(SHARES, |share| sweep_forward(&shares[share]));
         for at in top.iter().flat_map(|&task| self.pivots_of(task)) {
             work[at] = copies.iter().fold(work[at], |sum, own| sum.plus(own[at]));
         }
         top.iter().for_each(|&task| self.forward_task::<X, TRANSPOSED>(task, work));
         top.iter().rev().for_each(|&task| self.backward_task::<X, TRANSPOSED>(task, work));
-        shares.par_iter().zip(&mut copies).for_each(|(share, own)| {
-            copy(&top, work, own);
-            share.iter().for_each(|&task| self.backward_task::<X, TRANSPOSED>(task, own));
+        each_run(&mut copies, 1, |share, own| {
+            copy(&top, work, &mut own[0]);
+            shares[share].iter().for_each(|&task| self.backward_task::<X, TRANSPOSED>(task, &mut own[0]));
         });
         shares.iter().zip(&copies).for_each(|(share, own)| copy(share, own, work));
     }

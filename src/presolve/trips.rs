@@ -1,11 +1,10 @@
 //! The arcs that trips share, and where each destination's trips start.
 
-use rayon::prelude::*;
-
 use super::{Reduced, Subnetwork, feasibility};
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::base::number::Short;
+use crate::base::parallel::side_by_side;
 use crate::graph::{Digraph, distances, in_clusters, reachable};
 use crate::model::demand::Trip;
 use crate::model::problem::Problem;
@@ -66,8 +65,7 @@ impl<'a> Shared<'a> {
         let open = Subnetwork::with_entrances(network, zones, |arc| problem.is_open(arc));
         let mut is_used = vec![false; network.arc_count()];
         for (own, trips) in destinations.chunks(64).zip(groups.chunks(64)) {
-            let found: Vec<_> =
-                own.par_iter().zip(trips).map(|(own, trips)| usable_arcs(problem, &open, own, trips)).collect();
+            let found = side_by_side(own.len(), |place| usable_arcs(problem, &open, &own[place], trips[place]));
             found
                 .into_iter()
                 .try_for_each(|arcs| arcs.map(|arcs| arcs.into_iter().for_each(|arc| is_used[arc] = true)))?;
@@ -103,7 +101,7 @@ impl<'a> Shared<'a> {
             let distances = distances(graph, destination.node, own.as_deref().unwrap_or(costs), is_positive)?;
             Some(destination.origins.iter().map(|&(origin, amount)| amount * distances[origin]).sum::<f64>())
         };
-        self.destinations.par_iter().map(own).collect::<Vec<_>>().into_iter().sum()
+        side_by_side(self.destinations.len(), |place| own(&self.destinations[place])).into_iter().sum()
     }
 
     /// Fails if these prices prove that the bounds cannot be met: at them, even the cheapest routes cost more

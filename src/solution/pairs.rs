@@ -1,10 +1,9 @@
 //! What a flow means for each pair of a source and a sink.
 
-use rayon::prelude::*;
-
 use super::Solution;
 use crate::base::error::{Error, Result};
 use crate::base::memory;
+use crate::base::parallel::side_by_side;
 use crate::chain::Branching;
 use crate::linalg::Lanes;
 use crate::model::demand::Trip;
@@ -68,7 +67,8 @@ impl Solution {
             .as_ref()
             .ok_or_else(|| Error::unsupported("this problem has no trips; give them with --trips"))?;
         let (whole, groups) = (Subnetwork::whole(&self.network), self.demand.by_destination().collect::<Vec<_>>());
-        let of_destination = |(trips, (_, flows)): (&&[Trip], &(usize, Vec<f64>))| {
+        let of_destination = |place: usize| {
+            let (trips, flows) = (groups[place], &found.by_destination[place].1);
             let walk = Branching::new(&whole, &whole.gather(flows), |_| 0.0)?;
             let (costs, steps) =
                 (walk.expected_total(|arc| found.marginal[whole.arcs[arc]]), walk.expected_total(|_| 1.0));
@@ -81,8 +81,7 @@ impl Solution {
             };
             Ok(trips.iter().map(journey).collect::<Vec<_>>())
         };
-        let mut all =
-            groups.par_iter().zip(&found.by_destination).map(of_destination).collect::<Result<Vec<_>>>()?.concat();
+        let mut all = side_by_side(groups.len(), of_destination).into_iter().collect::<Result<Vec<_>>>()?.concat();
         all.sort_by_key(|journey| journey.origin);
         Ok(all)
     }

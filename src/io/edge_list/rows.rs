@@ -1,9 +1,8 @@
 //! From a table's rows to edges. Parts of the file are parsed in parallel and joined in order.
 
-use rayon::prelude::*;
-
 use super::comments::Comments;
 use crate::base::error::Result;
+use crate::base::parallel::side_by_side;
 use crate::io::ReadOptions;
 use crate::io::columns::{Cell, Columns, Role};
 use crate::io::numbers::Numbers;
@@ -48,10 +47,8 @@ impl<'a> EdgeRows<'a> {
         let (mut builder, mut numbers, mut count) =
             (NetworkBuilder::new(self.direction), self.body.numbers(self.options), 0);
         let parts = self.body.parts();
-        let parse_all = |parts: &[Table<'a>]| match parts {
-            [only] => vec![self.parse(only, [from, to], &comments)],
-            _ => parts.par_iter().map(|part| self.parse(part, [from, to], &comments)).collect(),
-        };
+        let parse_all =
+            |parts: &[Table<'a>]| side_by_side(parts.len(), |part| self.parse(&parts[part], [from, to], &comments));
         let mut batches = parts.chunks(4 * rayon::current_num_threads());
         let mut ready = batches.next().map(parse_all).unwrap_or_default();
         while !ready.is_empty() {

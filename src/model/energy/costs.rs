@@ -1,13 +1,11 @@
 //! The solvers' only way to the user's cost: checked, made regular, and multiplied by the resistances.
 
-use rayon::prelude::*;
-
 use super::check::{check_origin, contract_fault, keeps_contract};
 use super::differences::differentiate;
 use super::shape::{End, Kink, SMALLEST_FLOW, Shape};
 use super::{Curvature, EnergyFunctional, Form, Terms, values_of};
 use crate::base::error::{Error, Result};
-use crate::base::parallel::{tabulate, update, update_and_collect};
+use crate::base::parallel::{each_run, tabulate, update, update_and_collect};
 use crate::model::network::Network;
 
 /// The costs r·φ of a list of arcs. Methods take positions in that list.
@@ -161,7 +159,8 @@ impl<'a> Costs<'a> {
     pub fn vetted_marginal(&self, flow: f64) -> Result<Vec<f64>> {
         // Blocks keep the temporary terms small on large networks.
         const BLOCK: usize = 1 << 16;
-        let vet = |(marginal, arcs): (&mut [f64], &[usize])| {
+        let vet = |number: usize, marginal: &mut [f64]| {
+            let arcs = &self.arcs[number * BLOCK..][..marginal.len()];
             let block = Costs { arcs, ..*self };
             let flows = block.nominal_flows(flow);
             let terms = block.at(&flows)?;
@@ -173,12 +172,7 @@ impl<'a> Costs<'a> {
             }
         };
         let mut marginal = vec![0.0; self.arcs.len()];
-        if self.arcs.len() > BLOCK {
-            let blocks = marginal.par_chunks_mut(BLOCK).zip(self.arcs.par_chunks(BLOCK));
-            blocks.map(vet).collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
-        } else {
-            vet((&mut marginal, self.arcs))?;
-        }
+        each_run(&mut marginal, BLOCK, vet).into_iter().collect::<Result<()>>()?;
         Ok(marginal)
     }
 

@@ -22,14 +22,13 @@ pub use check::check_energy;
 pub(crate) use costs::Costs;
 pub(crate) use formula::mentions;
 pub use formula::{Formula, Variables, parse_energy};
-use rayon::prelude::*;
 pub use sample::sample_curvature;
 pub use sampled::Sampled;
 pub(crate) use shape::{End, Kink, Reach, SMALLEST_FLOW, Shape};
 
 use crate::base::error::Result;
 use crate::base::names::named;
-use crate::base::parallel::CHUNK;
+use crate::base::parallel::update;
 
 /// A cost φ(x) of sending the flow x over an arc. The solvers multiply it by the arc's resistance.
 ///
@@ -87,12 +86,8 @@ pub trait EnergyFunctional: Send + Sync {
     /// Override it for a cost that can fail, with [`Error::Callback`](crate::Error::Callback), or is
     /// cheaper in bulk.
     fn evaluate(&self, arcs: &[usize], flows: &[f64], terms: &mut [Terms]) -> Result<()> {
-        let fill = |((terms, &arc), &flow): ((&mut Terms, &usize), &f64)| *terms = self.terms(arc, flow);
-        if arcs.len() < 2 * CHUNK {
-            terms.iter_mut().zip(arcs).zip(flows).for_each(fill);
-        } else {
-            terms.par_iter_mut().zip(arcs).zip(flows).with_min_len(CHUNK).for_each(fill);
-        }
+        let count = terms.len().min(arcs.len()).min(flows.len());
+        update(&mut terms[..count], |index, terms| *terms = self.terms(arcs[index], flows[index]));
         Ok(())
     }
 

@@ -9,14 +9,13 @@
 //! ```
 
 use nalgebra::{DMatrix, DVector, Dyn, LU};
-use rayon::prelude::*;
 
 use super::barriers::{Barriers, Pair, complementarity, longest_step};
 use super::objective::StructuredHessian;
 use super::step::{NewtonSystem, Step, Structure};
 use super::tuning::*;
 use crate::base::error::{Error, Result};
-use crate::base::parallel::{largest, sum, tabulate};
+use crate::base::parallel::{largest, side_by_side, sum, tabulate};
 use crate::certify::{Assignment, entropy_of};
 use crate::model::problem::Problem;
 use crate::presolve::{Reduced, Shared};
@@ -246,7 +245,7 @@ impl<'a> Interior<'a> {
             column[arc] = (column[arc].max(0.0) + self.compliance(arc)).max(f64::MIN_POSITIVE.sqrt());
             column
         };
-        DMatrix::from_vec(size, size, (0..size).into_par_iter().flat_map_iter(column).collect()).lu()
+        DMatrix::from_vec(size, size, side_by_side(size, column).concat()).lu()
     }
 
     /// Mehrotra's rule, as for one flow.

@@ -3,13 +3,11 @@
 //! A shift is Newton's step on the difference of the two ways' costs, `δ = (c_long − c_short) / Σ c′`, as far as
 //! the flows allow. Detours are few and short, so many sweeps over them cost less than one survey.
 
-use rayon::prelude::*;
-
 use super::Method;
 use super::bush::Bush;
 use super::softened::Softened;
 use crate::base::error::Result;
-use crate::base::parallel::{largest, sum, tabulate};
+use crate::base::parallel::{each_run, largest, sum, tabulate};
 use crate::certify::Assignment;
 use crate::presolve::Shared;
 use crate::solution::Run;
@@ -67,8 +65,8 @@ impl<'a> Bushes<'a> {
 
     fn survey(&mut self, loads: &[Load]) -> f64 {
         let (graph, costs) = (&self.shared.reduced.graph, loads.iter().map(|load| load.cost).collect::<Vec<_>>());
-        let bushes = self.bushes.par_iter_mut().zip(&self.shared.destinations);
-        bushes.map(|(bush, destination)| bush.survey(graph, destination, &costs)).collect::<Vec<_>>().iter().sum()
+        let destinations = &self.shared.destinations;
+        each_run(&mut self.bushes, 1, |place, bush| bush[0].survey(graph, &destinations[place], &costs)).iter().sum()
     }
 
     /// Sweeps with the costs' tangents, and carefully after any sweep that raised U.

@@ -1,11 +1,9 @@
 //! The schemes that move every destination's flow towards its loading: `x ← x + t (y − x)`.
 
-use rayon::prelude::*;
-
 use super::Method;
 use super::softened::Softened;
 use crate::base::error::Result;
-use crate::base::parallel::{largest, sum, tabulate};
+use crate::base::parallel::{largest, side_by_side, sum, tabulate};
 use crate::certify::{Assignment, entropy_of};
 use crate::chain::Loading;
 use crate::presolve::Shared;
@@ -59,7 +57,8 @@ impl<'a> Averaging<'a> {
                     .map(|arc| (to[arc] - from[arc]) * tilt(arc))
                     .sum::<f64>()
             };
-            let heat: f64 = self.flows.par_iter().zip(loaded).map(of_entropy).collect::<Vec<_>>().iter().sum();
+            let heat: f64 =
+                side_by_side(loaded.len(), |place| of_entropy((&self.flows[place], &loaded[place]))).iter().sum();
             let value = sum(terms.len(), |arc| terms[arc].derivative * (totals[arc] - self.totals[arc]))
                 + self.temperature() * heat;
             Ok(Slope { value, guess: None })
@@ -79,7 +78,7 @@ impl Method for Averaging<'_> {
             let (terms, arcs) = (costs.at(&self.totals)?, self.totals.len());
             let loading = self.load(&tabulate(arcs, |arc| terms[arc].derivative))?;
             let entropy: f64 =
-                self.flows.par_iter().map(|flows| entropy_of(reduced, flows)).collect::<Vec<_>>().iter().sum();
+                side_by_side(self.flows.len(), |place| entropy_of(reduced, &self.flows[place])).iter().sum();
             let value = sum(arcs, |arc| terms[arc].value) + self.temperature() * entropy;
             let gap = sum(arcs, |arc| terms[arc].derivative * self.totals[arc]) + self.temperature() * entropy
                 - loading.value;
@@ -96,7 +95,7 @@ impl Method for Averaging<'_> {
             }
             let loaded = loading.flows();
             length = if self.takes_full_steps { 1.0 } else { self.best_length(costs, &loaded, &loading.totals)? };
-            self.flows = self.flows.par_iter().zip(&loaded).map(|(from, to)| blend(from, to, length)).collect();
+            self.flows = side_by_side(loaded.len(), |place| blend(&self.flows[place], &loaded[place], length));
             self.totals = Assignment::total(self.flows.iter());
         }
         if self.takes_full_steps && run.interruption == Some(Status::IterationLimit) && run.has_risen_lately() {

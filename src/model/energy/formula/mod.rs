@@ -10,12 +10,12 @@ use std::sync::{Arc, OnceLock};
 
 use expression::Expression;
 pub(crate) use parser::mentions;
-use rayon::prelude::*;
 pub use variables::{Variables, parse_energy};
 
 use super::shape::{Classes, Findings, LARGEST_FLOW, Reach, Shape};
 use super::{Curvature, EnergyFunctional, Form, Terms, methods_from_terms};
 use crate::base::error::Result;
+use crate::base::parallel::side_by_side;
 use crate::model::network::Network;
 
 /// A cost written as a formula in `x`, with exact derivatives.
@@ -100,7 +100,7 @@ impl Formula {
             let own = self.expression.specialised(&|column| self.datum(column, arc), None);
             analysis::analyse(&own, reach.limit(arc).min(LARGEST_FLOW), reach.typical)
         };
-        let findings = (0..classes.count()).into_par_iter().map(|class| analyse(classes.member(class, 0))).collect();
+        let findings = side_by_side(classes.count(), |class| analyse(classes.member(class, 0)));
         Shape::new(self, reach, classes, findings, stated, false)
     }
 }
