@@ -49,6 +49,8 @@ fn the_predictor_errs_by_the_square_of_its_stride() {
     for (energy, is_bounded) in [("quadratic", false), ("power:1.5", false), ("x + 0.48*x^5", false)] {
         with_equations(energy, is_bounded, |equations, start| {
             let at = equations.converge(start, EXACT, &mut Run::inner()).unwrap().into_iterate();
+            // The last step's factors would give only nearly the tangent.
+            equations.has_nearby_factors = false;
             let mut error = |stride: f64| {
                 let predicted = equations.predict(&at, (at.beta * (1.0 + stride), at.softness), 0.0, EXACT).unwrap();
                 equations.error(&predicted)
