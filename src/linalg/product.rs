@@ -32,10 +32,10 @@ impl<T: Scalar> Product<'_, T> {
     pub(super) fn add_plainly(self) {
         for row in self.rows.chunks_exact_mut(self.stride) {
             let (weights, sums) = row[..self.columns.end].split_at_mut(self.columns.start);
-            for (&weight, other) in weights[self.pivots.clone()].iter().zip(self.pivot_rows.chunks_exact(self.stride)) {
-                sums.iter_mut()
-                    .zip(&other[self.columns.start..])
-                    .for_each(|(sum, &value)| *sum = *sum + weight * value);
+            let others = weights[self.pivots.clone()].iter().zip(self.pivot_rows.chunks_exact(self.stride));
+            for (&weight, other) in others.filter(|(weight, _)| !weight.is_zero()) {
+                let values = &other[self.columns.start..];
+                sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum = *sum + weight * value);
             }
         }
     }

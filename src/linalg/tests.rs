@@ -61,6 +61,59 @@ fn all_variants_match_dense_elimination() {
 }
 
 #[test]
+fn one_triangle_matches_dense_elimination() {
+    for (size, count) in [(1, 1), (12, 10), (90, 80), (90, 500), (420, 6_000)] {
+        let edges = random_arcs(size as u32, count);
+        let System { graph, pattern, leaks, .. } =
+            system(size, edges.iter().flat_map(|&(a, b)| [(a, b), (b, a)]).collect());
+        let weights: Vec<f64> =
+            (0..2 * count).map(|arc| 1.0 + (graph.tail(arc) * graph.head(arc) % 5) as f64).collect();
+        let mut dense = DMatrix::from_diagonal(&DVector::from_column_slice(&leaks));
+        for (arc, weight) in weights.iter().enumerate() {
+            dense[graph.ends(arc)] -= weight;
+            dense[(graph.tail(arc), graph.tail(arc))] += weight;
+        }
+        let mut lu = Lu::unfactored_symmetric(&pattern);
+        lu.refactor(&weights, Diagonal::Leaks(&leaks));
+        let right = DVector::from_fn(size, |row, _| 1.0 + row as f64);
+        let (mut x, mut y, expected) = (right.clone(), right.clone(), dense.lu().solve(&right).unwrap());
+        lu.solve(x.as_mut_slice());
+        lu.solve_transposed(y.as_mut_slice());
+        assert_relative_eq!(x, expected, max_relative = 1e-11);
+        assert_relative_eq!(y, expected, max_relative = 1e-11);
+    }
+}
+
+#[test]
+fn every_instruction_set_gives_the_plain_product() {
+    use pulp::Simd;
+    type Way = fn(product::Product<'_, f64>);
+    let mut ways: Vec<Way> = vec![f64::add_product, |product| pulp::Scalar::new().vectorize(product)];
+    #[cfg(target_arch = "x86_64")]
+    ways.push(|product| match pulp::x86::V3::try_new() {
+        Some(simd) => Simd::vectorize(simd, product),
+        None => product.add_plainly(),
+    });
+    for (count, width, groups) in [(1, 1, 1), (9, 3, 2), (15, 8, 3), (29, 140, 7)] {
+        let stride = width + groups * product::GROUP;
+        // Small whole numbers leave no rounding.
+        let filled = |rows: usize| (0..rows * stride).map(|at| (at * at % 11) as f64).collect::<Vec<_>>();
+        let result = |way: Way| {
+            let (mut rows, pivot_rows) = (filled(count), filled(width));
+            way(product::Product {
+                rows: &mut rows,
+                pivot_rows: &pivot_rows,
+                stride,
+                pivots: 0..width,
+                columns: width..stride,
+            });
+            rows
+        };
+        ways.iter().for_each(|&way| assert_eq!(result(way), result(|product| product.add_plainly())));
+    }
+}
+
+#[test]
 fn dissected_meshes_with_holes_are_solved() {
     let side = 110;
     for hole_share in [0.0, 0.2] {
