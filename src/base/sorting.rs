@@ -6,25 +6,31 @@ const DIGITS: usize = 1 << DIGIT_BITS;
 const LEAST_FOR_RADIX: usize = 2_000;
 
 pub(crate) fn sort_doubles(values: &mut [f64]) {
+    const SIGN: u64 = 1 << 63;
     // Integers compare faster than doubles. This map keeps the order.
-    let key = |value: f64| value.to_bits() ^ ((value.to_bits() as i64 >> 63) as u64 | 1 << 63);
-    if values.len() < LEAST_FOR_RADIX {
-        return values.sort_unstable_by_key(|&value| key(value));
+    let flips = |is_negative: bool| if is_negative { u64::MAX } else { SIGN };
+    let mut keys: Vec<u64> = values.iter().map(|value| value.to_bits() ^ flips(value.is_sign_negative())).collect();
+    if keys.len() < LEAST_FOR_RADIX {
+        keys.sort_unstable()
+    } else {
+        sort_by_radix(&mut keys)
     }
-    let leading = |value: f64| (key(value) >> (64 - 2 * DIGIT_BITS)) as usize;
-    let (mut low, mut high, mut spare) = (vec![0; DIGITS], vec![0; DIGITS], vec![0.0; values.len()]);
-    for &value in &*values {
-        low[leading(value) % DIGITS] += 1;
-        high[leading(value) / DIGITS] += 1;
-    }
-    distribute(values, &mut spare, low, |value| leading(value) % DIGITS);
-    distribute(&spare, values, high, |value| leading(value) / DIGITS);
-    for run in values.chunk_by_mut(|&one, &other| leading(one) == leading(other)).filter(|run| run.len() > 1) {
-        run.sort_unstable_by_key(|&value| key(value));
-    }
+    values.iter_mut().zip(keys).for_each(|(value, key)| *value = f64::from_bits(key ^ flips(key < SIGN)));
 }
 
-fn distribute(from: &[f64], to: &mut [f64], mut counts: Vec<u32>, digit: impl Fn(f64) -> usize) {
+fn sort_by_radix(keys: &mut [u64]) {
+    let leading = |key: u64| (key >> (64 - 2 * DIGIT_BITS)) as usize;
+    let (mut low, mut high, mut spare) = (vec![0; DIGITS], vec![0; DIGITS], vec![0; keys.len()]);
+    for &key in &*keys {
+        low[leading(key) % DIGITS] += 1;
+        high[leading(key) / DIGITS] += 1;
+    }
+    distribute(keys, &mut spare, low, |key| leading(key) % DIGITS);
+    distribute(&spare, keys, high, |key| leading(key) / DIGITS);
+    keys.chunk_by_mut(|&one, &other| leading(one) == leading(other)).for_each(<[u64]>::sort_unstable);
+}
+
+fn distribute(from: &[u64], to: &mut [u64], mut counts: Vec<u32>, digit: impl Fn(u64) -> usize) {
     counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
     for &value in from {
         let place = &mut counts[digit(value)];
