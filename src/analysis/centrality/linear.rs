@@ -43,8 +43,14 @@ fn at_once(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWeights, sh
         forth.len() == back.len() && forth.iter().zip(back).all(are_opposites)
     };
     let is_mirrored = !pairs.avoids_zones && weights.sources == weights.targets && links.iter().all(is_symmetric);
+    let ordered: Vec<usize> = engine.neighbourly(targets).into_iter().map(|place| targets[place]).collect();
+    // Targets of one block should share their half of the sources, but all shards must agree on the halves.
+    let mut ranks: Vec<usize> = (0..if is_mirrored { network.node_count() } else { 0 }).collect();
+    if is_mirrored && shard == Shard::WHOLE {
+        ordered.iter().enumerate().for_each(|(rank, &target)| ranks[target] = rank);
+    }
     let work = Work {
-        is_mirrored,
+        ranks,
         network,
         engine,
         request,
@@ -53,7 +59,6 @@ fn at_once(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWeights, sh
         links: if by_sorting.is_some() { &[] } else { &links },
     };
     let mut sums = work.begin();
-    let ordered: Vec<usize> = engine.neighbourly(targets).into_iter().map(|place| targets[place]).collect();
     engine.run(pairs, &ordered, &work, |more| sums.add(more))?;
     if let Some(net_flows) = by_sorting {
         (sums.moments.net_flow.0, sums.has_currents) = (net_flows, true);
@@ -85,8 +90,8 @@ struct Work<'a> {
     weights: &'a PairWeights,
     sources: u64,
     links: &'a [Link],
-    /// Whether each pair has the same weight and net flow as its reverse.
-    is_mirrored: bool,
+    /// Each node's place on a circle if each pair has the same weight and net flow as its reverse, or else nothing.
+    ranks: Vec<usize>,
 }
 
 /// The results of the solves for some targets. Those that are not wanted are empty.
@@ -176,11 +181,11 @@ impl TargetWork for Work<'_> {
             }
         }
         if !self.links.is_empty() {
-            if self.is_mirrored {
-                // Each target takes the half of the nodes before it, cyclically, so all do equal work.
+            if !self.ranks.is_empty() {
+                // Each target takes the half of the nodes before it on the circle, so all do equal work.
                 let nodes = walkers.len();
                 let count = |node: usize, target: usize| {
-                    f64::from(1 - (2 * ((target + nodes - node) % nodes)).cmp(&nodes) as i8)
+                    f64::from(1 - (2 * ((self.ranks[target] + nodes - self.ranks[node]) % nodes)).cmp(&nodes) as i8)
                 };
                 walkers.iter_mut().enumerate().for_each(|(node, walkers)| {
                     *walkers = *walkers * Lanes::from_fn(|lane| count(node, targets[lane]))
