@@ -4,13 +4,16 @@ use super::{Reduced, Subnetwork, feasibility};
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::base::number::Short;
-use crate::base::parallel::side_by_side;
+use crate::base::parallel::{side_by_side, tabulate};
 use crate::graph::{Digraph, distances, in_clusters, reachable};
 use crate::model::demand::Trip;
+use crate::model::energy::End;
 use crate::model::problem::Problem;
 
-/// A certificate of infeasibility must hold by this share.
-const CLEARLY: f64 = 1e-10;
+/// A certificate of infeasibility must hold by this share, which is less than flows stay below a pole.
+const CLEARLY: f64 = 0.1 * End::MARGIN;
+/// An arc counts as full from this share of its capacity on.
+const FULL: f64 = 0.999;
 
 pub(crate) struct Destination {
     /// The node that absorbs: for a zone that is closed to through traffic, its entrance.
@@ -104,9 +107,23 @@ impl<'a> Shared<'a> {
         side_by_side(self.destinations.len(), |place| own(&self.destinations[place])).into_iter().sum()
     }
 
+    /// Fails if a solver's totals and prices show that the bounds cannot be met.
+    pub fn refute(&self, totals: &[f64], prices: &[f64]) -> Result<()> {
+        self.refute_by(prices)?;
+        // Trips that just reach a pole miss by too little for a solver's prices to show, but the full arcs are a cut.
+        let is_full = |arc: usize| totals[arc] >= FULL * self.reduced.bounds_of(arc).1;
+        let has_pole =
+            |arc: usize| self.reduced.costs().end(arc).is_some_and(|end| end.is_open && totals[arc] >= FULL * end.flow);
+        if (0..totals.len()).any(has_pole) {
+            self.refute_by(&tabulate(totals.len(), |arc| f64::from(has_pole(arc))))?;
+            self.refute_by(&tabulate(totals.len(), |arc| f64::from(is_full(arc))))?;
+        }
+        Ok(())
+    }
+
     /// Fails if these prices prove that the bounds cannot be met: at them, even the cheapest routes cost more
     /// than the bounds allow (Farkas' lemma).
-    pub fn refute(&self, prices: &[f64]) -> Result<()> {
+    fn refute_by(&self, prices: &[f64]) -> Result<()> {
         let (reduced, network) = (&self.reduced, &self.reduced.problem.network);
         let bound = |arc: usize| if prices[arc] > 0.0 { reduced.bounds_of(arc).1 } else { reduced.bounds_of(arc).0 };
         let is_priced = |arc: usize| prices[arc].is_finite() && bound(arc).is_normal();
@@ -126,7 +143,7 @@ impl<'a> Shared<'a> {
             let names: Vec<String> = arcs.iter().take(8).map(|&arc| network.describe(arc)).collect();
             let remedy = match floor {
                 0.0 => format!(
-                    "raise those, or lower --value to {:.4} or less",
+                    "raise those, or lower --value below {:.4}",
                     Short(reduced.problem.value * allowed / needed)
                 ),
                 _ => "relax those".to_owned(),
@@ -147,8 +164,7 @@ fn usable_arcs(
     trips: &[Trip],
 ) -> Result<Vec<usize>> {
     let (graph, name) = (&open.graph, |node: usize| problem.network.name(node).to_owned());
-    let ahead =
-        reachable(graph.node_count(), [destination.node], |node| graph.entering(node).map(|arc| graph.tail(arc)));
+    let ahead = graph.reaching([destination.node]);
     if let Some(trip) = trips.iter().find(|trip| !ahead[trip.origin]) {
         return Err(problem
             .demand

@@ -32,7 +32,7 @@ impl Solution {
         let (reduced, certificate) = (&shared.reduced, assignment.certify(shared)?);
         let (problem, Assignment { point, by_destination }) = (reduced.problem, assignment);
         if certificate.error() > run.tolerance {
-            shared.refute(&point.prices)?;
+            shared.refute(&point.flows, &point.prices)?;
         }
         let mut solution =
             Ending { reduced, point, route, run }.assemble(Proof { certificate, response: None }, None)?;

@@ -3,7 +3,10 @@
 use approx::assert_relative_eq;
 use rand::RngExt;
 use thermopath::analysis::{Sweep, score_flow};
-use thermopath::{Demand, Error, Network, Power, Problem, Route, Scheme, Solution, Solver, Status, generators};
+use thermopath::{
+    Demand, Direction, Edge, Error, Formula, Network, Power, Problem, Quadratic, Route, Scheme, Solution, Solver,
+    Status, generators,
+};
 
 use crate::common::{random, wanted};
 use crate::hard_costs::{COSTS, Cost, Fate, ROUTES, random_statement, tally};
@@ -229,5 +232,19 @@ fn no_tolerance_reaches_past_a_pole_when_hot() {
         for solution in found.iter().filter(|solution| solution.is_converged()) {
             assert!(solution.flows().iter().all(|&flow| flow < pole), "{solution:?}");
         }
+    }
+}
+
+#[test]
+fn trips_that_just_reach_a_pole_are_refused_and_those_that_just_fill_a_capacity_are_not() {
+    let edges = [("a", "b"), ("a", "c"), ("b", "c"), ("b", "d"), ("c", "d")].map(|(from, to)| Edge::new(from, to));
+    let network = Network::from_edges(Direction::Directed, edges).unwrap();
+    let problem =
+        |beta: f64| Problem::for_demand(&network, Demand::of_trips([(0, 2, 0.7), (0, 3, 1.3)])).unwrap().beta(beta);
+    for (beta, route) in [1.0, f64::INFINITY].into_iter().flat_map(|beta| ROUTES.map(|route| (beta, route))) {
+        let solve = |problem: Problem<'_>| Solver::default().with_route(route).solve(&problem);
+        let poled = solve(problem(beta).energy(Formula::new("x/(1 - x)").unwrap()));
+        assert!(matches!(poled, Err(Error::Infeasible { .. })), "{beta} {route} {poled:?}");
+        assert!(solve(problem(beta).energy(Quadratic).capacities(vec![1.0; 5]).unwrap()).is_ok(), "{beta} {route}");
     }
 }

@@ -63,7 +63,7 @@ pub(super) fn solve(problem: &Problem<'_>, scheme: Scheme, settings: &Settings, 
         if is_over || (breach <= run.tolerance && answer(&*method, &costs).certify(&shared)?.error() <= run.tolerance) {
             break;
         }
-        shared.refute(&costs.pressures(method.anchor())?)?;
+        shared.refute(method.anchor(), &costs.pressures(method.anchor())?)?;
         let anchor = costs.tighten(method.anchor(), if breach > run.tolerance { breach / last } else { 0.0 });
         method.move_anchor(anchor);
     }
