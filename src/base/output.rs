@@ -105,6 +105,7 @@ fn draft_beside(path: &Path) -> std::io::Result<tempfile::NamedTempFile> {
     if !folder.is_dir() {
         return Err(std::io::Error::other("its folder does not exist; create it first"));
     }
+    #[cfg_attr(not(unix), allow(unused_mut))]
     let mut builder = tempfile::Builder::new();
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
