@@ -142,7 +142,7 @@ impl<'a> Work<'a> {
     /// Gives a lane to a pair, and says whether it has a path.
     fn open(&mut self, lane: usize, (source, target): (usize, usize)) -> bool {
         let (graph, count) = (&self.of.whole.graph, self.nodes.len());
-        let reaches = reachable(count, [target], |node| graph.entering(node).map(|arc| graph.tail(arc)));
+        let reaches = graph.reaching([target]);
         let is_reached = reachable(count, [source], |node| graph.successors(node).filter(move |_| node != target));
         for node in (0..count).filter(|&node| reaches[node] && is_reached[node] && node != target) {
             self.nodes[node].is_used.0[lane] = 1.0;
