@@ -28,7 +28,12 @@ impl Shard {
     }
 
     pub(super) fn of<T>(self, items: &[T]) -> &[T] {
-        &items[items.len() * (self.number - 1) / self.count..items.len() * self.number / self.count]
+        &items[self.among(items.len())]
+    }
+
+    /// This shard's places among so many items.
+    pub(super) fn among(self, items: usize) -> std::ops::Range<usize> {
+        items * (self.number - 1) / self.count..items * self.number / self.count
     }
 }
 

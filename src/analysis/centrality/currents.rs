@@ -51,9 +51,8 @@ pub(super) fn net_flows(
     let (component, count) = weak_components(nodes, links.iter().map(|link| link.ends.into()));
     let members = Grouping::new(count, nodes, |node| component[node]);
     let is_uniform = weights.sources.iter().chain(&weights.targets).all(|&weight| weight == 1.0);
-    let wanted = shard.of(&(0..links.len()).collect::<Vec<_>>()).to_vec();
     let all_series = match is_uniform && keeps_digits {
-        true => Series::of(nodes, links, &wanted, |link| conductances[link][0]),
+        true => Series::of(nodes, links, shard.among(links.len()), |link| conductances[link][0]),
         false => shard.of(links).iter().map(Series::alone).collect(),
     };
     let counter = pairs.progress.count_to(all_series.len());

@@ -1,5 +1,7 @@
 //! Links in series. Their currents differ only for the pairs that start or end between them.
 
+use std::ops::Range;
+
 use crate::analysis::all_pairs::Link;
 use crate::base::grouping::Grouping;
 
@@ -20,15 +22,15 @@ impl<'a> Series<'a> {
     }
 
     /// Splits the `wanted` ones among all `links` into series.
-    pub fn of(nodes: usize, links: &'a [Link], wanted: &[usize], conductance: impl Fn(usize) -> f64) -> Vec<Self> {
+    pub fn of(nodes: usize, links: &'a [Link], wanted: Range<usize>, conductance: impl Fn(usize) -> f64) -> Vec<Self> {
         let sides = Grouping::new(nodes, 2 * links.len(), |side| links[side / 2].ends[side % 2]);
         let beyond = |side: usize| match *sides.of(links[side / 2].ends[side % 2]) {
             [one, other] => Some(one as usize + other as usize - side),
             _ => None,
         };
         let (mut is_left, mut all) = (vec![false; links.len()], Vec::new());
-        wanted.iter().for_each(|&link| is_left[link] = true);
-        let starts = || wanted.iter().flat_map(|link| [2 * link, 2 * link + 1]);
+        is_left[wanted.clone()].fill(true);
+        let starts = || 2 * wanted.start..2 * wanted.end;
         // Starting from the ends of the chains gives the fewest series.
         for start in starts().filter(|&side| beyond(side).is_none()).chain(starts()) {
             if !std::mem::take(&mut is_left[start / 2]) {
