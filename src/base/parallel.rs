@@ -37,8 +37,9 @@ pub(crate) fn each_run<T: Send, R: Send>(
     size: usize,
     task: impl Fn(usize, &mut [T]) -> R + Sync,
 ) -> Vec<R> {
-    let runs: Vec<Mutex<&mut [T]>> = items.chunks_mut(size).map(Mutex::new).collect();
-    side_by_side(runs.len(), |run| task(run, &mut runs[run].lock().unwrap_or_else(PoisonError::into_inner)))
+    let mut runs: Vec<(&mut [T], Option<R>)> = items.chunks_mut(size).map(|run| (run, None)).collect();
+    in_runs(&mut runs, 1, &|number, own| own.iter_mut().for_each(|(run, result)| *result = Some(task(number, run))));
+    runs.into_iter().filter_map(|run| run.1).collect()
 }
 
 /// Collects `item(0)..item(count)`.
