@@ -121,5 +121,6 @@ fn is_reversible(part: &Subnetwork, weights: &[f64], is_exit: &[bool]) -> bool {
         nodes.all(|node| AFFINITIES.contains(&totals[node]) && (is_exit[node] || is_balanced(node, &mut leaving)))
     };
     // Most walks that are not reversible show it at once.
-    holds_in(0..graph.node_count().min(CHUNK)) && by_chunks(graph.node_count(), holds_in).iter().all(|&holds| holds)
+    holds_in(0..graph.node_count().min(CHUNK))
+        && by_chunks(graph.node_count(), |nodes| nodes.start == 0 || holds_in(nodes)).iter().all(|&holds| holds)
 }
