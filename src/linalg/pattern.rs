@@ -24,6 +24,7 @@ pub(crate) struct Pattern {
     pub(super) tree: Tree,
     pub(super) order: Vec<u32>,
     pub(super) children: Grouping,
+    /// By front; it chooses the stack on which the front is eliminated.
     pub(super) is_at_odd_depth: Vec<bool>,
     /// For each border row, its place in the parent's front.
     pub(super) in_parent: Vec<u32>,

@@ -10,8 +10,10 @@ use super::scalar::Scalar;
 
 /// A product's columns come in whole groups of this many, the numbers in the widest vector.
 pub(super) const GROUP: usize = 8;
-/// The rows of a tile. With up to four vectors in each, their sums stay in registers.
+/// The rows of a tile, whose sums stay in registers.
 const TILE_ROWS: usize = 6;
+/// The vectors in a tile's row where there are 32 registers. With 16 it has half as many.
+const TILE_VECTORS: usize = 4;
 /// So many pivot rows of a tile's width stay in the nearest cache.
 const PIVOTS_AT_ONCE: usize = 128;
 /// From so many rows on, it pays to copy those pivot rows together first.
@@ -48,8 +50,9 @@ impl WithSimd for Product<'_, f64> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { rows, pivot_rows, stride, pivots, columns } = self;
         let is_packed = rows.len() >= WORTH_PACKING * stride && pivots.len() >= WORTH_PACKING;
-        let mut packed = vec![simd.splat_f64s(0.0); if is_packed { 4 * pivots.len().min(PIVOTS_AT_ONCE) } else { 0 }];
-        let tile_width = S::F64_LANES * if S::REGISTER_COUNT >= 32 { 4 } else { 2 };
+        let mut packed =
+            vec![simd.splat_f64s(0.0); if is_packed { TILE_VECTORS * pivots.len().min(PIVOTS_AT_ONCE) } else { 0 }];
+        let tile_width = S::F64_LANES * if S::REGISTER_COUNT >= 32 { TILE_VECTORS } else { TILE_VECTORS / 2 };
         for first in pivots.clone().step_by(PIVOTS_AT_ONCE) {
             let (some, others) = (first..pivots.end.min(first + PIVOTS_AT_ONCE), (first - pivots.start) * stride);
             for start in columns.clone().step_by(tile_width) {
@@ -58,7 +61,7 @@ impl WithSimd for Product<'_, f64> {
                     1 => strip.add::<S, 1>(simd, rows, &mut packed),
                     2 => strip.add::<S, 2>(simd, rows, &mut packed),
                     3 => strip.add::<S, 3>(simd, rows, &mut packed),
-                    _ => strip.add::<S, 4>(simd, rows, &mut packed),
+                    _ => strip.add::<S, TILE_VECTORS>(simd, rows, &mut packed),
                 }
             }
         }
