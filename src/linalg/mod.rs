@@ -6,6 +6,7 @@
 
 mod adjacency;
 mod batch;
+mod conjugate_gradients;
 mod dissection;
 mod front;
 mod keep;
@@ -28,6 +29,7 @@ mod update;
 mod wide;
 
 pub(crate) use batch::{Batch, BatchChain, BatchPattern};
+pub(crate) use conjugate_gradients::ConjugateGradients;
 pub(crate) use lanes::{Lanes, vectorised};
 pub(crate) use laplacian::{Laplacian, LaplacianPattern};
 pub(crate) use lu::{Diagonal, Lu};

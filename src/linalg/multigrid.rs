@@ -3,9 +3,9 @@
 //! Each level joins nodes in pairs along their strongest edges, twice. A cycle smooths by Gauss and Seidel, takes two
 //! steps of conjugate gradients on the next level, and smooths again.
 
-use super::NONE;
+use super::{ConjugateGradients, NONE};
 use crate::base::grouping::Grouping;
-use crate::base::parallel::{each_run, sum, tabulate, update};
+use crate::base::parallel::{each_run, tabulate, update};
 
 /// An edge is strong if it has this share of its node's strongest.
 const STRONG: f32 = 0.25;
@@ -93,28 +93,17 @@ impl Multigrid {
         potentials
     }
 
-    fn two_steps(&self, depth: usize, mut left: Vec<f64>) -> Vec<f64> {
-        let (level, nodes) = (&self.levels[depth], left.len());
-        let dot = |one: &[f64], other: &[f64]| sum(nodes, |node| one[node] * other[node]);
-        let ratio = |above: f64, below: f64| if below > 0.0 { above / below } else { 0.0 };
-        let mut first = self.cycle(depth, &left);
+    fn two_steps(&self, depth: usize, currents: Vec<f64>) -> Vec<f64> {
+        let (level, nodes) = (&self.levels[depth], currents.len());
         // Deep levels are tiny, and taking every one twice would double their number each time.
         if nodes <= SMALL && depth.is_multiple_of(2) || level.edges.is_empty() {
-            return first;
+            return self.cycle(depth, &currents);
         }
-        let image = tabulate(nodes, |node| level.outflow(&first, node));
-        let bend = dot(&first, &image);
-        let length = ratio(dot(&first, &left), bend);
-        update(&mut left, |node, left| *left -= length * image[node]);
-        let second = self.cycle(depth, &left);
-        let overlap = dot(&second, &image);
-        let second_bend =
-            sum(nodes, |node| second[node] * level.outflow(&second, node)) - overlap * ratio(overlap, bend);
-        let second_length = ratio(dot(&second, &left), second_bend);
-        update(&mut first, |node, own| {
-            *own = (length - second_length * ratio(overlap, bend)) * *own + second_length * second[node]
-        });
-        first
+        let mut search = ConjugateGradients::new(currents);
+        for _ in 0..2 {
+            search.step(self.cycle(depth, &search.residual), |way| tabulate(nodes, |node| level.outflow(way, node)));
+        }
+        search.solution
     }
 }
 

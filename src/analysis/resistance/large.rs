@@ -6,7 +6,7 @@ use super::{AIM, Resistance};
 use crate::analysis::progress::Counter;
 use crate::base::error::Result;
 use crate::base::parallel::{sum, tabulate, update};
-use crate::linalg::Multigrid;
+use crate::linalg::{ConjugateGradients, Multigrid};
 use crate::model::network::Network;
 
 /// Below this a factorisation is as quick, and fits.
@@ -72,31 +72,25 @@ pub(super) fn effective(
     Ok((gap <= AIM).then(|| Resistance::new(2.0, upper.ln(), gap, (flows, potentials))))
 }
 
-/// The potentials of a unit current with the target at zero, by flexible conjugate gradients (Notay 2000).
+/// The potentials of a unit current with the target at zero.
 fn potentials(network: &Network, (source, target): (usize, usize), counter: &Counter<'_>) -> Result<Option<Vec<f64>>> {
     let nodes = network.node_count();
     let around =
         |node: usize| network.leaving(node).map(|arc| (network.ends(arc).1, network.resistances()[arc].recip()));
     let Some(multigrid) = Multigrid::new(nodes, around, target) else { return Ok(None) };
-    let (mut potentials, mut left) = (vec![0.0; nodes], tabulate(nodes, |node| f64::from(node == source)));
-    let (mut way, mut image, mut bend) = (vec![0.0; nodes], vec![0.0; nodes], 1.0);
+    let outflows = |potentials: &[f64]| {
+        let current =
+            |node: usize, (other, conductance): (usize, f64)| conductance * (potentials[node] - potentials[other]);
+        tabulate(nodes, |node| if node == target { 0.0 } else { around(node).map(|edge| current(node, edge)).sum() })
+    };
+    let mut search = ConjugateGradients::new(tabulate(nodes, |node| f64::from(node == source)));
     for _ in 0..MOST_STEPS {
         counter.advance(0)?;
-        let guess = multigrid.approximate(&left);
-        let kept = sum(nodes, |node| guess[node] * image[node]) / bend;
-        update(&mut way, |node, way| *way = if node == target { 0.0 } else { guess[node] - kept * *way });
-        let outflow =
-            |node: usize| around(node).map(|(other, conductance)| conductance * (way[node] - way[other])).sum();
-        update(&mut image, |node, image| *image = if node == target { 0.0 } else { outflow(node) });
-        bend = sum(nodes, |node| way[node] * image[node]);
-        let length = sum(nodes, |node| way[node] * left[node]) / bend;
-        if !length.is_finite() {
-            break;
-        }
-        update(&mut potentials, |node, potential| *potential += length * way[node]);
-        update(&mut left, |node, left| *left -= length * image[node]);
-        if length * length * bend <= LAST_ENERGY * potentials[source] {
-            return Ok(Some(potentials));
+        let mut guess = multigrid.approximate(&search.residual);
+        guess[target] = 0.0;
+        let Some(gain) = search.step(guess, outflows) else { break };
+        if gain <= LAST_ENERGY * search.solution[source] {
+            return Ok(Some(search.solution));
         }
     }
     Ok(None)
