@@ -57,14 +57,6 @@ fn available() -> f64 {
     if system.total_memory() > 0 { system.total_memory() as f64 } else { f64::INFINITY }
 }
 
-/// Iterations free and allocate the same large vectors over and over, and glibc hands each back
-/// to the system, to be faulted in again. It raises its thresholds for that to the size of the
-/// largest block it has seen freed, up to 32 MB, so one untouched block ends the churn.
-pub(crate) fn keep_freed_pages() {
-    static ONCE: std::sync::Once = std::sync::Once::new();
-    ONCE.call_once(|| drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20))));
-}
-
 pub(crate) fn require(what: &str, bytes: f64, remedy: &'static str) -> Result<()> {
     let limit = LIMIT.clone().map_err(|text| {
         Error::invalid(VARIABLE, format!("\"{text}\""), "a positive number of gigabytes, such as 16")

@@ -38,7 +38,6 @@ impl Pattern {
     /// `entry` gives the row and column of each of `count` entries. Repeats add up.
     pub fn new(tree: Tree, count: usize, entry: impl Fn(usize) -> (usize, usize) + Sync + Send) -> Result<Arc<Self>> {
         memory::require("the sparse factorisation", 8.0 * tree.stored() as f64, "use a smaller or sparser network")?;
-        memory::keep_freed_pages();
         let size = tree.position.len();
         let ((children, in_parent), (placement_starts, placements)) =
             rayon::join(|| link_fronts(&tree), || place_entries(&tree, count, entry));
