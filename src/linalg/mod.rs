@@ -7,6 +7,7 @@
 mod adjacency;
 mod batch;
 mod conjugate_gradients;
+mod dense;
 mod dissection;
 mod front;
 mod keep;
@@ -29,7 +30,8 @@ mod update;
 mod wide;
 
 pub(crate) use batch::{Batch, BatchChain, BatchPattern};
-pub(crate) use conjugate_gradients::ConjugateGradients;
+pub(crate) use conjugate_gradients::{ConjugateGradients, dot};
+pub(crate) use dense::{Cholesky, Dense};
 pub(crate) use lanes::{Lanes, vectorised};
 pub(crate) use laplacian::{Laplacian, LaplacianPattern};
 pub(crate) use lu::{Diagonal, Lu};
