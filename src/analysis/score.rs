@@ -2,8 +2,9 @@
 
 use crate::base::error::{Result, require_length, require_non_negative};
 use crate::certify::{Certificate, Place, Priced};
+use crate::linalg::dot;
 use crate::model::problem::Problem;
-use crate::presolve::{Reduced, Shared};
+use crate::presolve::{Point, Reduced};
 use crate::solution::{DEFAULT_TOLERANCE, UNDISTURBED};
 use crate::solvers::route::Solver;
 
@@ -50,19 +51,20 @@ pub struct Score {
 /// # Ok::<(), thermopath::Error>(())
 /// ```
 pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
-    let network = &problem.network;
+    let (network, has_trips, beta) = (&problem.network, problem.demand.has_trips(), problem.beta);
+    let problem = &if has_trips { problem.clone().temperature(0.0) } else { problem.clone() };
     let whole = Reduced::whole(problem)?;
     require_length("the flow", flows.len(), network.arc_count(), "arc")?;
     for (arc, &flow) in flows.iter().enumerate() {
         require_non_negative(|| format!("the flow on {}", network.describe(arc)), flow)?;
     }
-    if problem.demand.has_trips() {
-        return score_totals(problem, flows);
-    }
-    let local = whole.gather(flows);
-    let mut certificate = Priced::audited(&whole, &local, &[])?.certify(&[], &[]);
+    let point = Point::of_flow(whole.gather(flows));
+    let mut certificate = Priced::audited(&whole, &point)?.certify(&[], &[]);
     let mut fault = match certificate.place {
-        Place::Node(node) => format!("flow is not conserved at \"{}\"", network.name(node)),
+        Place::Node(node) => {
+            let zone = node.checked_sub(network.node_count()).map(|entrance| network.zones()[entrance]);
+            format!("flow is not conserved at \"{}\"", network.name(zone.unwrap_or(node)))
+        }
         Place::Arc(arc) => out_of_bounds(problem, whole.arcs[arc]),
         Place::Nowhere => String::new(),
     };
@@ -76,77 +78,38 @@ pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
     let mut is_feasible = violation <= DEFAULT_TOLERANCE;
     let mut gap = None;
     if is_feasible && problem.curvature().is_convex() {
-        let best = *Solver::default().solve(problem)?.require_converged()?.certificate();
+        let (excess, doubt, scale) = excess(problem, flows, objective)?;
         // Among very many visits a real loss of flow can pass for rounding, but it cannot beat the minimum.
-        is_feasible = objective >= best.objective - best.gap - BELOW_MINIMUM * best.scale;
-        gap = is_feasible.then_some((objective - best.objective).max(0.0) + best.gap);
-        fault = "its free energy is below the minimum, so it loses flow on the way".to_owned();
+        is_feasible = excess + doubt >= -BELOW_MINIMUM * scale;
+        gap = is_feasible.then_some(excess.max(0.0) + doubt);
+        fault = match has_trips {
+            true => "these totals cost less than the trips' shortest paths, so they do not carry the trips",
+            false => "its free energy is below the minimum, so it loses flow on the way",
+        }
+        .to_owned();
     }
-    let free_energy = match problem.beta {
+    let free_energy = match beta {
+        f64::INFINITY if has_trips => energy,
+        _ if has_trips => f64::NAN,
         0.0 if entropy > UNDISTURBED * certificate.steps => f64::INFINITY,
         0.0 => energy,
         _ => objective,
     };
+    let entropy = if has_trips { f64::NAN } else { entropy };
     Ok(Score { free_energy, energy, entropy, violation, is_feasible, fault: (!is_feasible).then_some(fault), gap })
 }
 
-/// Totals are feasible if they balance at each node, keep the bounds, and cost no less than any feasible ones must.
-fn score_totals(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
-    let (network, frozen) = (&problem.network, problem.clone().temperature(0.0));
-    let (shared, scale) = (Shared::new(&frozen)?, problem.flow_scale());
-    let (reduced, mut lacking) = (&shared.reduced, vec![0.0; shared.reduced.nodes.len()]);
-    let (local, usable) = (reduced.gather(flows), reduced.scatter(network, &vec![1.0; reduced.arcs.len()], 0.0));
-    for destination in &shared.destinations {
-        for &(origin, amount) in &destination.origins {
-            lacking[origin] += amount;
-            lacking[destination.node] -= amount;
-        }
+/// By how much the flow exceeds the best that is known, how far that may be from the minimum, and the size of F.
+fn excess(problem: &Problem<'_>, flows: &[f64], objective: f64) -> Result<(f64, f64, f64)> {
+    if problem.demand.has_trips() && !problem.is_bounded() && !problem.shape().has_kinks() {
+        // The usual gap of traffic assignment takes no solve.
+        let reduced = Reduced::new(problem)?;
+        let loads = reduced.gather(flows);
+        let marginal = reduced.costs().marginal(&loads)?;
+        return Ok((dot(&loads, &marginal) - reduced.least_cost(&marginal).unwrap_or_default(), 0.0, objective));
     }
-    let name =
-        |node: usize| network.name(node.checked_sub(network.node_count()).map_or(node, |zone| network.zones()[zone]));
-    let at_node =
-        |node: usize| (lacking[node] + reduced.inflow(&local, node) - reduced.outflow(&local, node)).abs() / scale;
-    let on_arc = |arc: usize| {
-        (problem.lower(arc) - flows[arc]).max(flows[arc] - if usable[arc] > 0.0 { frozen.upper(arc) } else { 0.0 })
-            / scale
-    };
-    let worst = |count: usize, breach: &dyn Fn(usize) -> f64| {
-        (0..count).max_by(|&a, &b| breach(a).total_cmp(&breach(b))).unwrap_or(0)
-    };
-    let (node, arc) = (worst(lacking.len(), &at_node), worst(flows.len(), &on_arc));
-    let violation = at_node(node).max(on_arc(arc));
-    let mut fault = if at_node(node) > on_arc(arc) {
-        format!("flow is not conserved at \"{}\"", name(node))
-    } else {
-        out_of_bounds(problem, arc)
-    };
-    let priced = Priced::audited(reduced, &local, &[])?;
-    let (energy, mut gap) =
-        (frozen.costs(&(0..flows.len()).collect::<Vec<_>>()).energies(flows)?.iter().sum::<f64>(), None);
-    if violation <= DEFAULT_TOLERANCE && frozen.curvature().is_convex() {
-        gap = if reduced.bounds.is_empty() {
-            let spent: f64 = local.iter().zip(priced.marginal.iter()).map(|(flow, cost)| flow * cost).sum();
-            shared.least_cost(&priced.marginal).map(|least| spent - least)
-        } else {
-            let best = *Solver::default().solve(&frozen)?.require_converged()?.certificate();
-            Some(energy - best.objective + best.gap)
-        };
-        fault = "these totals cost less than the trips' shortest paths, so they do not carry the trips".to_owned();
-    }
-    let is_feasible = violation <= DEFAULT_TOLERANCE && gap.is_none_or(|gap| gap >= -BELOW_MINIMUM * energy);
-    let (free_energy, gap) = (
-        if problem.beta == f64::INFINITY { energy } else { f64::NAN },
-        gap.filter(|_| is_feasible).map(|gap| gap.max(0.0)),
-    );
-    Ok(Score {
-        free_energy,
-        energy,
-        entropy: f64::NAN,
-        violation,
-        is_feasible,
-        fault: (!is_feasible).then_some(fault),
-        gap,
-    })
+    let best = *Solver::default().solve(problem)?.require_converged()?.certificate();
+    Ok((objective - best.objective, best.gap, best.scale))
 }
 
 fn out_of_bounds(problem: &Problem<'_>, arc: usize) -> String {

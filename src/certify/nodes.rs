@@ -1,21 +1,49 @@
 //! One node's share of G, of the violation and of the gap.
 
-use super::{Certificate, Place, Priced, ROUNDING};
+use std::ops::Range;
+
+use super::certificate::{Certificate, Place, ROUNDING};
 use crate::base::parallel::largest;
+use crate::presolve::{Commodity, Reduced};
 
 /// Below this, the logarithm of a ratio goes into a series instead of an exponential.
 const SMALL_TILT: f64 = 1e-2;
 
-impl Priced<'_> {
-    /// `gains` are t on the arcs that leave the node, or nothing if there are no potentials.
-    pub(super) fn add_node(&self, part: &mut Certificate, node: usize, gains: &[f64], potentials: &[f64]) {
-        let (reduced, temperature) = (self.reduced, self.reduced.problem.weights().entropy);
+/// One commodity's flow, and its potentials if there are any.
+#[derive(Clone, Copy)]
+pub(super) struct Share<'a> {
+    pub reduced: &'a Reduced<'a>,
+    pub ends: &'a Commodity,
+    pub flows: &'a [f64],
+    pub potentials: &'a [f64],
+}
+
+impl Share<'_> {
+    pub fn of_nodes(&self, nodes: Range<usize>, cost: impl Fn(usize) -> f64) -> Certificate {
+        let (graph, mut part, mut gains) = (&self.reduced.graph, Certificate::default(), Vec::new());
+        for node in nodes {
+            gains.clear();
+            match self.potentials.get(node).filter(|_| !self.ends.is_target(node)) {
+                Some(&f64::NEG_INFINITY) if self.reduced.outflow(self.flows, node) == 0.0 => {}
+                Some(own) => {
+                    gains.extend(graph.leaving(node).map(|arc| self.potentials[graph.head(arc)] - own - cost(arc)))
+                }
+                None => {}
+            }
+            self.add_node(&mut part, node, &gains);
+        }
+        part
+    }
+
+    /// `gains` are t on the arcs that leave the node, or nothing if it has no potential.
+    fn add_node(&self, part: &mut Certificate, node: usize, gains: &[f64]) {
+        let (Self { reduced, ends, potentials, .. }, temperature) = (*self, self.reduced.problem.weights().entropy);
         let arcs = reduced.graph.leaving(node);
         let (flows, walk) = (&self.flows[arcs.clone()], &reduced.walk[arcs]);
         let visits = reduced.outflow(self.flows, node);
-        let size = visits.max(reduced.flow_scale);
+        let size = visits.max(ends.scale);
         part.steps += visits;
-        part.note_violation(reduced.relative_imbalance(self.flows, node), Place::Node(node));
+        part.note_violation(ends.relative_imbalance(reduced, self.flows, node), Place::Node(node));
         let surplus = if gains.is_empty() { 0.0 } else { soft_maximum(gains, walk, reduced.lost[node], temperature) };
         if !gains.is_empty() {
             let rounding = 2.0 * ROUNDING * (potentials[node].abs() + surplus.abs());
@@ -53,7 +81,7 @@ impl Priced<'_> {
 
 /// `share·tilt − share + walk`, where `tilt = ln(share/walk)`. These terms are never negative.
 #[inline]
-pub(super) fn divergence(share: f64, walk: f64, tilt: f64) -> f64 {
+fn divergence(share: f64, walk: f64, tilt: f64) -> f64 {
     match tilt {
         _ if share == 0.0 => walk,
         _ if tilt.abs() < SMALL_TILT => walk * divergence_series(tilt),

@@ -19,7 +19,7 @@ fn verdict(problem: &Problem<'_>, flows: &[f64], potentials: &[f64], prices: &[f
         flows: reduced.gather(flows),
         potentials: reduced.nodes.iter().map(|&node| potentials[node]).collect(),
         prices: if reduced.bounds.is_empty() { Vec::new() } else { reduced.gather(prices) },
-        anchor: Vec::new(),
+        ..Point::default()
     };
     Proof::new(&reduced, &point).unwrap().certificate
 }

@@ -16,9 +16,9 @@ use super::{Branching, Chain, KilledWalk, Scaled};
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::base::parallel::{each_run, side_by_side, sum, tabulate};
-use crate::graph::{Digraph, distances};
+use crate::graph::{Digraph, distances, in_clusters};
 use crate::linalg::{Diagonal, Lanes, Lu, vectorised};
-use crate::presolve::{Destination, Shared, Subnetwork};
+use crate::presolve::{Commodity, Reduced, Subnetwork};
 
 const LANES: usize = 16;
 /// The subtraction loses about as many digits as a walker's life has.
@@ -52,9 +52,9 @@ struct Common {
 
 /// Up to sixteen destinations.
 struct Group<'a> {
-    destinations: Vec<&'a Destination>,
+    destinations: Vec<&'a Commodity>,
     /// Their places among all destinations.
-    places: &'a [usize],
+    places: Vec<usize>,
     common: Option<Arc<Common>>,
     /// z and a by place in the factors. They are empty without common factors, and a is zero in the lanes of `apart`.
     survival: Vec<Wide>,
@@ -72,20 +72,22 @@ struct Apart<'a> {
 
 impl<'a> Loading<'a> {
     /// For a finite β > 0. Costs may be negative, but the loading fails if walkers then multiply without end.
-    pub fn new(shared: &'a Shared<'a>, costs: &[f64], beta: f64) -> Result<Self> {
-        let part: &Subnetwork = &shared.reduced;
+    pub fn new(shared: &'a Reduced<'a>, costs: &[f64], beta: f64) -> Result<Self> {
+        let part: &Subnetwork = shared;
         let common = Common::new(part, costs, beta)?.map(Arc::new);
-        let group = |places: &'a [usize]| {
+        let group = |places: &[usize]| {
             let plain = Group::new(shared, common.clone(), places, beta);
             if common.is_none() || plain.unserved().count() < 2 {
                 return Ok(plain);
             }
-            let scaled = Scaled::new(part, costs, beta, plain.destinations.iter().map(|own| own.node))?;
+            let scaled = Scaled::new(part, costs, beta, plain.destinations.iter().map(|own| own.targets[0]))?;
             Ok(scaled.map_or(plain, |Scaled { weights, lu, shifts }| {
                 Group::new(shared, Some(Common { weights, lu, shifts }.into()), places, beta)
             }))
         };
-        let clusters: Vec<&[usize]> = shared.clusters(LANES).chunks(LANES).collect();
+        let targets: Vec<usize> = shared.commodities.iter().map(|own| own.targets[0]).collect();
+        let order = in_clusters(&part.graph, &targets, LANES);
+        let clusters: Vec<&[usize]> = order.chunks(LANES).collect();
         let groups = side_by_side(clusters.len(), |cluster| group(clusters[cluster]));
         let mut groups: Vec<Group<'a>> = groups.into_iter().collect::<Result<_>>()?;
         let apart: usize = groups.iter().map(|group| group.unserved().count()).sum();
@@ -167,12 +169,11 @@ impl Common {
 }
 
 impl<'a> Group<'a> {
-    fn new(shared: &'a Shared<'a>, common: Option<Arc<Common>>, places: &'a [usize], beta: f64) -> Self {
-        let (part, destinations) =
-            (&shared.reduced, places.iter().map(|&place| &shared.destinations[place]).collect::<Vec<_>>());
+    fn new(shared: &'a Reduced<'a>, common: Option<Arc<Common>>, places: &[usize], beta: f64) -> Self {
+        let (part, destinations) = (shared, places.iter().map(|&place| &shared.commodities[place]).collect::<Vec<_>>());
         let mut group = Self {
             destinations: destinations.clone(),
-            places,
+            places: places.to_vec(),
             common: common.clone(),
             survival: Vec::new(),
             sources: Vec::new(),
@@ -182,21 +183,21 @@ impl<'a> Group<'a> {
         let Some(common) = common else { return group };
         (group.survival, group.sources) = (vec![Wide::ZERO; part.nodes.len()], vec![Wide::ZERO; part.nodes.len()]);
         let place = |node: usize| common.lu.place(node);
-        destinations.iter().enumerate().for_each(|(lane, own)| group.survival[place(own.node)].0[lane] = 1.0);
+        destinations.iter().enumerate().for_each(|(lane, own)| group.survival[place(own.targets[0])].0[lane] = 1.0);
         common.lu.solve_by_place::<_, false>(&mut group.survival);
         for (lane, own) in destinations.iter().enumerate() {
             let (survival, is_served) = (|node: usize| group.survival[place(node)].0[lane], group.serves(lane));
-            for &(origin, amount) in own.origins.iter().filter(|_| is_served) {
+            for &(origin, amount) in own.supplies.iter().filter(|_| is_served) {
                 group.value -= amount
-                    * ((survival(origin) / survival(own.node)).ln() - common.shifts.get(origin).unwrap_or(&0.0))
+                    * ((survival(origin) / survival(own.targets[0])).ln() - common.shifts.get(origin).unwrap_or(&0.0))
                     / beta;
                 group.sources[place(origin)].0[lane] += amount / survival(origin);
-                group.sources[place(own.node)].0[lane] -= amount / survival(own.node);
+                group.sources[place(own.targets[0])].0[lane] -= amount / survival(own.targets[0]);
             }
         }
         common.lu.solve_by_place::<_, true>(&mut group.sources);
         group.sources.iter_mut().for_each(|lanes| *lanes = lanes.map(|source| source.max(0.0)));
-        destinations.iter().enumerate().for_each(|(lane, own)| group.sources[place(own.node)].0[lane] = 0.0);
+        destinations.iter().enumerate().for_each(|(lane, own)| group.sources[place(own.targets[0])].0[lane] = 0.0);
         group
     }
 
@@ -206,7 +207,7 @@ impl<'a> Group<'a> {
             (SMALLEST_SURVIVAL * amount.max(1.0)..LARGEST_SURVIVAL)
                 .contains(&self.survival[common.lu.place(origin)].0[lane])
         };
-        self.destinations[lane].origins.iter().all(is_in_range)
+        self.destinations[lane].supplies.iter().all(is_in_range)
     }
 
     fn unserved(&self) -> impl Iterator<Item = usize> + '_ {
@@ -263,8 +264,8 @@ impl<'a> Group<'a> {
         for (lane, own) in
             self.destinations.iter().enumerate().filter(|(lane, _)| self.apart.iter().all(|apart| apart.lane != *lane))
         {
-            let sent: f64 = own.origins.iter().map(|origin| origin.1).sum();
-            for &(node, amount) in own.origins.iter().chain(&[(own.node, -sent)]) {
+            let sent: f64 = own.supplies.iter().map(|origin| origin.1).sum();
+            for &(node, amount) in own.supplies.iter().chain(&[(own.targets[0], -sent)]) {
                 let place = lu.place(node);
                 let survival = survival[place].0[lane];
                 behind[place].0[lane] -= amount / survival * (ahead[place].0[lane] / survival);
@@ -291,7 +292,7 @@ impl<'a> Apart<'a> {
     fn new(
         part: &'a Subnetwork,
         lane: usize,
-        destination: &Destination,
+        destination: &Commodity,
         costs: &[f64],
         beta: f64,
     ) -> Result<(Self, f64)> {
@@ -303,11 +304,12 @@ impl<'a> Apart<'a> {
             };
             subsidised(part, destination, costs, beta)?.ok_or_else(beyond)?
         } else {
-            Chain::new(part, &[destination.node], costs, beta).map(|chain| (chain.potentials(), chain.transitions))?
+            Chain::new(part, &[destination.targets[0]], costs, beta)
+                .map(|chain| (chain.potentials(), chain.transitions))?
         };
         let (walk, mut starts) = (Branching::new(part, &transitions, |_| 0.0)?, vec![0.0; potentials.len()]);
-        destination.origins.iter().for_each(|&(origin, amount)| starts[origin] = amount);
-        let value = destination.origins.iter().map(|&(origin, amount)| -amount * potentials[origin]).sum();
+        destination.supplies.iter().for_each(|&(origin, amount)| starts[origin] = amount);
+        let value = destination.supplies.iter().map(|&(origin, amount)| -amount * potentials[origin]).sum();
         Ok((Self { lane, visits: walk.visits(starts), walk }, value))
     }
 
@@ -333,20 +335,25 @@ impl<'a> Apart<'a> {
 /// multiply without end. Taking out the distances at the costs `c − T ln w` keeps every entry of V below 1.
 fn subsidised(
     part: &Subnetwork,
-    destination: &Destination,
+    destination: &Commodity,
     costs: &[f64],
     beta: f64,
 ) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
     let graph = &part.graph;
+    let reach = destination.between_ends(graph);
+    let is_usable = |arc: usize| reach[graph.tail(arc)] && !destination.is_target(graph.tail(arc));
     let lengths =
-        destination.within_reach(graph, &tabulate(costs.len(), |arc| costs[arc] - part.walk[arc].ln() / beta));
-    let Some(distances) = distances(graph, destination.node, &lengths, false) else { return Ok(None) };
+        tabulate(
+            costs.len(),
+            |arc| if is_usable(arc) { costs[arc] - part.walk[arc].ln() / beta } else { f64::INFINITY },
+        );
+    let Some(distances) = distances(graph, destination.targets[0], &lengths, false) else { return Ok(None) };
     let weight = |arc: usize| match lengths[arc] + distances[graph.head(arc)] {
         f64::INFINITY => 0.0,
         through => (-beta * (through - distances[graph.tail(arc)])).exp(),
     };
     let (weights, mut growth) =
-        (tabulate(costs.len(), weight), tabulate(distances.len(), |node| f64::from(node == destination.node)));
+        (tabulate(costs.len(), weight), tabulate(distances.len(), |node| f64::from(node == destination.targets[0])));
     let lu = Lu::new(part.pattern()?, &weights, Diagonal::Identity);
     lu.solve::<f64>(&mut growth);
     let potentials = tabulate(growth.len(), |node| growth[node].ln() / beta - distances[node]);

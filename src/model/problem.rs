@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result, require_length, require_non_negative};
 use crate::base::number::Short;
 use crate::base::parallel::cached;
 use crate::graph::strong_components;
-use crate::model::demand::{Demand, Trip};
+use crate::model::demand::Demand;
 use crate::model::energy::{Costs, Curvature, End, EnergyFunctional, Form, Linear, Reach, Shape};
 use crate::model::network::Network;
 
@@ -55,18 +55,6 @@ impl<'a> Problem<'a> {
     /// A flow with many sources and sinks, or the flows of many trips.
     pub fn for_demand(network: &Network, demand: Demand) -> Result<Self> {
         Ok(Self::with_demand(network, demand.checked(network)?))
-    }
-
-    /// One destination's part of a problem with trips: the same arcs and temperature, but no cost or bounds.
-    pub(crate) fn for_destination(&self, trips: &[Trip]) -> Self {
-        let demand = Demand::default()
-            .with_supplies(trips.iter().map(|trip| (trip.origin, trip.amount)))
-            .with_targets([trips[0].destination]);
-        let forbidden_arcs = (0..self.network.arc_count()).map(|arc| !self.is_open(arc)).collect();
-        let own =
-            Self { beta: self.beta, value: self.value, forbidden_arcs, ..Self::with_demand(&self.network, demand) }
-                .without_bounds();
-        if self.avoids_zones { own.no_through_zones() } else { own }
     }
 
     fn with_demand(network: &Network, demand: Demand) -> Self {
@@ -351,6 +339,12 @@ pub(crate) struct Weights {
 impl Weights {
     pub fn at(beta: f64) -> Self {
         if beta == 0.0 { Self { energy: 0.0, entropy: 1.0 } } else { Self { energy: 1.0, entropy: beta.recip() } }
+    }
+
+    /// `entropy·G`, which is 0 at T = 0 even for an infinite G.
+    #[inline]
+    pub fn heat(self, entropy: f64) -> f64 {
+        if self.entropy > 0.0 { self.entropy * entropy } else { 0.0 }
     }
 
     /// `energy·cost`, which is 0 at β = 0 even for an infinite cost.

@@ -1,6 +1,7 @@
 //! Shadow prices of the right sign on arcs that have no freedom.
 
-use super::{Point, Reduced};
+use super::point::Point;
+use super::reduced::Reduced;
 
 impl Reduced<'_> {
     /// Pinned arcs leave the potentials on their two sides free to shift against each other.
@@ -9,10 +10,10 @@ impl Reduced<'_> {
     pub fn settle_prices(&self, point: &mut Point) {
         let graph = &self.graph;
         let pinned: Vec<usize> = (0..graph.arc_count()).filter(|&arc| self.is_pinned(arc)).collect();
-        if pinned.is_empty() || point.prices.is_empty() {
+        if pinned.is_empty() || point.prices.is_empty() || self.problem.demand.has_trips() {
             return;
         }
-        let (component, count) = self.components(|arc| !self.is_pinned(arc));
+        let (component, count) = self.ends().components(graph, |arc| !self.is_pinned(arc));
         // Each rule says shift[raised] ≥ shift[base] + margin.
         let mut rules = Vec::new();
         for &arc in &pinned {
@@ -46,7 +47,7 @@ impl Reduced<'_> {
         for &arc in &pinned {
             point.prices[arc] += shift[component[graph.head(arc)]] - shift[component[graph.tail(arc)]];
         }
-        let level = self.targets.first().map_or(0.0, |&target| shift[component[target]]);
+        let level = self.ends().targets.first().map_or(0.0, |&target| shift[component[target]]);
         for (potential, &own) in point.potentials.iter_mut().zip(&component) {
             *potential += shift[own] - level;
         }

@@ -1,16 +1,18 @@
 //! From a solver's last iterate to a [`Solution`]. Only here is `converged` granted.
 
+use std::sync::Arc;
+
+use super::history::Run;
 use super::matrices::DENSE_LIMIT;
 use super::{Route, Solution, Status, TripFlows};
 use crate::base::error::{Error, Result};
 use crate::base::number::Short;
 use crate::base::parallel::{largest, tabulate};
-use crate::certify::{Assignment, Certificate, Proof, Response};
+use crate::certify::{Certificate, Proof, Response};
 use crate::chain::{Branching, Chain};
 use crate::graph::strong_components;
 use crate::model::demand::Trip;
-use crate::presolve::{Point, Reduced, Shared};
-use crate::solution::Run;
+use crate::presolve::{Point, Reduced};
 
 /// Where and how a solver ended.
 pub(crate) struct Ending<'a> {
@@ -27,31 +29,16 @@ const UNTILTED: f64 = 1e-7;
 /// From this many steps per unit of flow on, the flow's own rounding can exceed the tolerance.
 const MANY_STEPS: f64 = 1e6;
 
-impl Solution {
-    pub(crate) fn of_trips(shared: &Shared<'_>, assignment: Assignment, route: Route, run: Run) -> Result<Self> {
-        let (reduced, certificate) = (&shared.reduced, assignment.certify(shared)?);
-        let (problem, Assignment { point, by_destination }) = (reduced.problem, assignment);
-        if certificate.error() > run.tolerance {
-            shared.refute(&point.flows, &point.prices)?;
-        }
-        let mut solution =
-            Ending { reduced, point, route, run }.assemble(Proof { certificate, response: None }, None)?;
-        let spread = |(trips, flows): (&[Trip], Vec<f64>)| {
-            (trips[0].destination, reduced.scatter(&problem.network, &flows, 0.0))
-        };
-        let marginal = problem.costs(&(0..solution.flows.len()).collect::<Vec<_>>()).marginal(&solution.flows)?;
-        let by_destination = problem.demand.by_destination().zip(by_destination).map(spread).collect();
-        solution.trips = Some(TripFlows { by_destination, marginal }.into());
-        Ok(solution)
-    }
-}
-
 impl Ending<'_> {
     /// Evaluates V and M once more at the answer, for the residual and the gap.
     pub fn finish(mut self) -> Result<Solution> {
+        self.reduced.settle_prices(&mut self.point);
         self.restore_balance()?;
         self.drop_free_circulation()?;
         let proof = Proof::new(self.reduced, &self.point)?;
+        if proof.certificate.error() > self.run.tolerance {
+            self.reduced.refute(&self.point.flows, &self.point.prices)?;
+        }
         if proof.certificate.error() > self.run.tolerance
             && self.route != Route::Lbfgs
             && self.reduced.problem.beta > 0.0
@@ -67,16 +54,15 @@ impl Ending<'_> {
         let (reduced, flows) = (self.reduced, &mut self.point.flows);
         /// A smaller loss does no harm, and a larger one is no rounding.
         const MENDED: std::ops::Range<f64> = 1e-11..1e-5;
-        let loss = largest((0..reduced.graph.node_count()).map(|node| reduced.relative_imbalance(flows, node)));
-        if !reduced.bounds.is_empty()
-            || reduced.problem.demand.has_fixed_demands()
-            || !MENDED.contains(&loss)
-            || !self.run.may_continue()
-        {
+        if reduced.has_prices() || reduced.problem.demand.has_trips() || !self.run.may_continue() {
+            return Ok(());
+        }
+        let (ends, nodes) = (reduced.ends(), reduced.graph.node_count());
+        if !MENDED.contains(&largest((0..nodes).map(|node| ends.relative_imbalance(reduced, flows, node)))) {
             return Ok(());
         }
         let walk = Branching::new(reduced, flows, |_| 0.0)?;
-        let visits = walk.visits(reduced.supplies.clone());
+        let visits = walk.visits(ends.supplies_by_node(nodes));
         *flows = tabulate(flows.len(), |arc| walk.shares[arc] * visits[reduced.graph.tail(arc)]);
         Ok(())
     }
@@ -111,7 +97,7 @@ impl Ending<'_> {
 
     /// For a flow that is `chain`'s own, as with linear energy. `minimum` is the objective that the chain gives.
     pub fn finish_from(self, chain: Chain<'_>, minimum: f64) -> Result<Solution> {
-        let mut proof = Proof::of_chain(self.reduced, &self.point.flows, chain)?;
+        let mut proof = Proof::of_chain(self.reduced, &self.point, chain)?;
         let (certificate, weights) = (&mut proof.certificate, self.reduced.problem.weights());
         let spent = weights.cost(certificate.energy);
         let is_beyond_doubles = certificate.relative_gap() > self.run.tolerance
@@ -142,7 +128,7 @@ impl Ending<'_> {
         };
         let local_potentials = match response {
             Some(response) => response.reported,
-            None if problem.beta > 0.0 => point.potentials.clone(),
+            None if problem.beta > 0.0 && !problem.demand.has_trips() => point.potentials.clone(),
             None => Vec::new(),
         };
         let potentials = match reduced.omits_upstream {
@@ -167,8 +153,8 @@ impl Ending<'_> {
             value: problem.value,
             killing: killing(reduced, &flows, &point.prices)?,
             prices: if problem.is_bounded() { binding_prices(reduced, &point) } else { Vec::new() },
+            trips: problem.demand.has_trips().then(|| trip_flows(reduced, point, &flows)).transpose()?,
             flows,
-            trips: None,
             potentials,
             certificate,
             free_energy,
@@ -182,6 +168,15 @@ impl Ending<'_> {
             notes: Vec::from_iter(basis),
         })
     }
+}
+
+fn trip_flows(reduced: &Reduced<'_>, point: Point, totals: &[f64]) -> Result<Arc<TripFlows>> {
+    let problem = reduced.problem;
+    let spread =
+        |(trips, flows): (&[Trip], Vec<f64>)| (trips[0].destination, reduced.scatter(&problem.network, &flows, 0.0));
+    let marginal = problem.costs(&(0..totals.len()).collect::<Vec<_>>()).marginal(totals)?;
+    let by_destination = problem.demand.by_destination().zip(point.into_commodities()).map(spread).collect();
+    Ok(Arc::new(TripFlows { by_destination, marginal }))
 }
 
 /// Whether G stays positive at β = 0.
@@ -203,7 +198,7 @@ fn spread_potentials(reduced: &Reduced<'_>, local: &[f64]) -> Vec<f64> {
     // Without a target, the largest demand is the zero.
     let zero = reduced
         .local(problem.target())
-        .filter(|_| reduced.targets.is_empty())
+        .filter(|_| reduced.ends().targets.is_empty())
         .and_then(|sink| local.get(sink))
         .unwrap_or(&0.0);
     let mut potentials = vec![outside; reduced.problem.network.node_count()];
@@ -217,7 +212,7 @@ fn upstream_potentials(reduced: &Reduced<'_>, flows: &[f64], prices: &[f64]) -> 
     let prices = upstream.gather(&reduced.scatter(&reduced.problem.network, prices, 0.0));
     let marginal = upstream.costs().marginal(&upstream.gather(flows))?;
     let costs: Vec<f64> = marginal.iter().zip(prices).map(|(marginal, price)| (marginal + price).max(0.0)).collect();
-    Ok(match Chain::new(&upstream, &upstream.targets, &costs, beta) {
+    Ok(match Chain::new(&upstream, &upstream.ends().targets, &costs, beta) {
         Ok(chain) => spread_potentials(&upstream, &Response::new(&chain, beta, &costs).reported),
         Err(_) => spread_potentials(&upstream, &[]),
     })

@@ -6,13 +6,14 @@
 
 use rand::RngExt;
 
-use super::direct::{NewtonSystem, Structure, StructuredHessian};
+use super::direct::{NewtonSystem, Programme, Structure, StructuredHessian};
 use crate::base::error::Result;
-use crate::base::parallel::{largest, sum, tabulate};
+use crate::base::parallel::{largest, sum, tabulate, update};
 use crate::base::random::seeded;
 use crate::model::energy::SMALLEST_FLOW;
 use crate::model::problem::Problem;
 use crate::presolve::Reduced;
+use crate::solution::Solution;
 
 const POWER_STEPS: usize = 60;
 /// An arc within this share of the flow value of a bound or a convex kink is held there.
@@ -24,11 +25,16 @@ const MARGIN: f64 = 1e-4;
 /// The escape changes no flow by more than this share of it.
 const ESCAPE: f64 = 0.2;
 
-/// A flow near `flows` from which F falls, or `None` if they are a minimum to second order.
-pub(super) fn escape(problem: &Problem<'_>, flows: &[f64], seed: u64) -> Result<Option<Vec<f64>>> {
+/// Loads near the solution's from which F falls, or `None` if it is a minimum to second order.
+pub(super) fn escape(problem: &Problem<'_>, solution: &Solution, seed: u64) -> Result<Option<Vec<f64>>> {
     let reduced = Reduced::new(problem)?;
-    let local: Vec<f64> = reduced.gather(flows).iter().map(|flow| flow.max(SMALLEST_FLOW)).collect();
-    let curvatures = curvatures(&reduced, &local)?;
+    let programme = Programme::new(&reduced);
+    let mut local = programme.variables_of(solution);
+    update(&mut local, |own, flow| *flow = if programme.is_pinned(own) { *flow } else { flow.max(SMALLEST_FLOW) });
+    let (own, loads) = local.split_at(programme.first_load);
+    let is_held = |variable: usize| own[variable] <= HELD * reduced.commodities[variable / loads.len()].scale;
+    let mut curvatures = tabulate(own.len(), |variable| (!is_held(variable)).then_some(0.0));
+    curvatures.extend(curvatures_of_loads(&reduced, loads)?);
     let negative: Vec<f64> = curvatures.iter().map(|curvature| curvature.map_or(0.0, |own| (-own).max(0.0))).collect();
     let most_concave = largest(negative.iter().copied());
     if !most_concave.is_normal() {
@@ -42,9 +48,9 @@ pub(super) fn escape(problem: &Problem<'_>, flows: &[f64], seed: u64) -> Result<
         temperature: problem.weights().entropy,
     };
     let (structure, convex) = (Structure::new(&reduced)?, hessian(|own| own.max(0.0)));
-    let mut system = NewtonSystem::new(&reduced, &structure);
+    let mut system = NewtonSystem::new(&programme, &structure);
     system.factor(&local, &hessian(f64::abs));
-    let (mut random, balanced) = (seeded(seed, u64::MAX), vec![0.0; reduced.graph.node_count()]);
+    let (mut random, balanced) = (seeded(seed, u64::MAX), vec![0.0; programme.constraints()]);
     let mut change: Vec<f64> = local.iter().map(|flow| flow * random.random_range(-1.0..1.0)).collect();
     for _ in 0..POWER_STEPS {
         change = system.solve(&tabulate(local.len(), |arc| -negative[arc] * change[arc]), &balanced).flows;
@@ -57,16 +63,16 @@ pub(super) fn escape(problem: &Problem<'_>, flows: &[f64], seed: u64) -> Result<
         }
         change.iter_mut().for_each(|change| *change *= ESCAPE / size);
         let gain = sum(local.len(), |arc| negative[arc] * change[arc] * change[arc]);
-        if gain > (1.0 + MARGIN) * convex.along(&reduced, &local, &change) {
+        if gain > (1.0 + MARGIN) * convex.along(&programme, &local, &change) {
             let moved = tabulate(local.len(), |arc| (local[arc] + change[arc]).max(0.0));
-            return Ok(Some(reduced.scatter(&problem.network, &moved, 0.0)));
+            return Ok(Some(reduced.scatter(&problem.network, &moved[programme.first_load..], 0.0)));
         }
     }
     Ok(None)
 }
 
 /// rφ″ by arc, with a concave kink as a steep bend; `None` where the arc is held.
-fn curvatures(reduced: &Reduced<'_>, flows: &[f64]) -> Result<Vec<Option<f64>>> {
+fn curvatures_of_loads(reduced: &Reduced<'_>, flows: &[f64]) -> Result<Vec<Option<f64>>> {
     /// The share of its flow over which a concave kink counts as bending.
     const KINK_WIDTH: f64 = 1e-3;
     let (costs, near) = (reduced.costs(), HELD * reduced.flow_scale);

@@ -10,7 +10,7 @@ use crate::base::parallel::{largest, tabulate};
 use crate::base::random::seeded;
 use crate::chain::Chain;
 use crate::model::problem::Problem;
-use crate::presolve::{Reduced, Shared};
+use crate::presolve::Reduced;
 use crate::solution::{LocalMinimum, Solution, Status};
 
 const DEFAULT_STARTS: usize = 8;
@@ -52,12 +52,7 @@ pub(super) fn search(solver: &Solver, problem: &Problem<'_>) -> Result<Solution>
         .without_bounds()
         .value(problem.flow_scale() / problem.demand.sent())
         .with_shape(problem.shape());
-    let reduced = if problem.demand.has_trips() {
-        Shared::new(&relaxed).map(|shared| shared.reduced)
-    } else {
-        Reduced::new(&relaxed)
-    }
-    .ok();
+    let reduced = Reduced::new(&relaxed).ok();
     for index in 1..starts {
         let Some(reduced) = reduced.as_ref().filter(|_| best.1.status() != Status::Stopped) else { break };
         let start = random_start(reduced, solver.seed, index - usize::from(!solver.settings.has_start()))?;
@@ -88,11 +83,7 @@ fn descend(solver: &Solver, problem: &Problem<'_>, settings: &Settings) -> Resul
         if !found.is_converged() {
             break;
         }
-        // The second-order test knows only one flow, so for trips stationarity is all that is shown.
-        if problem.demand.has_trips() {
-            return Ok(Descent::Minimum(found));
-        }
-        let Some(start) = saddle::escape(problem, found.flows(), solver.seed)? else {
+        let Some(start) = saddle::escape(problem, &found, solver.seed)? else {
             return Ok(Descent::Minimum(found));
         };
         let next = solver.solve_once(problem, &settings.clone().with_start(start))?;
@@ -138,7 +129,8 @@ fn random_start(reduced: &Reduced<'_>, seed: u64, index: usize) -> Result<Vec<f6
         // The solver's first step restores the balance, so any costs will do: these flows give distorted ones.
         tabulate(costs.len(), |arc| nominal[arc] * (terms[arc].value / nominal[arc] / costs[arc]).powi(2).min(1.0))
     } else {
-        Chain::new(reduced, &reduced.targets, &costs, beta)?.flows(&reduced.supplies)?
+        Chain::new(reduced, &reduced.ends().targets, &costs, beta)?
+            .flows(&reduced.ends().supplies_by_node(reduced.nodes.len()))?
     };
     Ok(reduced.scatter(&problem.network, &flows, 0.0))
 }

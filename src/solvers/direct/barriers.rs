@@ -10,8 +10,9 @@
 //! kink:   h = 1/(a/z_a + b/z_b),    z_b − h·ρ,   where ρ = (target_a/z_a − a) − (target_b/z_b − b)
 //! ```
 
+use super::programme::Programme;
 use crate::base::parallel::largest;
-use crate::presolve::Reduced;
+use crate::presolve::Hinge;
 
 /// The slack is kept apart from the flow, to keep its digits near a bound.
 #[derive(Clone, Copy, Debug, Default)]
@@ -20,83 +21,67 @@ pub(super) struct Pair {
     pub multiplier: f64,
 }
 
-/// What the pairs belong to: first one for each side, then two for each hinge.
+/// What the pairs belong to: first one for each bound, then two for each kink. Their arcs are variables.
 pub(super) struct Barriers {
-    sides: Vec<Side>,
-    hinges: Vec<Hinge>,
-}
-
-struct Side {
-    arc: usize,
-    /// How the slack moves with the flow: 1 at a lower bound, −1 at an upper one.
-    sign: f64,
-    bound: f64,
-}
-
-struct Hinge {
-    arc: usize,
-    flow: f64,
-    jump: f64,
+    bounds: Vec<Hinge>,
+    kinks: Vec<Hinge>,
 }
 
 impl Barriers {
-    pub fn new(reduced: &Reduced<'_>) -> Self {
-        let (mut sides, mut hinges, costs) = (Vec::new(), Vec::new(), reduced.costs());
-        for arc in (0..reduced.arcs.len()).filter(|&arc| !reduced.is_pinned(arc)) {
-            let (lower, upper) = reduced.bounds_of(arc);
-            let own = [(1.0, lower), (-1.0, upper)].into_iter().filter(|side| side.1.is_finite());
-            sides.extend(own.map(|(sign, bound)| Side { arc, sign, bound }));
-            let kinks = costs.kinks(arc).filter(|_| reduced.problem.beta > 0.0);
-            hinges.extend(kinks.map(|kink| Hinge { arc, flow: kink.flow, jump: kink.jump() }));
-        }
-        Self { sides, hinges }
+    pub fn new(programme: &Programme<'_>) -> Self {
+        let is_free = |&arc: &usize| !programme.is_pinned(arc) && programme.bounds_of(arc).0 == 0.0;
+        let at_zero = (0..programme.variables()).filter(is_free);
+        let at_zero = at_zero.map(|arc| Hinge { arc, flow: 0.0, sign: -1.0, jump: f64::INFINITY });
+        let of_loads = programme.reduced.hinges().map(|hinge| Hinge { arc: programme.first_load + hinge.arc, ..hinge });
+        let (bounds, kinks) = at_zero.chain(of_loads).partition(|hinge| hinge.jump == f64::INFINITY);
+        Self { bounds, kinks }
     }
 
     /// The pairs on the central path, `s·z = barrier`, at flows strictly within their bounds.
     pub fn centred(&self, flows: &[f64], barrier: f64) -> Vec<Pair> {
         let pair = |slack: f64| Pair { slack, multiplier: barrier / slack };
-        let of_hinge = |hinge: &Hinge| {
+        let of_kink = |hinge: &Hinge| {
             let (half, least) = (0.5 * (flows[hinge.arc] - hinge.flow), barrier / hinge.jump);
             let shorter = least + least * least / (least.hypot(half) + half.abs());
             let longer = shorter + 2.0 * half.abs();
             if half > 0.0 { [longer, shorter] } else { [shorter, longer] }.map(pair)
         };
-        let of_side = |side: &Side| pair(side.sign * (flows[side.arc] - side.bound));
-        self.sides.iter().map(of_side).chain(self.hinges.iter().flat_map(of_hinge)).collect()
+        let of_bound = |bound: &Hinge| pair(bound.sign * (bound.flow - flows[bound.arc]));
+        self.bounds.iter().map(of_bound).chain(self.kinks.iter().flat_map(of_kink)).collect()
     }
 
     /// Takes the jumps out of a gradient of F, since the hinges account for them.
     pub fn smooth(&self, flows: &[f64], gradient: &mut [f64]) {
-        self.hinges
+        self.kinks
             .iter()
             .filter(|hinge| hinge.flow < flows[hinge.arc])
             .for_each(|hinge| gradient[hinge.arc] -= hinge.jump);
     }
 
     pub fn add_curvatures(&self, pairs: &[Pair], curvatures: &mut [f64]) {
-        self.sides.iter().zip(pairs).for_each(|(side, pair)| curvatures[side.arc] += pair.multiplier / pair.slack);
-        self.hinges
+        self.bounds.iter().zip(pairs).for_each(|(bound, pair)| curvatures[bound.arc] += pair.multiplier / pair.slack);
+        self.kinks
             .iter()
-            .zip(self.of_hinges(pairs))
+            .zip(self.of_kinks(pairs))
             .for_each(|(hinge, &pairs)| curvatures[hinge.arc] += stiffness(pairs));
     }
 
     pub fn add_slopes(&self, pairs: &[Pair], targets: &[f64], slopes: &mut [f64]) {
-        for ((side, pair), target) in self.sides.iter().zip(pairs).zip(targets) {
-            slopes[side.arc] -= side.sign * target / pair.slack;
+        for ((bound, pair), target) in self.bounds.iter().zip(pairs).zip(targets) {
+            slopes[bound.arc] += bound.sign * target / pair.slack;
         }
-        for ((hinge, &pairs), &targets) in self.hinges.iter().zip(self.of_hinges(pairs)).zip(self.of_hinges(targets)) {
+        for ((hinge, &pairs), &targets) in self.kinks.iter().zip(self.of_kinks(pairs)).zip(self.of_kinks(targets)) {
             slopes[hinge.arc] += pairs[1].multiplier - stiffness(pairs) * offset(pairs, targets);
         }
     }
 
     /// The change of each pair that goes with a change of the flows.
     pub fn changes(&self, pairs: &[Pair], targets: &[f64], flows: &[f64]) -> Vec<Pair> {
-        let of_side = |((side, pair), target): ((&Side, &Pair), &f64)| {
-            let slack = side.sign * flows[side.arc];
+        let of_bound = |((bound, pair), target): ((&Hinge, &Pair), &f64)| {
+            let slack = -bound.sign * flows[bound.arc];
             Pair { slack, multiplier: (target - pair.multiplier * slack) / pair.slack - pair.multiplier }
         };
-        let of_hinge = |((hinge, &[a, b]), &targets): ((&Hinge, &[Pair; 2]), &[f64; 2])| {
+        let of_kink = |((hinge, &[a, b]), &targets): ((&Hinge, &[Pair; 2]), &[f64; 2])| {
             let more = stiffness([a, b]) * (flows[hinge.arc] - offset([a, b], targets));
             let own = |pair: Pair, target: f64, more: f64| (target - pair.slack * more) / pair.multiplier - pair.slack;
             // The shorter slack has the digits, and the other follows from it.
@@ -105,24 +90,24 @@ impl Barriers {
             let slack_b = if a.slack < b.slack { slack_a - flows[hinge.arc] } else { own(b, targets[1], more) };
             [Pair { slack: slack_a, multiplier: -more }, Pair { slack: slack_b, multiplier: more }]
         };
-        let hinges = self.hinges.iter().zip(self.of_hinges(pairs)).zip(self.of_hinges(targets));
-        self.sides.iter().zip(pairs).zip(targets).map(of_side).chain(hinges.flat_map(of_hinge)).collect()
+        let hinges = self.kinks.iter().zip(self.of_kinks(pairs)).zip(self.of_kinks(targets));
+        self.bounds.iter().zip(pairs).zip(targets).map(of_bound).chain(hinges.flat_map(of_kink)).collect()
     }
 
     /// Adds what the pairs exert on each arc, beyond its marginal cost at `flows`.
     pub fn add_prices(&self, pairs: &[Pair], flows: &[f64], prices: &mut [f64]) {
         // The entropy keeps flows positive by itself, so a bound at zero has no price.
-        for (side, pair) in self.sides.iter().zip(pairs).filter(|(side, _)| side.bound > 0.0) {
-            prices[side.arc] -= side.sign * pair.multiplier;
+        for (bound, pair) in self.bounds.iter().zip(pairs).filter(|(bound, _)| bound.flow > 0.0) {
+            prices[bound.arc] += bound.sign * pair.multiplier;
         }
-        for (hinge, [a, b]) in self.hinges.iter().zip(self.of_hinges(pairs)) {
+        for (hinge, [a, b]) in self.kinks.iter().zip(self.of_kinks(pairs)) {
             let price = if hinge.flow < flows[hinge.arc] { -a.multiplier } else { b.multiplier };
             prices[hinge.arc] += price.clamp(-hinge.jump, hinge.jump);
         }
     }
 
-    fn of_hinges<'a, T>(&self, all: &'a [T]) -> &'a [[T; 2]] {
-        all[self.sides.len()..].as_chunks().0
+    fn of_kinks<'a, T>(&self, all: &'a [T]) -> &'a [[T; 2]] {
+        all[self.bounds.len()..].as_chunks().0
     }
 }
 

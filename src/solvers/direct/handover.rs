@@ -43,7 +43,7 @@ pub struct Objective<'a> {
 impl<'a> Objective<'a> {
     /// Checks the problem, and refuses it if no flow is admissible.
     pub fn new(problem: &'a Problem<'a>) -> Result<Self> {
-        let reduced = Reduced::new(problem)?;
+        let reduced = Reduced::of_one_flow(problem)?;
         Ok(Self { multipliers: Multipliers::new(&reduced), reduced })
     }
 
@@ -60,8 +60,7 @@ impl<'a> Objective<'a> {
 
     /// The flow that these parameters stand for, judged by the same proof as any other.
     pub fn solution(&self, parameters: &[f64], settings: &Settings) -> Result<Solution> {
-        let mut point = self.at(parameters)?.point(parameters)?;
-        self.reduced.settle_prices(&mut point);
+        let point = self.at(parameters)?.point(parameters)?;
         let run = settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT);
         Ending { reduced: &self.reduced, point, route: Route::Direct, run }.finish()
     }

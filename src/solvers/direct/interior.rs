@@ -14,11 +14,13 @@ use argmin::core::{Executor, IterState, KV, Problem, Solver, State, TerminationR
 
 use super::barriers::{Barriers, Pair, complementarity, longest_step};
 use super::objective::{FreeEnergy, StructuredHessian};
+use super::programme::Programme;
 use super::purify::purified;
-use super::step::{NewtonSystem, Step, Structure};
+use super::step::{Step, Structure};
+use super::system::NewtonSystem;
 use super::tuning::*;
 use crate::base::error::Result;
-use crate::base::parallel::{largest, sum, tabulate};
+use crate::base::parallel::{largest, sum, tabulate, update};
 use crate::certify::{Certificate, Priced};
 use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
@@ -28,11 +30,12 @@ type Objective<'a> = Problem<FreeEnergy<'a>>;
 type Outcome<T> = Result<T, argmin::core::Error>;
 
 pub(super) fn minimise(reduced: &Reduced<'_>, start: Option<Vec<f64>>, run: &mut Run) -> Result<Point> {
-    let structure = Structure::new(reduced)?;
+    let (programme, structure) = (&Programme::new(reduced), Structure::new(reduced)?);
     let solver = InteriorPoint {
         reduced,
-        system: NewtonSystem::new(reduced, &structure),
-        barriers: Barriers::new(reduced),
+        programme,
+        system: NewtonSystem::new(programme, &structure),
+        barriers: Barriers::new(programme),
         start,
         progress: Progress {
             least_error: f64::INFINITY,
@@ -42,7 +45,7 @@ pub(super) fn minimise(reduced: &Reduced<'_>, start: Option<Vec<f64>>, run: &mut
         },
         run,
     };
-    let executor = Executor::new(FreeEnergy::new(reduced), solver).ctrlc(false);
+    let executor = Executor::new(FreeEnergy::new(programme.clone()), solver).ctrlc(false);
     let best = executor.run().map_err(super::unwrap_error)?.state.take_best_param();
     Ok(best.map(|best| best.answer).unwrap_or_default())
 }
@@ -50,7 +53,7 @@ pub(super) fn minimise(reduced: &Reduced<'_>, start: Option<Vec<f64>>, run: &mut
 #[derive(Clone, Default)]
 struct Iterate {
     flows: Vec<f64>,
-    potentials: Vec<f64>,
+    multipliers: Vec<f64>,
     pairs: Vec<Pair>,
     /// The length of the step that led here, and by how much F fell on it.
     length: f64,
@@ -67,6 +70,7 @@ impl Iterate {
 
 struct InteriorPoint<'a, 'b> {
     reduced: &'a Reduced<'a>,
+    programme: &'a Programme<'a>,
     system: NewtonSystem<'a>,
     barriers: Barriers,
     start: Option<Vec<f64>>,
@@ -145,23 +149,25 @@ fn exit(reason: &str) -> TerminationReason {
 impl<'a> InteriorPoint<'a, '_> {
     /// Flows well inside their bounds, which need not be conserved, and a barrier of the size of their costs.
     fn first_iterate(&mut self, objective: &mut Objective<'a>) -> Outcome<Iterate> {
-        let (reduced, start) = (self.reduced, self.start.take());
+        let (reduced, programme) = (self.reduced, self.programme);
+        let start = self.start.take().map(|loads| programme.spread(&loads));
         // On a mesh, a flow spreads over about √n arcs side by side.
         let share = if start.is_some() { WARM_MARGIN } else { (reduced.graph.node_count() as f64).sqrt().recip() };
-        let flows = tabulate(reduced.arcs.len(), |arc| {
-            let (lower, upper) = reduced.bounds_of(arc);
-            let margin =
-                (reduced.flow_scale * if start.is_some() { share } else { 0.5 * share }).min(0.5 * (upper - lower));
-            start.as_ref().map_or(0.0, |flows| flows[arc]).min(upper - margin).max(lower + margin)
+        let margins = programme.spread(&vec![reduced.flow_scale * share; reduced.arcs.len()]);
+        let flows = tabulate(margins.len(), |own| {
+            let (lower, upper) = programme.bounds_of(own);
+            let margin = (margins[own] * if start.is_some() { 1.0 } else { 0.5 }).min(0.5 * (upper - lower));
+            start.as_ref().map_or(0.0, |flows| flows[own]).min(upper - margin).max(lower + margin)
         });
         let (weights, gradient) = (reduced.problem.weights(), objective.gradient(&flows)?);
-        let mean_slope = gradient.iter().map(|slope| slope.abs()).sum::<f64>() / flows.len() as f64;
+        let mean_slope =
+            gradient[programme.first_load..].iter().map(|slope| slope.abs()).sum::<f64>() / reduced.arcs.len() as f64;
         let slope =
             if start.is_some() { 0.0 } else { mean_slope } + weights.cost(reduced.cost_scale()) + weights.entropy;
         Ok(Iterate {
-            pairs: self.barriers.centred(&flows, slope * reduced.flow_scale * share),
-            potentials: vec![0.0; reduced.graph.node_count()],
-            answer: Point { flows: flows.clone(), ..Point::default() },
+            pairs: self.barriers.centred(&flows, slope * reduced.flow_scale * share / reduced.commodities.len() as f64),
+            multipliers: vec![0.0; programme.constraints()],
+            answer: programme.point(&flows, &vec![0.0; programme.constraints()]),
             flows,
             length: 1.0,
             fall: 0.0,
@@ -176,8 +182,7 @@ impl<'a> InteriorPoint<'a, '_> {
             let least = FROZEN_CURVATURE * value / self.reduced.flow_scale.powi(2);
             hessian.curvatures.iter_mut().for_each(|curvature| *curvature += least);
         }
-        let imbalance = tabulate(at.potentials.len(), |node| self.reduced.imbalance(&at.flows, node));
-        Ok(Model { value, gradient, hessian, imbalance })
+        Ok(Model { value, gradient, hessian, imbalance: self.programme.imbalances(&at.flows) })
     }
 
     fn smooth_gradient(&self, objective: &mut Objective<'a>, flows: &Vec<f64>) -> Outcome<Vec<f64>> {
@@ -192,7 +197,7 @@ impl<'a> InteriorPoint<'a, '_> {
     }
 
     /// Mehrotra's rule: see how far a step without barrier gets, and aim accordingly.
-    fn predict_and_correct(&self, at: &Iterate, model: &Model) -> Direction {
+    fn predict_and_correct(&mut self, at: &Iterate, model: &Model) -> Direction {
         let (gap, count) = (at.gap(), at.pairs.len().max(1) as f64);
         let affine = self.direction(at, model, &vec![0.0; at.pairs.len()], 0.0);
         let reach = longest_step(&at.pairs, &affine.pairs).min(1.0);
@@ -206,11 +211,9 @@ impl<'a> InteriorPoint<'a, '_> {
     }
 
     /// The Newton step towards `s·z = target` at every pair.
-    fn direction(&self, at: &Iterate, model: &Model, targets: &[f64], barrier: f64) -> Direction {
-        let (graph, toll) = (&self.reduced.graph, TOLL * barrier / self.reduced.flow_scale);
-        let mut slopes = tabulate(at.flows.len(), |arc| {
-            model.gradient[arc] + (at.potentials[graph.tail(arc)] - at.potentials[graph.head(arc)]) + toll
-        });
+    fn direction(&mut self, at: &Iterate, model: &Model, targets: &[f64], barrier: f64) -> Direction {
+        let (toll, mut slopes) = (TOLL * barrier / self.reduced.flow_scale, self.programme.pull(&at.multipliers));
+        update(&mut slopes, |own, slope| *slope += model.gradient[own] + toll);
         self.barriers.add_slopes(&at.pairs, targets, &mut slopes);
         let mut step = self.system.solve(&slopes, &model.imbalance);
         if barrier != 0.0 {
@@ -227,12 +230,12 @@ impl<'a> InteriorPoint<'a, '_> {
         model: &Model,
         direction: &Direction,
     ) -> Outcome<Iterate> {
-        let (reduced, change) = (self.reduced, &direction.step.flows);
+        let (programme, change) = (self.programme, &direction.step.flows);
         let rounding = BEND_ROUNDING * sum(change.len(), |arc| (model.gradient[arc] * change[arc]).abs());
-        let allowed = ALLOWED_BEND * model.hessian.along(reduced, &at.flows, change) + rounding;
+        let allowed = ALLOWED_BEND * model.hessian.along(programme, &at.flows, change) + rounding;
         let flows_after = |length: f64| {
             tabulate(change.len(), |arc| {
-                let (lower, upper) = reduced.bounds_of(arc);
+                let (lower, upper) = programme.bounds_of(arc);
                 (at.flows[arc] + length * change[arc]).max(lower).min(upper)
             })
         };
@@ -245,7 +248,7 @@ impl<'a> InteriorPoint<'a, '_> {
         at.flows = flows_after(at.length);
         at.fall = model.value - objective.cost(&at.flows)?;
         at.pairs.iter_mut().zip(&direction.pairs).for_each(|(pair, change)| *pair = pair.moved(change, at.length));
-        at.potentials.iter_mut().zip(&direction.step.potentials).for_each(|(own, change)| *own += at.length * change);
+        at.multipliers.iter_mut().zip(&direction.step.multipliers).for_each(|(own, change)| *own += at.length * change);
         Ok(at)
     }
 
@@ -253,19 +256,21 @@ impl<'a> InteriorPoint<'a, '_> {
     fn assess(&mut self, objective: &mut Objective<'a>, at: &mut Iterate) -> Outcome<Standing> {
         let (reduced, value, gap) = (self.reduced, objective.cost(&at.flows)?, at.gap());
         let floor = self.floor(value);
-        let imbalance =
-            largest((0..at.potentials.len()).map(|node| reduced.imbalance(&at.flows, node).abs())) / reduced.flow_scale;
+        let imbalance = largest(self.programme.imbalances(&at.flows).into_iter().map(f64::abs)) / reduced.flow_scale;
         let residual = imbalance.max(if gap > 0.0 { gap * LAST_GAP / floor } else { 0.0 });
         self.run.record(reduced.problem.beta, value, residual);
         let prices = self.prices(at, &objective.gradient(&at.flows)?);
-        let point = Point { flows: at.flows.clone(), potentials: at.potentials.clone(), prices, anchor: Vec::new() };
+        let point = Point { prices, ..self.programme.point(&at.flows, &at.multipliers) };
         at.answer = purified(reduced, point, imbalance);
         // A purified ground state can be exact long before the barrier is gone.
         let is_close = residual < CLOSE * self.run.tolerance
             || (imbalance < CLOSE * BALANCED && reduced.problem.beta == f64::INFINITY);
-        let Point { flows, potentials, prices, anchor } = &at.answer;
+        let Point { potentials, prices, .. } = &at.answer;
         let certificate =
-            is_close.then(|| Priced::new(reduced, flows, anchor).map(|priced| priced.certify(potentials, prices)));
+            is_close.then(|| Priced::new(reduced, &at.answer).map(|priced| priced.certify(potentials, prices)));
+        if imbalance > BALANCED && at.length < 0.5 {
+            reduced.refute(&at.answer.flows, prices)?;
+        }
         Ok(Standing { value, gap, floor, imbalance, certificate: certificate.transpose()? })
     }
 
@@ -291,11 +296,14 @@ impl<'a> InteriorPoint<'a, '_> {
     }
 
     fn prices(&self, at: &Iterate, gradient: &[f64]) -> Vec<f64> {
-        let (reduced, graph) = (self.reduced, &self.reduced.graph);
-        let closing = |arc: usize| at.potentials[graph.head(arc)] - at.potentials[graph.tail(arc)] - gradient[arc];
-        let mut prices = tabulate(reduced.bounds.len(), |arc| if reduced.is_pinned(arc) { closing(arc) } else { 0.0 });
+        let (programme, pull) = (self.programme, self.programme.pull(&at.multipliers));
+        if self.reduced.bounds.is_empty() {
+            return Vec::new();
+        }
+        let mut prices =
+            tabulate(pull.len(), |own| if programme.is_pinned(own) { -pull[own] - gradient[own] } else { 0.0 });
         self.barriers.add_prices(&at.pairs, &at.flows, &mut prices);
-        prices
+        prices.split_off(programme.first_load)
     }
 }
 

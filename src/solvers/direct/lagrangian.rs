@@ -9,6 +9,7 @@
 //! Between minimisations, `λ ← λ + ρh` and `ν ← max(ν + ρe, 0)`.
 
 use super::objective::FreeEnergy;
+use super::programme::Programme;
 use super::purify::purified;
 use crate::base::error::Result;
 use crate::base::parallel::largest;
@@ -69,7 +70,7 @@ impl<'a> Lagrangian<'a> {
     pub fn new(reduced: &'a Reduced<'a>, multipliers: &'a Multipliers) -> Self {
         let weights = reduced.problem.weights();
         let unit = weights.cost(reduced.cost_scale()) + weights.entropy;
-        Self { reduced, objective: FreeEnergy::new(reduced), multipliers, unit }
+        Self { reduced, objective: FreeEnergy::new(Programme::new(reduced)), multipliers, unit }
     }
 
     pub fn flows(&self, roots: &[f64]) -> Vec<f64> {
@@ -91,14 +92,15 @@ impl<'a> Lagrangian<'a> {
 
     /// Several targets share one potential, which stays at zero.
     fn is_held(&self, node: usize) -> bool {
-        self.reduced.targets.len() > 1 && self.reduced.is_target(node)
+        self.reduced.ends().targets.len() > 1 && self.reduced.ends().is_target(node)
     }
 
     /// `λ + ρh` and `max(ν + ρe, 0)`.
     fn pressing(&self, flows: &[f64]) -> Multipliers {
         let (reduced, old) = (self.reduced, self.multipliers);
         let rate = old.penalty / reduced.flow_scale;
-        let imbalance = |node: usize| if self.is_held(node) { 0.0 } else { reduced.imbalance(flows, node) };
+        let imbalance =
+            |node: usize| if self.is_held(node) { 0.0 } else { reduced.ends().imbalance(reduced, flows, node) };
         let price = |arc: usize| (old.prices[arc] + rate * (flows[arc] - reduced.bounds_of(arc).1)).max(0.0);
         Multipliers {
             potentials: (0..old.potentials.len()).map(|node| old.potentials[node] + rate * imbalance(node)).collect(),
@@ -157,7 +159,7 @@ impl<'a> Lagrangian<'a> {
     pub fn point(&self, roots: &[f64]) -> Result<Point> {
         let (reduced, graph, own, mut flows) = (self.reduced, &self.reduced.graph, self.multipliers, self.flows(roots));
         flows.iter_mut().enumerate().for_each(|(arc, flow)| *flow = flow.min(reduced.bounds_of(arc).1));
-        let level = reduced.targets.first().map_or(0.0, |&target| own.potentials[target]);
+        let level = reduced.ends().targets.first().map_or(0.0, |&target| own.potentials[target]);
         let potentials: Vec<f64> = own.potentials.iter().map(|potential| self.unit * (potential - level)).collect();
         let gradient = &self.objective.at(&flows)?.gradient;
         let is_at_minimum = |arc: usize| {
@@ -170,7 +172,7 @@ impl<'a> Lagrangian<'a> {
             _ => self.unit * own.prices[arc],
         };
         let prices = (0..reduced.bounds.len()).map(price).collect();
-        let mut point = Point { flows, potentials, prices, anchor: Vec::new() };
+        let mut point = Point { flows, potentials, prices, ..Point::default() };
         relax_potentials(reduced, &mut point)?;
         Ok(purified(reduced, point, own.breach))
     }
@@ -185,8 +187,8 @@ fn relax_potentials(reduced: &Reduced<'_>, point: &mut Point) -> Result<()> {
     let mut gains = Vec::new();
     for _ in 0..SWEEPS {
         let mut has_moved = false;
-        for node in
-            (0..graph.node_count()).filter(|&node| !graph.leaving(node).is_empty() && reduced.supplies[node] >= 0.0)
+        for node in (0..graph.node_count())
+            .filter(|&node| !graph.leaving(node).is_empty() && reduced.ends().supply(node) >= 0.0)
         {
             let gain = |arc: usize| {
                 point.potentials[graph.head(arc)]

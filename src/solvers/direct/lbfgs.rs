@@ -38,7 +38,7 @@ pub(super) fn minimise(reduced: &Reduced<'_>, start: Option<Vec<f64>>, run: &mut
         roots = Round::descend(Lagrangian::new(reduced, &multipliers), roots)?;
         multipliers = Lagrangian::new(reduced, &multipliers).next_multipliers(&roots, run.tolerance);
         let point = Lagrangian::new(reduced, &multipliers).point(&roots)?;
-        let certificate = Priced::new(reduced, &point.flows, &point.anchor)?.certify(&point.potentials, &point.prices);
+        let certificate = Priced::new(reduced, &point)?.certify(&point.potentials, &point.prices);
         run.record(reduced.problem.beta, certificate.objective, certificate.error());
         idle = if certificate.error() < PROGRESS * least { 0 } else { idle + 1 };
         if certificate.error() <= least {

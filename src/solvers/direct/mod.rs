@@ -8,17 +8,20 @@ mod interior;
 mod lagrangian;
 mod lbfgs;
 mod objective;
+mod programme;
 mod purify;
 mod sensitivity;
 mod step;
-mod trips;
+mod system;
 mod tuning;
 
 pub use handover::Objective;
 pub(super) use objective::StructuredHessian;
+pub(super) use programme::Programme;
 pub(crate) use sensitivity::sensitivity_of_steps;
-pub(super) use step::{NewtonSystem, Structure};
-pub(crate) use trips::require_small;
+pub(super) use step::Structure;
+pub(super) use system::NewtonSystem;
+pub(crate) use system::require_small;
 
 use crate::base::error::Result;
 use crate::base::names::named;
@@ -78,17 +81,16 @@ impl Direct {
             Method::InteriorPoint => (Route::Direct, self.settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT)),
             Method::Lbfgs => (Route::Lbfgs, self.settings.begin(1e-6, 100)),
         };
-        if problem.demand.has_trips() && self.method == Method::InteriorPoint {
-            return trips::solve(problem, run);
-        }
-        let reduced = Reduced::new(problem)?;
+        let reduced = match self.method {
+            Method::InteriorPoint => require_small(problem).and_then(|()| Reduced::new(problem))?,
+            Method::Lbfgs => Reduced::of_one_flow(problem)?,
+        };
         let start = self.settings.start_on(&reduced)?;
-        let mut point = match self.method {
+        let point = match self.method {
             _ if reduced.arcs.is_empty() => Point::default(),
             Method::InteriorPoint => interior::minimise(&reduced, start, &mut run)?,
             Method::Lbfgs => lbfgs::minimise(&reduced, start, &mut run)?,
         };
-        reduced.settle_prices(&mut point);
         Ending { reduced: &reduced, point, route, run }.finish()
     }
 }

@@ -5,13 +5,14 @@ use std::rc::Rc;
 
 use argmin::core::{CostFunction, Gradient, Hessian};
 
+use super::programme::Programme;
 use crate::base::error::Result;
-use crate::base::parallel::{sum, tabulate};
-use crate::presolve::Reduced;
+use crate::base::parallel::{side_by_side, sum};
+use crate::linalg::dot;
 
-/// `energy·U + entropy·G` as a function of the flows.
+/// `energy·U + entropy·G` as a function of the programme's variables.
 pub(super) struct FreeEnergy<'a> {
-    reduced: &'a Reduced<'a>,
+    programme: Programme<'a>,
     /// argmin asks for value, gradient and Hessian separately; the cost gives them together.
     latest: RefCell<Option<Rc<Evaluation>>>,
 }
@@ -23,35 +24,57 @@ pub(super) struct Evaluation {
     pub curvatures: Vec<f64>,
 }
 
-/// The Hessian `diag(curvatures + T/x) − T Σ_i 1_i 1_iᵀ / x_i•`, where `1_i` marks the arcs out of `i`.
+/// The Hessian `diag(curvatures + T/x) − T Σ_i 1_i 1_iᵀ / x_i•`, where `1_i` marks a commodity's arcs out of `i`.
 pub(in crate::solvers) struct StructuredHessian {
     /// rφ″, or 0 where that is negative.
     pub curvatures: Vec<f64>,
     pub temperature: f64,
 }
 
+impl StructuredHessian {
+    /// `changeᵀ H change`
+    pub fn along(&self, programme: &Programme<'_>, flows: &[f64], change: &[f64]) -> f64 {
+        let (reduced, nodes) = (programme.reduced, programme.reduced.graph.node_count());
+        let of_commodity = |commodity: usize| {
+            let [flows, change] = [flows, change].map(|all| programme.of_commodity(all, commodity));
+            sum(nodes, |node| {
+                let growth = reduced.outflow(change, node) / reduced.outflow(flows, node);
+                let used = reduced.graph.leaving(node).filter(|&arc| flows[arc] > 0.0);
+                used.map(|arc| (change[arc] - flows[arc] * growth).powi(2) / flows[arc]).sum()
+            })
+        };
+        let heated = if self.temperature > 0.0 { reduced.commodities.len() } else { 0 };
+        sum(change.len(), |own| self.curvatures[own] * change[own].powi(2))
+            + self.temperature * side_by_side(heated, of_commodity).iter().sum::<f64>()
+    }
+}
+
 impl<'a> FreeEnergy<'a> {
-    pub fn new(reduced: &'a Reduced<'a>) -> Self {
-        Self { reduced, latest: RefCell::new(None) }
+    pub fn new(programme: Programme<'a>) -> Self {
+        Self { programme, latest: RefCell::new(None) }
     }
 
     pub fn at(&self, flows: &[f64]) -> Result<Rc<Evaluation>> {
         if let Some(latest) = self.latest.borrow().as_ref().filter(|latest| latest.flows == flows) {
             return Ok(latest.clone());
         }
-        let (reduced, weights) = (self.reduced, self.reduced.problem.weights());
-        let terms = reduced.costs().at(flows)?;
-        let visits = tabulate(reduced.graph.node_count(), |node| reduced.outflow(flows, node));
-        let heat = tabulate(flows.len(), |arc| match weights.entropy > 0.0 && flows[arc] > 0.0 {
-            true => weights.entropy * (flows[arc] / visits[reduced.graph.tail(arc)] / reduced.walk[arc]).ln(),
-            false => 0.0,
+        let Programme { reduced, first_load, .. } = self.programme;
+        let (weights, nodes) = (reduced.problem.weights(), reduced.graph.node_count());
+        let visits = self.programme.visits(flows);
+        let mut gradient = self.programme.by_variable(|commodity, arc| {
+            let flow = flows[commodity * reduced.arcs.len() + arc];
+            match visits.get(commodity * nodes + reduced.graph.tail(arc)) {
+                Some(visits) if weights.entropy > 0.0 && flow > 0.0 => {
+                    weights.entropy * (flow / visits / reduced.walk[arc]).ln()
+                }
+                _ => 0.0,
+            }
         });
-        let evaluation = Rc::new(Evaluation {
-            flows: flows.to_vec(),
-            value: sum(flows.len(), |arc| weights.cost(terms[arc].value) + flows[arc] * heat[arc]),
-            gradient: terms.iter().zip(&heat).map(|(terms, heat)| weights.cost(terms.derivative) + heat).collect(),
-            curvatures: terms.iter().map(|terms| weights.cost(terms.second_derivative).clamp(0.0, 1e300)).collect(),
-        });
+        let (terms, mut curvatures) = (reduced.costs().at(&flows[first_load..])?, vec![0.0; first_load]);
+        let value = dot(flows, &gradient) + sum(terms.len(), |arc| weights.cost(terms[arc].value));
+        gradient[first_load..].iter_mut().zip(&terms).for_each(|(own, terms)| *own += weights.cost(terms.derivative));
+        curvatures.extend(terms.iter().map(|terms| weights.cost(terms.second_derivative).clamp(0.0, 1e300)));
+        let evaluation = Rc::new(Evaluation { flows: flows.to_vec(), value, gradient, curvatures });
         self.latest.replace(Some(evaluation.clone()));
         Ok(evaluation)
     }
@@ -82,7 +105,7 @@ impl Hessian for FreeEnergy<'_> {
     fn hessian(&self, flows: &Vec<f64>) -> Result<StructuredHessian, argmin::core::Error> {
         Ok(StructuredHessian {
             curvatures: self.at(flows)?.curvatures.clone(),
-            temperature: self.reduced.problem.weights().entropy,
+            temperature: self.programme.reduced.problem.weights().entropy,
         })
     }
 }

@@ -1,22 +1,35 @@
 //! Removing from a ground state the flow that only a barrier put there.
 
-use crate::presolve::{Point, Reduced};
+use crate::base::parallel::each_run;
+use crate::presolve::{Point, Reduced, total};
 
 /// At T = 0, cancels circulations and drops traces. Neither can raise U, as φ does not decrease.
 pub(super) fn purified(reduced: &Reduced<'_>, mut point: Point, imbalance: f64) -> Point {
-    const TRACE: f64 = 1e-13;
     if reduced.problem.weights().entropy > 0.0 || imbalance > 1e-6 {
         return point;
     }
-    point.anchor = point.flows.clone();
-    let mut spare: Vec<f64> =
-        point.flows.iter().enumerate().map(|(arc, flow)| flow - reduced.bounds_of(arc).0).collect();
-    cancel_cycles(reduced, &mut spare);
-    for (arc, (flow, spare)) in point.flows.iter_mut().zip(spare).enumerate() {
-        let (lower, upper) = reduced.bounds_of(arc);
-        *flow = if spare > TRACE * reduced.flow_scale { (lower + spare).min(upper) } else { lower };
+    if point.by_commodity.is_empty() {
+        point.anchor = point.flows.clone();
+        purify(reduced, &mut point.flows, reduced.flow_scale, |arc, _| reduced.bounds_of(arc).0);
+    } else {
+        // No commodity knows its part of a minimum flow.
+        let kept = |arc: usize, flow: f64| if reduced.bounds_of(arc).0 > 0.0 { flow } else { 0.0 };
+        each_run(&mut point.by_commodity, 1, |own, flows| {
+            purify(reduced, &mut flows[0], reduced.commodities[own].scale, kept)
+        });
+        point.flows = total(&point.by_commodity);
     }
     point
+}
+
+/// `kept` says how much of an arc's flow must stay.
+fn purify(reduced: &Reduced<'_>, flows: &mut [f64], scale: f64, kept: impl Fn(usize, f64) -> f64) {
+    const TRACE: f64 = 1e-13;
+    let mut spare: Vec<f64> = flows.iter().enumerate().map(|(arc, &flow)| flow - kept(arc, flow)).collect();
+    cancel_cycles(reduced, &mut spare);
+    for (arc, (flow, spare)) in flows.iter_mut().zip(spare).enumerate() {
+        *flow = if spare > TRACE * scale { flow.min(kept(arc, *flow) + spare) } else { kept(arc, *flow) };
+    }
 }
 
 /// A depth-first search that empties an arc of each cycle it closes, and so ends.

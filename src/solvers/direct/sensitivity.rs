@@ -1,7 +1,9 @@
 //! How an optimal flow's length responds to the resistances.
 
 use super::objective::StructuredHessian;
-use super::step::{NewtonSystem, Structure};
+use super::programme::Programme;
+use super::step::Structure;
+use super::system::NewtonSystem;
 use crate::base::error::Result;
 use crate::model::energy::{Costs, SMALLEST_FLOW};
 use crate::model::problem::Problem;
@@ -15,7 +17,7 @@ pub(crate) fn sensitivity_of_steps(problem: &Problem<'_>, flows: &[f64]) -> Resu
     if problem.beta == 0.0 {
         return Ok(vec![0.0; flows.len()]);
     }
-    let reduced = Reduced::new(problem)?;
+    let reduced = Reduced::of_one_flow(problem)?;
     let local: Vec<f64> = reduced.gather(flows).iter().map(|flow| flow.max(SMALLEST_FLOW)).collect();
     let ones = vec![1.0; flows.len()];
     let terms = Costs { resistances: &ones, ..reduced.costs() }.at(&local)?;
@@ -24,8 +26,8 @@ pub(crate) fn sensitivity_of_steps(problem: &Problem<'_>, flows: &[f64]) -> Resu
         .zip(&reduced.arcs)
         .map(|(terms, &arc)| problem.network.resistances()[arc] * terms.second_derivative)
         .collect();
-    let structure = Structure::new(&reduced)?;
-    let mut system = NewtonSystem::new(&reduced, &structure);
+    let (programme, structure) = (Programme::new(&reduced), Structure::new(&reduced)?);
+    let mut system = NewtonSystem::new(&programme, &structure);
     system.factor(&local, &StructuredHessian { curvatures, temperature: problem.weights().entropy });
     let response = system.solve(&ones[..local.len()], &vec![0.0; reduced.graph.node_count()]).flows;
     let sensitivities: Vec<f64> =

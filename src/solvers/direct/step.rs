@@ -1,4 +1,4 @@
-//! Newton's equations for F under conservation, reduced to the nodes.
+//! Newton's equations for one commodity under conservation, reduced to the nodes.
 //!
 //! With each arc's conductance `c = 1 / (curvature + T/x)`, a step is
 //!
@@ -9,11 +9,11 @@
 //! The definition of `behind` and conservation are the two rows of the [node system](crate::solvers::node_system).
 //! At T = 0 the two unknowns coincide, and a Laplacian remains.
 
-use super::objective::StructuredHessian;
+use super::programme::Programme;
 use crate::base::error::Result;
-use crate::base::parallel::{sum, tabulate};
+use crate::base::parallel::tabulate;
 use crate::linalg::{Laplacian, LaplacianPattern};
-use crate::presolve::Reduced;
+use crate::presolve::{Commodity, Reduced};
 use crate::solvers::node_system::{NodeMatrix, NodePattern};
 
 /// The structure of the reduced system: two unknowns per node, or a Laplacian at T = 0.
@@ -37,29 +37,33 @@ enum Matrix<'a> {
     Frozen(Laplacian<'a>),
 }
 
-/// A change of flows and potentials.
+/// A change of the flows and of the constraints' multipliers.
 pub(in crate::solvers) struct Step {
     pub flows: Vec<f64>,
-    pub potentials: Vec<f64>,
+    pub multipliers: Vec<f64>,
 }
 
-pub(in crate::solvers) struct NewtonSystem<'a> {
+pub(super) struct FlowSystem<'a> {
     reduced: &'a Reduced<'a>,
+    ends: &'a Commodity,
     matrix: Matrix<'a>,
-    is_ground: Vec<bool>,
+    is_pinned: Vec<bool>,
+    pub is_ground: Vec<bool>,
     /// The inverse of each arc's diagonal entry in the Hessian; 0 for a pinned arc.
-    conductances: Vec<f64>,
+    pub conductances: Vec<f64>,
 }
 
-impl<'a> NewtonSystem<'a> {
-    pub fn new(reduced: &'a Reduced<'a>, structure: &'a Structure) -> Self {
+impl<'a> FlowSystem<'a> {
+    pub fn new(programme: &Programme<'a>, commodity: usize, structure: &'a Structure) -> Self {
+        let (reduced, ends) = (programme.reduced, &programme.reduced.commodities[commodity]);
+        let is_pinned = tabulate(reduced.arcs.len(), |arc| programme.is_pinned(commodity * reduced.arcs.len() + arc));
         // The best ground is a node that much flow must pass; its degree only breaks ties.
         let forced = |node: usize| {
             reduced.graph.neighbours(node).count() as f64 * 1e-9
                 + reduced.graph.leaving(node).map(|arc| reduced.bounds_of(arc).0).sum::<f64>()
-                + reduced.supplies[node]
+                + ends.supply(node).abs()
         };
-        let grounds = reduced.grounds(|arc| !reduced.is_pinned(arc), forced);
+        let grounds = ends.grounds(&reduced.graph, |arc| !is_pinned[arc], forced);
         let matrix = match structure {
             Structure::Heated(pattern) => Matrix::Heated(NodeMatrix::new(reduced, pattern, &grounds)),
             Structure::Frozen(pattern) => {
@@ -68,27 +72,24 @@ impl<'a> NewtonSystem<'a> {
         };
         let mut is_ground = vec![false; reduced.graph.node_count()];
         grounds.iter().for_each(|&node| is_ground[node] = true);
-        Self { reduced, matrix, is_ground, conductances: Vec::new() }
+        Self { reduced, ends, matrix, is_pinned, is_ground, conductances: Vec::new() }
     }
 
-    /// Factors the Hessian at `flows`, with the barrier's curvature already in its `curvatures`.
-    pub fn factor(&mut self, flows: &[f64], hessian: &StructuredHessian) {
-        let (reduced, graph, temperature) = (self.reduced, &self.reduced.graph, hessian.temperature);
+    pub fn factor(&mut self, flows: &[f64], curvatures: &[f64], temperature: f64) {
+        let (reduced, graph, ends, is_pinned) = (self.reduced, &self.reduced.graph, self.ends, &self.is_pinned);
         let conductances = tabulate(flows.len(), |arc| {
-            if reduced.is_pinned(arc) { 0.0 } else { (hessian.curvatures[arc] + temperature / flows[arc]).recip() }
+            if is_pinned[arc] { 0.0 } else { (curvatures[arc] + temperature / flows[arc]).recip() }
         });
         match &mut self.matrix {
             Matrix::Heated(matrix) => {
                 // x − T·conductance, without the subtraction.
-                let rigid = |arc: usize| {
-                    flows[arc] * if reduced.is_pinned(arc) { 1.0 } else { hessian.curvatures[arc] * conductances[arc] }
-                };
+                let rigid =
+                    |arc: usize| flows[arc] * if is_pinned[arc] { 1.0 } else { curvatures[arc] * conductances[arc] };
                 let links = tabulate(graph.node_count(), |node| {
                     // Until flow is conserved, the larger of outflow and inflow stands for x_i•.
-                    let excess = reduced.imbalance(flows, node);
+                    let excess = ends.imbalance(reduced, flows, node);
                     let leaving = graph.leaving(node).map(rigid).sum::<f64>() + (-excess).max(0.0);
-                    let entering =
-                        graph.entering(node).map(rigid).sum::<f64>() + reduced.supplies[node] + excess.max(0.0);
+                    let entering = graph.entering(node).map(rigid).sum::<f64>() + ends.supply(node) + excess.max(0.0);
                     [leaving / temperature, entering / temperature]
                 });
                 matrix.factor(
@@ -120,83 +121,22 @@ impl<'a> NewtonSystem<'a> {
         let flows = tabulate(slope.len(), |arc| {
             self.conductances[arc] * (changes[graph.head(arc)][0] - changes[graph.tail(arc)][1] - slope[arc])
         });
-        Step { flows, potentials: changes.iter().map(|change| change[0]).collect() }
+        Step { flows, multipliers: changes.iter().map(|change| change[0]).collect() }
     }
 
-    /// One round of iterative refinement, since large conductances magnify the potentials' rounding.
-    pub fn refine(&self, step: &mut Step, imbalance: &[f64]) {
-        let reduced = self.reduced;
-        let left = tabulate(imbalance.len(), |node| {
-            imbalance[node] + reduced.outflow(&step.flows, node) - reduced.inflow(&step.flows, node)
-        });
-        /// What is this small beside the step is left to the next one.
-        const SMALL: f64 = 1e-9;
-        let is_small = |node: usize| {
-            let moved: f64 = reduced.graph.leaving(node).map(|arc| step.flows[arc].abs()).sum();
-            self.is_ground[node] || left[node].abs() <= SMALL * moved
-        };
-        if (0..left.len()).all(is_small) {
-            return;
-        }
-        step.add(&self.solve(&vec![0.0; step.flows.len()], &left));
+    /// The step that keeps the flow conserved as the arcs' costs `rise`.
+    pub fn answer(&self, rise: &[f64]) -> Step {
+        self.solve(rise, &vec![0.0; self.is_ground.len()])
     }
 }
 
 impl Step {
     pub fn add(&mut self, other: &Self) {
         self.flows.iter_mut().zip(&other.flows).for_each(|(change, more)| *change += more);
-        self.potentials.iter_mut().zip(&other.potentials).for_each(|(change, more)| *change += more);
+        self.multipliers.iter_mut().zip(&other.multipliers).for_each(|(change, more)| *change += more);
     }
 
     pub fn is_finite(&self) -> bool {
-        self.flows.iter().chain(&self.potentials).all(|change| change.is_finite())
-    }
-}
-
-impl StructuredHessian {
-    /// `changeᵀ H change`
-    pub fn along(&self, reduced: &Reduced<'_>, flows: &[f64], change: &[f64]) -> f64 {
-        sum(reduced.graph.node_count(), |node| {
-            let growth = reduced.outflow(change, node) / reduced.outflow(flows, node);
-            let bend = |arc: usize| {
-                let heat =
-                    if self.temperature > 0.0 { (change[arc] - flows[arc] * growth).powi(2) / flows[arc] } else { 0.0 };
-                self.curvatures[arc] * change[arc].powi(2) + self.temperature * heat
-            };
-            reduced.graph.leaving(node).map(bend).sum()
-        })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use argmin::core::{Gradient, Hessian};
-
-    use super::*;
-    use crate::solvers::direct::objective::FreeEnergy;
-    use crate::{Power, Problem, Solver, generators};
-
-    #[test]
-    fn a_step_solves_the_differenced_optimality_conditions() {
-        const LENGTH: f64 = 1e-6;
-        for beta in [0.7, f64::INFINITY] {
-            let problem =
-                Problem::new(&generators::paper_c(), "2", "7").unwrap().energy(Power::new(3.0).unwrap()).beta(beta);
-            let reduced = Reduced::new(&problem).unwrap();
-            let flows = reduced.gather(Solver::default().solve(&problem.clone().beta(0.1)).unwrap().flows());
-            let (objective, structure) = (FreeEnergy::new(&reduced), Structure::new(&reduced).unwrap());
-            let mut system = NewtonSystem::new(&reduced, &structure);
-            system.factor(&flows, &objective.hessian(&flows).unwrap());
-            let gradient = objective.gradient(&flows).unwrap();
-            let step = system.solve(&gradient, &vec![0.0; reduced.nodes.len()]);
-            let moved: Vec<f64> = flows.iter().zip(&step.flows).map(|(flow, change)| flow + LENGTH * change).collect();
-            for (arc, after) in objective.gradient(&moved).unwrap().into_iter().enumerate() {
-                let (tail, head) = reduced.graph.ends(arc);
-                let left =
-                    gradient[arc] + (after - gradient[arc]) / LENGTH + step.potentials[tail] - step.potentials[head];
-                assert!(left.abs() < 1e-3 * (1.0 + gradient[arc].abs()), "β = {beta}, arc {arc}: {left}");
-            }
-            assert!((0..reduced.nodes.len()).all(|node| reduced.imbalance(&moved, node).abs() < 1e-12));
-        }
+        self.flows.iter().chain(&self.multipliers).all(|change| change.is_finite())
     }
 }

@@ -36,13 +36,6 @@ pub(super) const PATIENCE_WITH_ANSWER: usize = 6;
 /// The rounding of a change in the gradient, relative to it.
 pub(super) const BEND_ROUNDING: f64 = 50.0 * f64::EPSILON;
 
-// For trips, whose dense system keeps fewer digits.
-
-pub(super) const LAST_SHARED_GAP: f64 = 1e-14;
-/// Destinations can swap flow at no cost when cold, so each gets this share of F as curvature.
-pub(super) const FROZEN_SHARED_CURVATURE: f64 = 1e-7;
-pub(super) const REFINEMENTS: usize = 3;
-
 /// The share of the barrier to aim at, by Mehrotra's rule: from the share that a step without barrier would
 /// leave, and more after a short step.
 pub(super) fn centring(left: f64, last_length: f64) -> f64 {

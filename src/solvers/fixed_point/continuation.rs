@@ -27,9 +27,13 @@ pub(super) struct Continuation<'a> {
 impl<'a> Continuation<'a> {
     pub fn new(reduced: &'a Reduced<'a>, pattern: &'a NodePattern) -> Self {
         let forced = |node: usize| {
-            reduced.graph.leaving(node).map(|arc| reduced.bounds_of(arc).0).sum::<f64>() + reduced.supplies[node]
+            reduced.graph.leaving(node).map(|arc| reduced.bounds_of(arc).0).sum::<f64>() + reduced.ends().supply(node)
         };
-        Self { reduced, matrix: NodeMatrix::new(reduced, pattern, &reduced.grounds(|_| true, forced)), last: None }
+        Self {
+            reduced,
+            matrix: NodeMatrix::new(reduced, pattern, &reduced.ends().grounds(&reduced.graph, |_| true, forced)),
+            last: None,
+        }
     }
 
     /// Minimises F for convex `costs`, or gives the last iterate.
@@ -256,9 +260,11 @@ impl Path<'_, '_> {
 
     fn walk(&self, references: Vec<f64>, beta: f64) -> Result<Walk> {
         let reduced = self.reduced;
-        let chain = Chain::new(reduced, &reduced.sinks().collect::<Vec<_>>(), &references, beta)?;
-        let flows = chain.flows(&reduced.supplies)?;
-        let visits = |node: usize| (reduced.outflow(&flows, node) + reduced.demand(node)).max(f64::MIN_POSITIVE);
+        let chain = Chain::new(reduced, &reduced.ends().sinks().collect::<Vec<_>>(), &references, beta)?;
+        let flows = chain.flows(&reduced.ends().supplies_by_node(reduced.nodes.len()))?;
+        let visits = |node: usize| {
+            (reduced.outflow(&flows, node) + (-reduced.ends().supply(node)).max(0.0)).max(f64::MIN_POSITIVE)
+        };
         let log_visits = |node: usize| chain.reaches(node).then(|| visits(node).ln());
         Ok(Walk {
             log_visits: tabulate(reduced.graph.node_count(), log_visits),
@@ -290,7 +296,7 @@ impl Path<'_, '_> {
         {
             return Ok(None);
         }
-        let Ok(chain) = Chain::new(reduced, &reduced.targets, &marginal, beta) else { return Ok(None) };
+        let Ok(chain) = Chain::new(reduced, &reduced.ends().targets, &marginal, beta) else { return Ok(None) };
         let log_survival = chain.log_z();
         if !log_survival.iter().all(|log| log.is_finite()) {
             return Ok(None);

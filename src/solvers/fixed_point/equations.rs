@@ -53,7 +53,8 @@ impl<'a, 'b> Equations<'a, 'b> {
                 .unzip();
             bound_costs = costs.marginal(&lower)?.into_iter().zip(costs.marginal(&upper)?).collect();
         }
-        let is_attached = reachable(reduced.graph.node_count(), reduced.sinks(), |node| reduced.graph.neighbours(node));
+        let is_attached =
+            reachable(reduced.graph.node_count(), reduced.ends().sinks(), |node| reduced.graph.neighbours(node));
         let log_walk = tabulate(reduced.walk.len(), |arc| reduced.walk[arc].ln());
         Ok(Self { reduced, matrix, costs, log_walk, bound_costs, is_attached, has_nearby_factors: false })
     }
@@ -88,7 +89,8 @@ impl<'a, 'b> Equations<'a, 'b> {
         // Beyond this range, sums are taken in logarithms.
         let in_range = |sum: f64| (1e-200..1e200).contains(&sum);
         let totals = tabulate(graph.node_count(), |node| {
-            let (stopped, supplied) = (at.stopping * reduced.demand(node), reduced.supplies[node].max(0.0));
+            let (stopped, supplied) =
+                (at.stopping * (-reduced.ends().supply(node)).max(0.0), reduced.ends().supply(node).max(0.0));
             let sums = [reduced.outflow(&flows, node) + stopped, reduced.inflow(&flows, node) + supplied];
             let logs = [
                 if in_range(sums[0]) { sums[0].ln() } else { log_sum_exp(graph.leaving(node).map(log_flow)) },
@@ -108,7 +110,7 @@ impl<'a, 'b> Equations<'a, 'b> {
             _ => flows[arc] * (log_flow(arc) - totals[graph.tail(arc)].1[0] - self.log_walk[arc]),
         });
         at.residuals = tabulate(graph.node_count(), |node| match totals[node].1.map(|log| log - at.log_visits[node]) {
-            [out, _] if reduced.demand(node) > 0.0 => {
+            [out, _] if (-reduced.ends().supply(node)).max(0.0) > 0.0 => {
                 let out = if self.matrix.is_ground(node) { 0.0 } else { out };
                 [out, totals[node].1[1] - self.log_needed(&at, node)]
             }
@@ -118,7 +120,7 @@ impl<'a, 'b> Equations<'a, 'b> {
             residuals => residuals,
         });
         let demanded = (reduced.problem.sent() - reduced.problem.value * reduced.problem.demand.absorbed()).max(0.0);
-        let absorbed = reduced.targets.iter().map(|&target| totals[target].1[1]);
+        let absorbed = reduced.ends().targets.iter().map(|&target| totals[target].1[1]);
         let arrived = log_sum_exp(absorbed.chain((demanded > 0.0).then(|| demanded.ln())));
         at.arrival = if reduced.problem.value > 0.0 { arrived - reduced.problem.sent().ln() } else { 0.0 };
         Ok(at)
@@ -126,7 +128,10 @@ impl<'a, 'b> Equations<'a, 'b> {
 
     /// The logarithm of the inflow that a node with a demand needs.
     fn log_needed(&self, at: &Iterate, node: usize) -> f64 {
-        log_sum_exp([at.log_visits[node], ((1.0 - at.stopping) * self.reduced.demand(node)).ln()].into_iter())
+        log_sum_exp(
+            [at.log_visits[node], ((1.0 - at.stopping) * (-self.reduced.ends().supply(node)).max(0.0)).ln()]
+                .into_iter(),
+        )
     }
 
     pub fn clamp(&self, at: &Iterate) -> Vec<Clamped> {
@@ -167,7 +172,7 @@ impl<'a, 'b> Equations<'a, 'b> {
         let weight = |(log_visits, &supply): (&f64, &f64)| {
             if supply < 0.0 { 1.0 } else { (1.0 + (cutoff - log_visits).max(0.0)).recip() }
         };
-        at.log_visits.iter().zip(&self.reduced.supplies).map(weight).collect()
+        at.log_visits.iter().zip(&self.reduced.ends().supplies_by_node(self.reduced.nodes.len())).map(weight).collect()
     }
 
     pub fn error(&self, at: &Iterate) -> f64 {
@@ -185,7 +190,7 @@ impl<'a, 'b> Equations<'a, 'b> {
         let weights = tabulate(graph.arc_count(), |arc| at.shares[arc].map(|share| share * at.elasticity(arc)));
         let links = tabulate(graph.node_count(), |node| {
             let rigid = |arc: usize, side: usize| at.shares[arc][side] - weights[arc][side];
-            let [stopped, supplied] = match reduced.supplies[node] {
+            let [stopped, supplied] = match reduced.ends().supply(node) {
                 0.0 => [0.0; 2],
                 supply if supply > 0.0 => [0.0, (supply.ln() - at.log_visits[node] - at.residuals[node][1]).exp()],
                 supply => [

@@ -41,7 +41,7 @@ pub(super) fn iterate(reduced: &Reduced<'_>, scheme: Scheme, start: Option<Vec<f
     loop {
         let response = responder.respond(&flows)?;
         let prices = prices_at(reduced, &flows, &response);
-        let certificate = Priced::new(reduced, &flows, &[])?.certify(&response.potentials, &prices);
+        let certificate = Priced::new(reduced, &Point::of_flow(flows.clone()))?.certify(&response.potentials, &prices);
         let residual = distance(reduced, &response.flows, &flows);
         run.record(reduced.problem.beta, certificate.objective, residual);
         if scheme == Scheme::Plain {
@@ -101,8 +101,12 @@ impl Responder<'_> {
                 point
             }
             None => {
-                let chain = Chain::new(reduced, &reduced.targets, &costs.marginal(flows)?, problem.beta)?;
-                Point { flows: chain.flows(&reduced.supplies)?, potentials: chain.potentials(), ..Point::default() }
+                let chain = Chain::new(reduced, &reduced.ends().targets, &costs.marginal(flows)?, problem.beta)?;
+                Point {
+                    flows: chain.flows(&reduced.ends().supplies_by_node(reduced.nodes.len()))?,
+                    potentials: chain.potentials(),
+                    ..Point::default()
+                }
             }
         };
         point.flows.iter_mut().filter(|flow| **flow < SMALLEST_FLOW).for_each(|flow| *flow = 0.0);

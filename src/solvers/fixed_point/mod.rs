@@ -89,7 +89,7 @@ impl FixedPoint {
         }
         let reduced = Reduced::new(problem)?;
         let start = self.settings.start_on(&reduced)?;
-        let mut point = if reduced.arcs.is_empty() {
+        let point = if reduced.arcs.is_empty() {
             Point::default()
         } else if let Some(flows) = undisturbed(&reduced)? {
             run.record(0.0, 0.0, 0.0);
@@ -100,7 +100,6 @@ impl FixedPoint {
         } else {
             iterate::iterate(&reduced, self.scheme, start, &mut run)?
         };
-        reduced.settle_prices(&mut point);
         Ending { reduced: &reduced, point, route: Route::FixedPoint, run }.finish()
     }
 }
@@ -115,7 +114,7 @@ fn undisturbed(reduced: &Reduced<'_>) -> Result<Option<Vec<f64>>> {
         return Ok(None);
     }
     let (walk, circulation) = Branching::between_returns(reduced, |node| node == 0)?;
-    let mut visits = walk.visits(reduced.supplies.clone());
+    let mut visits = walk.visits(reduced.ends().supplies_by_node(reduced.nodes.len()));
     visits[0] = 0.0;
     let needed = largest(visits.iter().zip(&circulation).map(|(own, unit)| -own / unit));
     Ok(Some(tabulate(graph.arc_count(), |arc| {
@@ -125,10 +124,10 @@ fn undisturbed(reduced: &Reduced<'_>) -> Result<Option<Vec<f64>>> {
 
 fn one_step(problem: &Problem<'_>, mut run: Run) -> Result<Solution> {
     let reduced = Reduced::upstream(problem)?;
-    let chain = Chain::new(&reduced, &reduced.targets, &reduced.nominal_costs, problem.beta)?;
-    let flows = chain.flows(&reduced.supplies)?;
+    let chain = Chain::new(&reduced, &reduced.ends().targets, &reduced.nominal_costs, problem.beta)?;
+    let flows = chain.flows(&reduced.ends().supplies_by_node(reduced.nodes.len()))?;
     let potential = |node: usize| if problem.beta == 0.0 { chain.log_survival[node] } else { chain.potential(node) };
-    let sources = reduced.supplies.iter().enumerate().filter(|(_, supply)| **supply > 0.0);
+    let sources = reduced.ends().supplies.iter().copied();
     let potential: f64 = sources.map(|(node, supply)| supply / reduced.flow_scale * potential(node)).sum();
     if !potential.is_finite() {
         return Err(Error::accuracy_lost(

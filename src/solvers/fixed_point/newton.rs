@@ -157,12 +157,15 @@ impl Equations<'_, '_> {
     pub fn release(&mut self, from: &Iterate, stopping: f64, goal: Goal) -> Result<Iterate> {
         self.factor(from, 0.0);
         let (reduced, fall) = (self.reduced, (stopping / from.stopping).ln());
-        let stopped = |node: usize| from.stopping * reduced.demand(node);
+        let stopped = |node: usize| from.stopping * (-reduced.ends().supply(node)).max(0.0);
         let side = |node: usize| match stopped(node) {
             0.0 => [0.0; 2],
             stopped => {
                 let visits = from.log_visits[node].exp();
-                [fall * stopped / visits, -fall * stopped / (visits + reduced.demand(node) - stopped)]
+                [
+                    fall * stopped / visits,
+                    -fall * stopped / (visits + (-reduced.ends().supply(node)).max(0.0) - stopped),
+                ]
             }
         };
         let mut next = self.moved(from, &self.direction(from, &[], side), 1.0);
@@ -224,7 +227,7 @@ impl Equations<'_, '_> {
             let change = step[head][0] - step[tail][1];
             let gain = at.elasticity(arc) * change - growth(tail).max(growth(head)).max(0.0);
             let log_visits =
-                if self.reduced.is_target(head) { self.reduced.flow_scale.ln() } else { at.log_visits[head] };
+                if self.reduced.ends().is_target(head) { self.reduced.flow_scale.ln() } else { at.log_visits[head] };
             let room = (error.ln() + at.log_visits[tail].min(log_visits) - at.arcs[arc].log_flow).max(1.0 + error);
             let release =
                 at.clamped.get(arc).map_or(0.0, |clamped| change.abs() / clamped.slack[usize::from(change > 0.0)]);

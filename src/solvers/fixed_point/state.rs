@@ -141,7 +141,7 @@ impl Iterate {
             potentials: self.log_survival.iter().map(|log| unit * log).collect(),
             flows,
             prices,
-            anchor: Vec::new(),
+            ..Point::default()
         }
     }
 

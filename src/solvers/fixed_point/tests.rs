@@ -17,7 +17,7 @@ fn with_equations(energy: &str, is_bounded: bool, test: impl Fn(&mut Equations<'
     }
     let reduced = Reduced::new(&problem).unwrap();
     let pattern = NodePattern::new(&reduced).unwrap();
-    let mut matrix = NodeMatrix::new(&reduced, &pattern, &reduced.targets);
+    let mut matrix = NodeMatrix::new(&reduced, &pattern, &reduced.ends().targets);
     let mut equations = Equations::new(&reduced, &mut matrix, reduced.costs()).unwrap();
     let (nodes, softness) = (reduced.graph.node_count(), Softness { compliance: 0.3, width: 0.5 });
     let start =

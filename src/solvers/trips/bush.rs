@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use crate::graph::Digraph;
-use crate::presolve::Destination;
+use crate::presolve::Commodity;
 
 const NONE: u32 = u32::MAX;
 /// Less than this share of a node's flow is what rounding left behind.
@@ -50,9 +50,9 @@ struct Label {
 
 impl Bush {
     /// Finds the detours at these costs, and gives what the flow would save on the bush's shortest paths.
-    pub fn survey(&mut self, graph: &Digraph, destination: &Destination, costs: &[f64]) -> f64 {
+    pub fn survey(&mut self, graph: &Digraph, destination: &Commodity, costs: &[f64]) -> f64 {
         self.flows.resize(graph.arc_count(), 0.0);
-        let (mut labels, order) = self.rank(graph, destination.node, costs);
+        let (mut labels, order) = self.rank(graph, destination.targets[0], costs);
         self.reload(graph, destination, &mut labels, &order);
         self.detours.clear();
         self.arcs.clear();
@@ -120,9 +120,9 @@ impl Bush {
     }
 
     /// Sends the trips through the bush in its present shares, or along the best arc, which removes all rounding.
-    fn reload(&mut self, graph: &Digraph, destination: &Destination, labels: &mut [Label], order: &[u32]) {
+    fn reload(&mut self, graph: &Digraph, destination: &Commodity, labels: &mut [Label], order: &[u32]) {
         let mut arriving = vec![0.0; graph.node_count()];
-        destination.origins.iter().for_each(|&(origin, amount)| arriving[origin] = amount);
+        destination.supplies.iter().for_each(|&(origin, amount)| arriving[origin] = amount);
         for node in order[1..].iter().rev().map(|&node| node as usize) {
             let (arcs, amount, label) = (graph.leaving(node), arriving[node], &mut labels[node]);
             if amount == 0.0 {

@@ -8,8 +8,7 @@ use super::bush::Bush;
 use super::softened::Softened;
 use crate::base::error::Result;
 use crate::base::parallel::{each_run, largest, sum, tabulate};
-use crate::certify::Assignment;
-use crate::presolve::Shared;
+use crate::presolve::Reduced;
 use crate::solution::Run;
 use crate::solvers::line_search::{Slope, find_minimum};
 
@@ -37,18 +36,18 @@ struct Load {
 }
 
 pub(super) struct Bushes<'a> {
-    shared: &'a Shared<'a>,
+    shared: &'a Reduced<'a>,
     bushes: Vec<Bush>,
     totals: Vec<f64>,
 }
 
 impl<'a> Bushes<'a> {
     /// Starts on the shortest paths at the costs of `start`, or of typical flows.
-    pub fn new(shared: &'a Shared<'a>, costs: &Softened<'_>, start: Option<Vec<f64>>) -> Result<Self> {
+    pub fn new(shared: &'a Reduced<'a>, costs: &Softened<'_>, start: Option<Vec<f64>>) -> Result<Self> {
         let totals = start.unwrap_or_else(|| costs.typical_flows().iter().map(|flow| FIRST_LOAD * flow).collect());
-        let mut method = Self { shared, bushes: vec![Bush::default(); shared.destinations.len()], totals };
+        let mut method = Self { shared, bushes: vec![Bush::default(); shared.commodities.len()], totals };
         method.survey(&method.loads(costs)?.0);
-        method.totals = Assignment::total(method.bushes.iter().map(|bush| &bush.flows));
+        method.totals = crate::presolve::total(method.bushes.iter().map(|bush| &bush.flows));
         Ok(method)
     }
 
@@ -64,8 +63,8 @@ impl<'a> Bushes<'a> {
     }
 
     fn survey(&mut self, loads: &[Load]) -> f64 {
-        let (graph, costs) = (&self.shared.reduced.graph, loads.iter().map(|load| load.cost).collect::<Vec<_>>());
-        let destinations = &self.shared.destinations;
+        let (graph, costs) = (&self.shared.graph, loads.iter().map(|load| load.cost).collect::<Vec<_>>());
+        let destinations = &self.shared.commodities;
         each_run(&mut self.bushes, 1, |place, bush| bush[0].survey(graph, &destinations[place], &costs)).iter().sum()
     }
 
@@ -90,7 +89,7 @@ impl<'a> Bushes<'a> {
                 break;
             }
         }
-        self.totals = Assignment::total(self.bushes.iter().map(|bush| &bush.flows));
+        self.totals = crate::presolve::total(self.bushes.iter().map(|bush| &bush.flows));
         Ok(())
     }
 }
@@ -163,7 +162,7 @@ fn best_shift(costs: &Softened<'_>, loads: &[Load], ways: [&[u32]; 2], (guess, r
 
 impl Method for Bushes<'_> {
     fn settle(&mut self, costs: &Softened<'_>, aim: f64, run: &mut Run) -> Result<()> {
-        let (reduced, mut least, mut idle) = (&self.shared.reduced, f64::INFINITY, 0);
+        let (reduced, mut least, mut idle) = (self.shared, f64::INFINITY, 0);
         while run.may_continue() && idle < PATIENCE {
             let (loads, energy) = self.loads(costs)?;
             let excess = self.survey(&loads);

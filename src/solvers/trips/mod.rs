@@ -13,10 +13,10 @@ use softened::Softened;
 
 use super::fixed_point::Scheme;
 use crate::base::error::Result;
-use crate::certify::Assignment;
+use crate::certify::Proof;
 use crate::model::problem::Problem;
-use crate::presolve::Shared;
-use crate::solution::{Route, Run, Solution};
+use crate::presolve::{Point, Reduced};
+use crate::solution::{Ending, Route, Run, Solution};
 use crate::solvers::settings::Settings;
 
 const MOST_ROUNDS: usize = 60;
@@ -40,8 +40,8 @@ trait Method {
 }
 
 pub(super) fn solve(problem: &Problem<'_>, scheme: Scheme, settings: &Settings, mut run: Run) -> Result<Solution> {
-    let shared = Shared::new(problem)?;
-    let (start, mut costs) = (settings.start_on(&shared.reduced)?, Softened::new(&shared.reduced)?);
+    let shared = Reduced::new(problem)?;
+    let (start, mut costs) = (settings.start_on(&shared)?, Softened::new(&shared)?);
     let is_frozen = problem.beta * costs.typical_cost * run.tolerance * FROZEN > 1.0 || problem.beta == f64::INFINITY;
     let mut method: Box<dyn Method> = match scheme {
         _ if is_frozen => Box::new(bushes::Bushes::new(&shared, &costs, start)?),
@@ -53,14 +53,19 @@ pub(super) fn solve(problem: &Problem<'_>, scheme: Scheme, settings: &Settings, 
         _ => Box::new(schemes::Averaging::new(&shared, &costs, scheme, start)?),
     };
     let (aim, mut breach) = (MARGIN * run.tolerance, FIRST_BREACH);
-    let answer = |method: &dyn Method, costs: &Softened<'_>| {
-        Assignment::new(method.flows(), method.anchor().to_vec(), costs.prices(method.anchor()))
+    let answer = |method: &dyn Method, costs: &Softened<'_>| Point {
+        anchor: method.anchor().to_vec(),
+        prices: costs.prices(method.anchor()),
+        ..Point::of_commodities(method.flows())
     };
     for round in 1..=MOST_ROUNDS {
         method.settle(&costs, if costs.is_smooth() { aim } else { SHARE_OF_BREACH * breach.max(aim) }, &mut run)?;
         let last = std::mem::replace(&mut breach, costs.breach(method.anchor()));
         let is_over = costs.is_smooth() || round == MOST_ROUNDS || !run.may_continue();
-        if is_over || (breach <= run.tolerance && answer(&*method, &costs).certify(&shared)?.error() <= run.tolerance) {
+        if is_over
+            || (breach <= run.tolerance
+                && Proof::new(&shared, &answer(&*method, &costs))?.certificate.error() <= run.tolerance)
+        {
             break;
         }
         shared.refute(method.anchor(), &costs.pressures(method.anchor())?)?;
@@ -69,5 +74,5 @@ pub(super) fn solve(problem: &Problem<'_>, scheme: Scheme, settings: &Settings, 
     }
     let answer = answer(&*method, &costs);
     drop(method);
-    Solution::of_trips(&shared, answer, Route::FixedPoint, run)
+    Ending { reduced: &shared, point: answer, route: Route::FixedPoint, run }.finish()
 }

@@ -15,7 +15,7 @@ use crate::base::error::{Error, Result};
 use crate::base::parallel::{largest, sum, tabulate};
 use crate::chain::Loading;
 use crate::model::energy::{Curvature, Terms};
-use crate::presolve::Shared;
+use crate::presolve::Reduced;
 use crate::solution::Run;
 use crate::solvers::line_search::Backtracking;
 
@@ -48,7 +48,7 @@ const MOST_PRODUCTS: usize = 500;
 const DIAGONAL: f64 = 0.3;
 
 pub(super) struct Newton<'a> {
-    shared: &'a Shared<'a>,
+    shared: &'a Reduced<'a>,
     totals: Vec<f64>,
     /// The stage that has been reached, and the β that is asked; 1 for the prices at β = 0.
     beta: f64,
@@ -66,8 +66,8 @@ struct Iterate<'a> {
 }
 
 impl<'a> Newton<'a> {
-    pub fn new(shared: &'a Shared<'a>, costs: &Softened<'_>, start: Option<Vec<f64>>) -> Self {
-        let problem = shared.reduced.problem;
+    pub fn new(shared: &'a Reduced<'a>, costs: &Softened<'_>, start: Option<Vec<f64>>) -> Self {
+        let problem = shared.problem;
         let wanted = problem.weights().entropy.recip();
         let is_direct = start.is_some() || (problem.curvature() == Curvature::Linear && costs.is_smooth());
         let beta = if is_direct { wanted } else { wanted.min(FIRST_BETA / costs.typical_cost) };
@@ -96,13 +96,13 @@ impl<'a> Newton<'a> {
         let terms = costs.at(&totals)?;
         let loading = Loading::new(self.shared, &tabulate(terms.len(), |arc| terms[arc].derivative), self.beta)?;
         let dual = loading.value + sum(terms.len(), |arc| terms[arc].value - terms[arc].derivative * totals[arc]);
-        let size = loading.value.abs() + self.shared.reduced.flow_scale / self.beta;
+        let size = loading.value.abs() + self.shared.flow_scale / self.beta;
         Ok(Iterate { totals, terms, loading, dual, size })
     }
 
     /// Steps until the stage is solved, or at the last stage until x and y agree to `aim`.
     fn converge(&mut self, costs: &Softened<'_>, aim: f64, run: &mut Run) -> Result<()> {
-        let (scale, is_last) = (self.shared.reduced.flow_scale, self.beta == self.wanted);
+        let (scale, is_last) = (self.shared.flow_scale, self.beta == self.wanted);
         self.loading = None;
         let (mut at, mut least, mut idle) = (self.evaluate(costs, self.totals.clone())?, f64::INFINITY, 0);
         for steps in 0..MOST_STEPS {
@@ -112,7 +112,7 @@ impl<'a> Newton<'a> {
                 sum(arcs, |arc| loaded[arc].value - at.terms[arc].value - at.terms[arc].derivative * excess[arc]).abs();
             let residual = largest((0..arcs).map(|arc| excess[arc].abs() / at.totals[arc].max(scale)));
             if steps > 0 || run.history.is_empty() {
-                run.record(self.shared.reduced.problem.beta.min(self.beta), at.dual + gap, residual);
+                run.record(self.shared.problem.beta.min(self.beta), at.dual + gap, residual);
             }
             (least, idle) = if residual < PROGRESS * least { (residual, 0) } else { (least, idle + 1) };
             let is_solved = match is_last {

@@ -4,9 +4,9 @@ use super::Method;
 use super::softened::Softened;
 use crate::base::error::Result;
 use crate::base::parallel::{largest, side_by_side, sum, tabulate};
-use crate::certify::{Assignment, entropy_of};
+use crate::certify::Priced;
 use crate::chain::Loading;
-use crate::presolve::Shared;
+use crate::presolve::Reduced;
 use crate::solution::{Run, Status};
 use crate::solvers::fixed_point::Scheme;
 use crate::solvers::line_search::{Slope, find_minimum};
@@ -17,14 +17,14 @@ const STEP_PRECISION: f64 = 0.01;
 const NEARLY_ALL: f64 = 1.0 - 1e-9;
 
 pub(super) struct Averaging<'a> {
-    shared: &'a Shared<'a>,
+    shared: &'a Reduced<'a>,
     takes_full_steps: bool,
     flows: Vec<Vec<f64>>,
     totals: Vec<f64>,
 }
 
 impl<'a> Averaging<'a> {
-    pub fn new(shared: &'a Shared<'a>, costs: &Softened<'_>, scheme: Scheme, start: Option<Vec<f64>>) -> Result<Self> {
+    pub fn new(shared: &'a Reduced<'a>, costs: &Softened<'_>, scheme: Scheme, start: Option<Vec<f64>>) -> Result<Self> {
         let mut method =
             Self { shared, takes_full_steps: scheme == Scheme::Plain, flows: Vec::new(), totals: Vec::new() };
         let terms = costs.at(&start.unwrap_or_else(|| costs.typical_flows()))?;
@@ -34,7 +34,7 @@ impl<'a> Averaging<'a> {
     }
 
     fn temperature(&self) -> f64 {
-        self.shared.reduced.problem.weights().entropy
+        self.shared.problem.weights().entropy
     }
 
     fn load(&self, costs: &[f64]) -> Result<Loading<'a>> {
@@ -43,7 +43,7 @@ impl<'a> Averaging<'a> {
 
     /// Where F stops falling on the way to the loading.
     fn best_length(&self, costs: &Softened<'_>, loaded: &[Vec<f64>], totals: &[f64]) -> Result<f64> {
-        let reduced = &self.shared.reduced;
+        let reduced = self.shared;
         let slope = |length: f64| -> Result<Slope> {
             let terms = costs.at(&blend(&self.totals, totals, length))?;
             let of_entropy = |(from, to): (&Vec<f64>, &Vec<f64>)| {
@@ -73,12 +73,12 @@ fn blend(from: &[f64], to: &[f64], length: f64) -> Vec<f64> {
 
 impl Method for Averaging<'_> {
     fn settle(&mut self, costs: &Softened<'_>, aim: f64, run: &mut Run) -> Result<()> {
-        let (reduced, mut length) = (&self.shared.reduced, 1.0);
+        let (reduced, mut length) = (self.shared, 1.0);
         while run.may_continue() && length > 0.0 {
             let (terms, arcs) = (costs.at(&self.totals)?, self.totals.len());
             let loading = self.load(&tabulate(arcs, |arc| terms[arc].derivative))?;
-            let entropy: f64 =
-                side_by_side(self.flows.len(), |place| entropy_of(reduced, &self.flows[place])).iter().sum();
+            let point = crate::presolve::Point::of_commodities(self.flows.clone());
+            let entropy = Priced::new(reduced, &point)?.certify(&[], &[]).entropy;
             let value = sum(arcs, |arc| terms[arc].value) + self.temperature() * entropy;
             let gap = sum(arcs, |arc| terms[arc].derivative * self.totals[arc]) + self.temperature() * entropy
                 - loading.value;
@@ -96,7 +96,7 @@ impl Method for Averaging<'_> {
             let loaded = loading.flows();
             length = if self.takes_full_steps { 1.0 } else { self.best_length(costs, &loaded, &loading.totals)? };
             self.flows = side_by_side(loaded.len(), |place| blend(&self.flows[place], &loaded[place], length));
-            self.totals = Assignment::total(self.flows.iter());
+            self.totals = crate::presolve::total(self.flows.iter());
         }
         if self.takes_full_steps && run.interruption == Some(Status::IterationLimit) && run.has_risen_lately() {
             run.interruption = Some(Status::Oscillating);

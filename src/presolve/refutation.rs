@@ -1,0 +1,80 @@
+//! Prices that prove that trips cannot keep to the bounds together.
+
+use super::reduced::Reduced;
+use crate::base::error::{Error, Result};
+use crate::base::number::Short;
+use crate::base::parallel::{side_by_side, tabulate};
+use crate::graph::distances;
+use crate::model::energy::End;
+
+/// A certificate of infeasibility must hold by this share, which is less than flows stay below a pole.
+const CLEARLY: f64 = 0.1 * End::MARGIN;
+/// An arc counts as full from this share of its capacity on.
+const FULL: f64 = 0.999;
+
+impl Reduced<'_> {
+    /// What all trips cost along shortest paths, or `None` if negative costs make a cycle pay.
+    pub fn least_cost(&self, costs: &[f64]) -> Option<f64> {
+        let is_positive = costs.iter().all(|&cost| cost >= 0.0);
+        let of_commodity = |commodity: usize| {
+            // A subsidy must not tempt trips onto arcs that they never reach.
+            let within_reach = (!is_positive).then(|| self.within_reach(commodity, costs));
+            let (ends, costs) = (&self.commodities[commodity], within_reach.as_deref().unwrap_or(costs));
+            let distances = distances(&self.graph, ends.targets[0], costs, is_positive)?;
+            Some(ends.supplies.iter().map(|&(origin, amount)| amount * distances[origin]).sum::<f64>())
+        };
+        side_by_side(self.commodities.len(), of_commodity).into_iter().sum()
+    }
+
+    /// Fails if a solver's totals and prices show that the bounds cannot be met.
+    pub fn refute(&self, totals: &[f64], prices: &[f64]) -> Result<()> {
+        // A maximum flow has decided for one commodity.
+        if !self.problem.demand.has_trips() || !self.problem.is_bounded() {
+            return Ok(());
+        }
+        self.refute_by(prices)?;
+        // Trips that just reach a pole miss by too little for a solver's prices to show, but the full arcs are a cut.
+        let is_full = |arc: usize| totals[arc] >= FULL * self.bounds_of(arc).1;
+        let has_pole =
+            |arc: usize| self.costs().end(arc).is_some_and(|end| end.is_open && totals[arc] >= FULL * end.flow);
+        if (0..totals.len()).any(has_pole) {
+            self.refute_by(&tabulate(totals.len(), |arc| f64::from(has_pole(arc))))?;
+            self.refute_by(&tabulate(totals.len(), |arc| f64::from(is_full(arc))))?;
+        }
+        Ok(())
+    }
+
+    /// Fails if these prices prove that the bounds cannot be met: at them, even the cheapest routes cost more
+    /// than the bounds allow (Farkas' lemma).
+    fn refute_by(&self, prices: &[f64]) -> Result<()> {
+        let (reduced, network) = (self, &self.problem.network);
+        let bound = |arc: usize| if prices[arc] > 0.0 { reduced.bounds_of(arc).1 } else { reduced.bounds_of(arc).0 };
+        let is_priced = |arc: usize| prices[arc].is_finite() && bound(arc).is_normal();
+        for floor in [0.0, f64::NEG_INFINITY].into_iter().filter(|_| !prices.is_empty()) {
+            let price = |arc: usize| if is_priced(arc) { prices[arc].max(floor) } else { 0.0 };
+            let prices: Vec<f64> = (0..prices.len()).map(price).collect();
+            let mut arcs: Vec<usize> = (0..prices.len()).filter(|&arc| prices[arc] != 0.0).collect();
+            let worth = |arc: usize| prices[arc] * bound(arc);
+            let (allowed, size) =
+                arcs.iter().fold((0.0, 0.0), |sums, &arc| (sums.0 + worth(arc), sums.1 + worth(arc).abs()));
+            let Some(needed) = self.least_cost(&prices).filter(|needed| needed - allowed > CLEARLY * size) else {
+                continue;
+            };
+            arcs.sort_by(|&one, &other| worth(other).abs().total_cmp(&worth(one).abs()));
+            let arcs: Vec<usize> =
+                arcs.into_iter().filter(|&arc| worth(arc).abs() > 1e-3 * size).map(|arc| reduced.arcs[arc]).collect();
+            let names: Vec<String> = arcs.iter().take(8).map(|&arc| network.describe(arc)).collect();
+            let remedy = match floor {
+                0.0 => format!(
+                    "raise those, or lower --value below {:.4}",
+                    Short(reduced.problem.value * allowed / needed)
+                ),
+                _ => "relax those".to_owned(),
+            };
+            let message =
+                format!("the trips cannot keep to the bounds or the costs' ends on {{{}}}; {remedy}", names.join(", "));
+            return Err(Error::Infeasible { message, arcs, feasible_values: None });
+        }
+        Ok(())
+    }
+}
