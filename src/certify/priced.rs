@@ -33,7 +33,7 @@ impl<'a> Priced<'a> {
         }
         let terms = costs.at(flows)?;
         let energy = sum(flows.len(), |arc| terms[arc].value);
-        if anchor.is_empty() || !costs.curvature().is_convex() {
+        if anchor.is_empty() || reduced.problem.beta == 0.0 || !costs.curvature().is_convex() {
             let marginal = terms.iter().map(|terms| terms.derivative).collect();
             return Ok(Self { reduced, point, anchor: flows, energy, marginal, above_tangent: 0.0 });
         }

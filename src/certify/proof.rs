@@ -77,7 +77,7 @@ impl Priced<'_> {
         let least = if weights.entropy == 0.0 {
             reduced.least_cost(costs).unwrap_or_default()
         } else {
-            let loading = Loading::new(reduced, costs, weights.entropy.recip())?;
+            let loading = Loading::new(reduced, costs.to_vec(), weights.entropy)?;
             whole.local_residual = reduced.distance(flows, &loading.totals);
             loading.value
         };

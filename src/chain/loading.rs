@@ -1,362 +1,216 @@
-//! The flows of all trips at fixed costs, and how their total y answers a change of the costs.
+//! The chains of all commodities at given prices, and how their total y answers a change of those.
 //!
-//! With `Z = (I − V)⁻¹` for the walk that no destination absorbs, destination d has
-//!
-//! ```text
-//! z = Z e_d,    a = Zᵀ (b/z),    x_ij = a_i V_ij z_j,
-//! ```
-//!
-//! where b holds its trips by origin and minus their sum at d. So one factorisation serves all destinations,
-//! sixteen to a solve. That subtracts, and z may underflow. When the walk is too cold for it, each sixteen get
-//! [`Scaled`] factors of their own. If those fail too, or the walk is too hot, a destination gets its own [`Chain`].
+//! Destinations that lie close share a factorisation [while they can](super::together). Otherwise each commodity has
+//! its own [`Walk`], and keeps it from then on. The *loads* are the arcs, and then all the walks' exits.
 
 use std::sync::Arc;
 
-use super::{Branching, Chain, KilledWalk, Scaled};
-use crate::base::error::{Error, Result};
+use super::tilting::Exits;
+use super::together::{Common, LANES, Together};
+use super::walk::{Conditions, Rise, Walk};
+use crate::base::error::Result;
 use crate::base::memory;
-use crate::base::parallel::{each_run, side_by_side, sum, tabulate};
-use crate::graph::{Digraph, distances, in_clusters};
-use crate::linalg::{Diagonal, Lanes, Lu, vectorised};
-use crate::presolve::{Commodity, Reduced, Subnetwork};
-
-const LANES: usize = 16;
-/// The subtraction loses about as many digits as a walker's life has.
-const LONGEST_LIFE: f64 = 1e4;
-/// Below this β times the mean cost, ln z has too few digits.
-const LEAST_KILLING: f64 = 1e-4;
-const SMALLEST_SURVIVAL: f64 = 1e-250;
-/// A scaled z exceeds 1 by the number of good paths.
-const LARGEST_SURVIVAL: f64 = 1e40;
-
-type Wide = Lanes<LANES>;
+use crate::base::parallel::{side_by_side, sum, tabulate};
+use crate::graph::in_clusters;
+use crate::presolve::{Point, Reduced};
 
 pub(crate) struct Loading<'a> {
-    part: &'a Subnetwork,
-    beta: f64,
+    plan: Arc<Plan<'a>>,
     groups: Vec<Group<'a>>,
-    /// Each arc with the places of its ends, in the order of its tail's, which keeps the lanes in the cache.
-    links: Vec<[u32; 3]>,
+    prices: Vec<f64>,
+    pub conditions: Conditions,
+    /// y by load.
     pub totals: Vec<f64>,
-    /// The least `Σ cost·x + T·G` of all destinations.
+    /// Without exits, the least `Σ κx + T·G` of all commodities.
     pub value: f64,
+    /// By how much the last move raised the chains' part of the dual.
+    pub gain: f64,
 }
 
-/// V and the factors of I − V.
-struct Common {
-    weights: Vec<f64>,
-    lu: Lu,
-    /// Empty, unless V is scaled by these.
-    shifts: Vec<f64>,
-}
-
-/// Up to sixteen destinations.
-struct Group<'a> {
-    destinations: Vec<&'a Commodity>,
-    /// Their places among all destinations.
+/// What stays the same at all prices.
+struct Plan<'a> {
+    reduced: &'a Reduced<'a>,
+    /// The commodities, group after group, and each one's place in that order.
+    order: Vec<usize>,
     places: Vec<usize>,
-    common: Option<Arc<Common>>,
-    /// z and a by place in the factors. They are empty without common factors, and a is zero in the lanes of `apart`.
-    survival: Vec<Wide>,
-    sources: Vec<Wide>,
-    apart: Vec<Apart<'a>>,
-    value: f64,
+    exits: Vec<Arc<Exits>>,
 }
 
-/// A destination with its own chain.
-struct Apart<'a> {
-    lane: usize,
-    walk: Branching<'a>,
-    visits: Vec<f64>,
+enum Group<'a> {
+    Together(Together<'a>),
+    Apart(Vec<Walk<'a>>),
 }
 
 impl<'a> Loading<'a> {
-    /// For a finite β > 0. Costs may be negative, but the loading fails if walkers then multiply without end.
-    pub fn new(shared: &'a Reduced<'a>, costs: &[f64], beta: f64) -> Result<Self> {
-        let part: &Subnetwork = shared;
-        let common = Common::new(part, costs, beta)?.map(Arc::new);
-        let group = |places: &[usize]| {
-            let plain = Group::new(shared, common.clone(), places, beta);
-            if common.is_none() || plain.unserved().count() < 2 {
-                return Ok(plain);
+    /// For a finite T > 0 and prices that are not negative.
+    pub fn new(reduced: &'a Reduced<'a>, prices: Vec<f64>, temperature: f64) -> Result<Self> {
+        Self::holding(reduced, &[], prices, Conditions { temperature, stopping: 1.0 })
+    }
+
+    /// The same with exits. `held` has each commodity's held nodes, each with its m.
+    pub fn holding(
+        reduced: &'a Reduced<'a>,
+        held: &[Vec<(usize, f64)>],
+        prices: Vec<f64>,
+        conditions: Conditions,
+    ) -> Result<Self> {
+        let (mut exits, mut loads) = (Vec::new(), prices.len()..prices.len());
+        for held in (0..reduced.commodities.len()).map(|own| held.get(own).cloned().unwrap_or_default()) {
+            loads = loads.end..loads.end + held.len();
+            exits.push(Arc::new(Exits { held, loads: loads.clone() }));
+        }
+        let ends: Vec<usize> = reduced.commodities.iter().map(|own| own.sinks().next().unwrap_or_default()).collect();
+        let order = if ends.len() > 1 { in_clusters(&reduced.graph, &ends, LANES) } else { vec![0] };
+        let mut places = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(place, &commodity)| places[commodity] = place);
+        Self::after(Arc::new(Plan { reduced, order, places, exits }), None, prices, conditions)
+    }
+
+    /// The loading at other `prices` by arc. `rise` is their change by load, with all its digits.
+    pub fn moved(&self, prices: Vec<f64>, rise: &Rise, conditions: Conditions) -> Result<Self> {
+        Self::after(self.plan.clone(), Some((self, rise)), prices, conditions)
+    }
+
+    fn after(
+        plan: Arc<Plan<'a>>,
+        earlier: Option<(&Self, &Rise)>,
+        prices: Vec<f64>,
+        conditions: Conditions,
+    ) -> Result<Self> {
+        let (reduced, beta) = (plan.reduced, conditions.temperature.recip());
+        let may_share = match earlier {
+            Some((earlier, _)) => earlier.groups.iter().any(|group| matches!(group, Group::Together(_))),
+            None => plan.order.len() > 1 && plan.loads() == prices.len(),
+        };
+        let common = if may_share { Common::new(reduced, &prices, beta)? } else { None };
+        let clusters: Vec<&[usize]> = plan.order.chunks(LANES).collect();
+        let group = |number: usize| -> Result<(Group<'a>, f64)> {
+            let (members, before) = (clusters[number], earlier.map(|(earlier, rise)| (&earlier.groups[number], rise)));
+            if let Some((Group::Apart(walks), rise)) = before {
+                let walks = side_by_side(walks.len(), |own| walks[own].moved(rise, conditions));
+                let walks = walks.into_iter().collect::<Result<Vec<_>>>()?;
+                let gain = walks.iter().map(|walk| walk.gain).sum();
+                return Ok((Group::Apart(walks), gain));
             }
-            let scaled = Scaled::new(part, costs, beta, plain.destinations.iter().map(|own| own.targets[0]))?;
-            Ok(scaled.map_or(plain, |Scaled { weights, lu, shifts }| {
-                Group::new(shared, Some(Common { weights, lu, shifts }.into()), places, beta)
-            }))
+            let group = plan.group(members, common.as_ref(), &prices, conditions)?;
+            let gain = group.value() - before.map_or(0.0, |before| before.0.value());
+            Ok((group, gain))
         };
-        let targets: Vec<usize> = shared.commodities.iter().map(|own| own.targets[0]).collect();
-        let order = in_clusters(&part.graph, &targets, LANES);
-        let clusters: Vec<&[usize]> = order.chunks(LANES).collect();
-        let groups = side_by_side(clusters.len(), |cluster| group(clusters[cluster]));
-        let mut groups: Vec<Group<'a>> = groups.into_iter().collect::<Result<_>>()?;
-        let apart: usize = groups.iter().map(|group| group.unserved().count()).sum();
-        let bytes = 8.0 * apart as f64 * (part.pattern()?.tree().stored() + 2 * part.arcs.len()) as f64;
-        memory::require(
-            &format!("the chains of {apart} destinations"),
-            bytes,
-            "use a β nearer to the inverse of a step's cost, or inf",
-        )?;
-        each_run(&mut groups, 1, |_, group| group[0].serve_apart(part, costs, beta))
-            .into_iter()
-            .collect::<Result<()>>()?;
-        let link = |arc: usize, lu: &Lu| {
-            [arc, lu.place(part.graph.tail(arc)), lu.place(part.graph.head(arc))].map(|at| at as u32)
-        };
-        let mut links: Vec<_> =
-            common.iter().flat_map(|common| (0..costs.len()).map(|arc| link(arc, &common.lu))).collect();
-        links.sort_by_key(|link| link[1]);
-        let value = groups.iter().map(|group| group.value).sum();
-        let mut loading = Self { part, beta, value, groups, links, totals: Vec::new() };
-        loading.totals = loading.summed(|group| group.totals(part, &loading.links));
+        let found = side_by_side(clusters.len(), group).into_iter().collect::<Result<Vec<_>>>()?;
+        let (groups, gains): (Vec<Group<'a>>, Vec<f64>) = found.into_iter().unzip();
+        let (value, gain) = (groups.iter().map(Group::value).sum(), gains.iter().sum());
+        let mut loading = Self { plan, groups, prices, conditions, totals: Vec::new(), value, gain };
+        loading.totals = loading.summed(Together::totals, Walk::add_flows);
         Ok(loading)
     }
 
-    /// Each destination's flow.
-    pub fn flows(&self) -> Vec<Vec<f64>> {
-        let graph = &self.part.graph;
-        let of_group = |group: &Group<'_>| {
-            let mut flows = vec![vec![0.0; graph.arc_count()]; group.destinations.len()];
-            if let Some(Common { weights, lu, .. }) = group.common.as_deref() {
-                for (arc, &weight) in weights.iter().enumerate() {
-                    let lanes =
-                        group.sources[lu.place(graph.tail(arc))] * group.survival[lu.place(graph.head(arc))] * weight;
-                    flows.iter_mut().zip(lanes.0).for_each(|(own, flow)| own[arc] = flow);
-                }
+    /// The walk of a commodity that has its own.
+    pub fn walk(&self, commodity: usize) -> Option<&Walk<'a>> {
+        let place = self.plan.places[commodity];
+        match &self.groups[place / LANES] {
+            Group::Apart(walks) => Some(&walks[place % LANES]),
+            Group::Together(_) => None,
+        }
+    }
+
+    /// A commodity's flow by arc.
+    pub fn flows_of(&self, commodity: usize) -> Vec<f64> {
+        let place = self.plan.places[commodity];
+        match &self.groups[place / LANES] {
+            Group::Together(together) => together.flows(place % LANES),
+            Group::Apart(walks) => tabulate(self.prices.len(), |arc| walks[place % LANES].flow(arc).max(0.0)),
+        }
+    }
+
+    /// All flows and potentials.
+    pub fn point(&self) -> Point {
+        let potentials = |commodity: usize| {
+            let place = self.plan.places[commodity];
+            match &self.groups[place / LANES] {
+                Group::Together(together) => together.potentials(place % LANES, self.conditions.temperature),
+                Group::Apart(walks) => walks[place % LANES].potentials.clone(),
             }
-            group.apart.iter().for_each(|apart| flows[apart.lane] = apart.flows(graph));
-            flows
         };
-        let flows = side_by_side(self.groups.len(), |group| of_group(&self.groups[group]));
-        let places = self.groups.iter().flat_map(|group| group.places.iter().copied());
-        let mut all: Vec<(usize, Vec<f64>)> = places.zip(flows.into_iter().flatten()).collect();
-        all.sort_by_key(|own| own.0);
-        all.into_iter().map(|own| own.1).collect()
+        let flows = side_by_side(self.plan.order.len(), |own| self.flows_of(own));
+        Point { potentials: side_by_side(flows.len(), potentials).concat(), ..Point::of_commodities(flows) }
     }
 
-    /// `H·rise = −(∂y/∂cost)·rise`. H is positive semi-definite.
-    pub fn fall(&self, rise: &[f64]) -> Vec<f64> {
-        let rise: Vec<f64> = rise.iter().map(|rise| self.beta * rise).collect();
-        self.summed(|group| {
-            let mut fall =
-                group.common.as_ref().map_or(vec![0.0; rise.len()], |common| group.fall(&self.links, common, &rise));
-            group.apart.iter().for_each(|apart| apart.add_fall(self.part, &rise, &mut fall));
-            fall
-        })
+    /// G, as far as the value shows it.
+    pub fn entropy(&self) -> f64 {
+        let spent = sum(self.prices.len(), |arc| self.prices[arc] * self.totals[arc]);
+        ((self.value - spent) / self.conditions.temperature).max(0.0)
     }
 
-    /// Adds in a fixed order, whatever the number of threads.
-    fn summed(&self, term: impl Fn(&Group<'a>) -> Vec<f64> + Sync + Send) -> Vec<f64> {
-        let terms = side_by_side(self.groups.len(), |group| term(&self.groups[group]));
-        tabulate(self.part.arcs.len(), |arc| terms.iter().map(|term| term[arc]).sum())
+    /// By how much each exit takes more than it should under these conditions.
+    pub fn exit_excess(&self, conditions: Conditions) -> impl Iterator<Item = f64> + '_ {
+        let taken = self.totals[self.prices.len()..].iter().zip(self.held_amounts());
+        taken.map(move |(taken, amount)| taken - conditions.stopping * amount)
+    }
+
+    /// m by exit.
+    pub fn held_amounts(&self) -> impl Iterator<Item = f64> + '_ {
+        self.plan.exits.iter().flat_map(|exits| exits.held.iter().map(|held| held.1))
+    }
+
+    /// What each load loses, to first order, in a move. If only prices rise that is `H·rise`, with H ≥ 0.
+    pub fn fall(&self, rise: &[f64], to: Conditions) -> Vec<f64> {
+        let (now, heating) = (self.conditions.temperature, to.temperature / self.conditions.temperature - 1.0);
+        let exponents = tabulate(self.prices.len(), |arc| (rise[arc] - heating * self.prices[arc]) / now);
+        self.summed(|together| together.fall(&exponents), |walk, sums| walk.add_fall(rise, to, sums))
+    }
+
+    /// Adds the groups' values by load, in a fixed order whatever the number of threads.
+    fn summed(
+        &self,
+        of_together: impl Fn(&Together<'a>) -> Vec<f64> + Sync,
+        of_walk: impl Fn(&Walk<'a>, &mut [f64]) + Sync,
+    ) -> Vec<f64> {
+        let loads = self.plan.loads();
+        let of_group = |group: usize| match &self.groups[group] {
+            Group::Together(together) => of_together(together),
+            Group::Apart(walks) => {
+                let mut sums = vec![0.0; loads];
+                walks.iter().for_each(|walk| of_walk(walk, &mut sums));
+                sums
+            }
+        };
+        crate::presolve::total(side_by_side(self.groups.len(), of_group))
     }
 }
 
-impl Common {
-    fn new(part: &Subnetwork, costs: &[f64], beta: f64) -> Result<Option<Self>> {
-        if beta * sum(costs.len(), |arc| costs[arc].abs()) < LEAST_KILLING * costs.len() as f64 {
-            return Ok(None);
-        }
-        let KilledWalk { weights, leaks } = KilledWalk::new(part, |arc| -beta * costs[arc]);
-        let (lu, mut lives) = (Lu::new(part.pattern()?, &weights, Diagonal::Leaks(&leaks)), vec![1.0; leaks.len()]);
-        lu.solve::<f64>(&mut lives);
-        Ok(lives.iter().all(|life| (0.5..LONGEST_LIFE).contains(life)).then_some(Self {
-            weights,
-            lu,
-            shifts: Vec::new(),
-        }))
-    }
-}
-
-impl<'a> Group<'a> {
-    fn new(shared: &'a Reduced<'a>, common: Option<Arc<Common>>, places: &[usize], beta: f64) -> Self {
-        let (part, destinations) = (shared, places.iter().map(|&place| &shared.commodities[place]).collect::<Vec<_>>());
-        let mut group = Self {
-            destinations: destinations.clone(),
-            places: places.to_vec(),
-            common: common.clone(),
-            survival: Vec::new(),
-            sources: Vec::new(),
-            apart: Vec::new(),
-            value: 0.0,
-        };
-        let Some(common) = common else { return group };
-        (group.survival, group.sources) = (vec![Wide::ZERO; part.nodes.len()], vec![Wide::ZERO; part.nodes.len()]);
-        let place = |node: usize| common.lu.place(node);
-        destinations.iter().enumerate().for_each(|(lane, own)| group.survival[place(own.targets[0])].0[lane] = 1.0);
-        common.lu.solve_by_place::<_, false>(&mut group.survival);
-        for (lane, own) in destinations.iter().enumerate() {
-            let (survival, is_served) = (|node: usize| group.survival[place(node)].0[lane], group.serves(lane));
-            for &(origin, amount) in own.supplies.iter().filter(|_| is_served) {
-                group.value -= amount
-                    * ((survival(origin) / survival(own.targets[0])).ln() - common.shifts.get(origin).unwrap_or(&0.0))
-                    / beta;
-                group.sources[place(origin)].0[lane] += amount / survival(origin);
-                group.sources[place(own.targets[0])].0[lane] -= amount / survival(own.targets[0]);
-            }
-        }
-        common.lu.solve_by_place::<_, true>(&mut group.sources);
-        group.sources.iter_mut().for_each(|lanes| *lanes = lanes.map(|source| source.max(0.0)));
-        destinations.iter().enumerate().for_each(|(lane, own)| group.sources[place(own.targets[0])].0[lane] = 0.0);
-        group
+impl<'a> Plan<'a> {
+    fn loads(&self) -> usize {
+        self.exits.last().map_or(0, |exits| exits.loads.end)
     }
 
-    fn serves(&self, lane: usize) -> bool {
-        let Some(common) = &self.common else { return false };
-        let is_in_range = |&(origin, amount): &(usize, f64)| {
-            (SMALLEST_SURVIVAL * amount.max(1.0)..LARGEST_SURVIVAL)
-                .contains(&self.survival[common.lu.place(origin)].0[lane])
-        };
-        self.destinations[lane].supplies.iter().all(is_in_range)
-    }
-
-    fn unserved(&self) -> impl Iterator<Item = usize> + '_ {
-        (0..self.destinations.len()).filter(|&lane| !self.serves(lane))
-    }
-
-    fn serve_apart(&mut self, part: &'a Subnetwork, costs: &[f64], beta: f64) -> Result<()> {
-        let own = |lane: usize| Apart::new(part, lane, self.destinations[lane], costs, beta);
-        let lanes: Vec<usize> = self.unserved().collect();
-        for found in side_by_side(lanes.len(), |place| own(lanes[place])) {
-            let (apart, value) = found?;
-            self.value += value;
-            self.apart.push(apart);
-        }
-        Ok(())
-    }
-
-    fn totals(&self, part: &Subnetwork, links: &[[u32; 3]]) -> Vec<f64> {
-        let (graph, mut totals) = (&part.graph, vec![0.0; part.arcs.len()]);
-        if let Some(common) = &self.common {
-            vectorised(
-                #[inline(always)]
-                || {
-                    for &[arc, tail, head] in links {
-                        let lanes = self.sources[tail as usize] * self.survival[head as usize];
-                        totals[arc as usize] = common.weights[arc as usize] * lanes.sum();
-                    }
-                },
-            );
-        }
-        self.apart
-            .iter()
-            .for_each(|apart| totals.iter_mut().zip(apart.flows(graph)).for_each(|(total, flow)| *total += flow));
-        totals
-    }
-
-    /// With `δV = rise·V`: `δz = Z δV z`, `δa = Zᵀ (δVᵀ a − b δz/z²)`, and the product rule on x.
-    fn fall(&self, links: &[[u32; 3]], Common { weights, lu, .. }: &Common, rise: &[f64]) -> Vec<f64> {
-        let (survival, sources) = (&self.survival, &self.sources);
-        let (mut ahead, mut behind, mut fall) =
-            (vec![Wide::ZERO; survival.len()], vec![Wide::ZERO; survival.len()], vec![0.0; rise.len()]);
-        vectorised(
-            #[inline(always)]
-            || {
-                for &[arc, tail, head] in links.iter().filter(|link| rise[link[0] as usize] != 0.0) {
-                    let (tail, head, change) =
-                        (tail as usize, head as usize, rise[arc as usize] * weights[arc as usize]);
-                    ahead[tail] += survival[head] * change;
-                    behind[head] += sources[tail] * change;
-                }
-            },
-        );
-        lu.solve_by_place::<_, false>(&mut ahead);
-        for (lane, own) in
-            self.destinations.iter().enumerate().filter(|(lane, _)| self.apart.iter().all(|apart| apart.lane != *lane))
+    fn group(
+        &self,
+        members: &[usize],
+        common: Option<&Arc<Common>>,
+        prices: &[f64],
+        conditions: Conditions,
+    ) -> Result<Group<'a>> {
+        let reduced = self.reduced;
+        let destinations: Vec<_> = members.iter().map(|&own| &reduced.commodities[own]).collect();
+        if let Some(common) = common
+            && let Some(found) = Together::new(reduced, &destinations, common, prices, conditions.temperature.recip())?
         {
-            let sent: f64 = own.supplies.iter().map(|origin| origin.1).sum();
-            for &(node, amount) in own.supplies.iter().chain(&[(own.targets[0], -sent)]) {
-                let place = lu.place(node);
-                let survival = survival[place].0[lane];
-                behind[place].0[lane] -= amount / survival * (ahead[place].0[lane] / survival);
-            }
+            return Ok(Group::Together(found));
         }
-        lu.solve_by_place::<_, true>(&mut behind);
-        vectorised(
-            #[inline(always)]
-            || {
-                for &[arc, tail, head] in links {
-                    let (arc, tail, head) = (arc as usize, tail as usize, head as usize);
-                    fall[arc] = weights[arc]
-                        * (behind[tail] * survival[head] + sources[tail] * (survival[head] * rise[arc] + ahead[head]))
-                            .sum();
-                }
-            },
-        );
-        fall
+        // A move holds the walks twice.
+        let bytes = 16.0 * (self.order.len() * (reduced.pattern()?.tree().stored() + 3 * prices.len())) as f64;
+        let chains = format!("the chains of {} destination(s)", self.order.len());
+        memory::require(&chains, bytes, "use a β nearer to the inverse of a step's cost, or inf")?;
+        let walk = |own: usize| Walk::new(reduced, own, self.exits[own].clone(), prices, conditions);
+        side_by_side(members.len(), |place| walk(members[place])).into_iter().collect::<Result<_>>().map(Group::Apart)
     }
 }
 
-impl<'a> Apart<'a> {
-    /// With its value.
-    fn new(
-        part: &'a Subnetwork,
-        lane: usize,
-        destination: &Commodity,
-        costs: &[f64],
-        beta: f64,
-    ) -> Result<(Self, f64)> {
-        let (potentials, transitions) = if costs.iter().any(|&cost| cost < 0.0) {
-            let beyond = || {
-                Error::accuracy_lost(
-                    "the subsidies that the minimum flows need are beyond the chain; use --solver direct",
-                )
-            };
-            subsidised(part, destination, costs, beta)?.ok_or_else(beyond)?
-        } else {
-            Chain::new(part, &[destination.targets[0]], costs, beta)
-                .map(|chain| (chain.potentials(), chain.transitions))?
-        };
-        let (walk, mut starts) = (Branching::new(part, &transitions, |_| 0.0)?, vec![0.0; potentials.len()]);
-        destination.supplies.iter().for_each(|&(origin, amount)| starts[origin] = amount);
-        let value = destination.supplies.iter().map(|&(origin, amount)| -amount * potentials[origin]).sum();
-        Ok((Self { lane, visits: walk.visits(starts), walk }, value))
+impl Group<'_> {
+    fn value(&self) -> f64 {
+        match self {
+            Self::Together(together) => together.value,
+            Self::Apart(walks) => walks.iter().map(Walk::value).sum(),
+        }
     }
-
-    fn flows(&self, graph: &Digraph) -> Vec<f64> {
-        self.walk.shares.iter().enumerate().map(|(arc, share)| share * self.visits[graph.tail(arc)]).collect()
-    }
-
-    /// Each arc loses walkers as its way on rises more than its tail's, and that loss travels on.
-    fn add_fall(&self, part: &Subnetwork, rise: &[f64], fall: &mut [f64]) {
-        let (graph, ahead, mut lost) =
-            (&part.graph, self.walk.expected_total(|arc| rise[arc]), self.flows(&part.graph));
-        lost.iter_mut()
-            .enumerate()
-            .for_each(|(arc, flow)| *flow *= rise[arc] + ahead[graph.head(arc)] - ahead[graph.tail(arc)]);
-        let missing = self.walk.visits((0..ahead.len()).map(|node| part.inflow(&lost, node)).collect::<Vec<f64>>());
-        fall.iter_mut()
-            .enumerate()
-            .for_each(|(arc, fall)| *fall += lost[arc] + missing[graph.tail(arc)] * self.walk.shares[arc]);
-    }
-}
-
-/// The potentials, and numbers in proportion to the transitions, where some costs are negative. `None` if walkers
-/// multiply without end. Taking out the distances at the costs `c − T ln w` keeps every entry of V below 1.
-fn subsidised(
-    part: &Subnetwork,
-    destination: &Commodity,
-    costs: &[f64],
-    beta: f64,
-) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
-    let graph = &part.graph;
-    let reach = destination.between_ends(graph);
-    let is_usable = |arc: usize| reach[graph.tail(arc)] && !destination.is_target(graph.tail(arc));
-    let lengths =
-        tabulate(
-            costs.len(),
-            |arc| if is_usable(arc) { costs[arc] - part.walk[arc].ln() / beta } else { f64::INFINITY },
-        );
-    let Some(distances) = distances(graph, destination.targets[0], &lengths, false) else { return Ok(None) };
-    let weight = |arc: usize| match lengths[arc] + distances[graph.head(arc)] {
-        f64::INFINITY => 0.0,
-        through => (-beta * (through - distances[graph.tail(arc)])).exp(),
-    };
-    let (weights, mut growth) =
-        (tabulate(costs.len(), weight), tabulate(distances.len(), |node| f64::from(node == destination.targets[0])));
-    let lu = Lu::new(part.pattern()?, &weights, Diagonal::Identity);
-    lu.solve::<f64>(&mut growth);
-    let potentials = tabulate(growth.len(), |node| growth[node].ln() / beta - distances[node]);
-    let is_sound = lu.pivots_exceed(0.0) && growth.iter().all(|growth| growth.is_finite());
-    Ok(is_sound.then(|| (potentials, tabulate(weights.len(), |arc| weights[arc] * growth[graph.head(arc)]))))
 }

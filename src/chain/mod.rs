@@ -9,9 +9,13 @@ mod estimate;
 mod factors;
 mod killed_walk;
 mod loading;
+mod passage;
 mod scaled;
 #[cfg(test)]
 mod tests;
+mod tilting;
+mod together;
+mod walk;
 
 use attempt::{Killing, Survival};
 pub(crate) use branching::Branching;
@@ -19,6 +23,7 @@ use factors::Factors;
 pub(crate) use killed_walk::{KilledWalk, exponent};
 pub(crate) use loading::Loading;
 pub(crate) use scaled::Scaled;
+pub(crate) use walk::{Conditions, Rise, Walk};
 
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{largest, tabulate};

@@ -62,21 +62,6 @@ impl Commodity {
         weak_components(graph.node_count(), links.chain(self.targets.windows(2).map(|pair| (pair[0], pair[1]))))
     }
 
-    /// The nodes whose potential may be fixed: the targets, and in every other component of the
-    /// given arcs the node of highest `rank`.
-    pub fn grounds(&self, graph: &Digraph, joins: impl Fn(usize) -> bool, rank: impl Fn(usize) -> f64) -> Vec<usize> {
-        let (component, count) = self.components(graph, joins);
-        let mut grounds = vec![usize::MAX; count];
-        for (node, &component) in component.iter().enumerate() {
-            if grounds[component] == usize::MAX || rank(node) > rank(grounds[component]) {
-                grounds[component] = node;
-            }
-        }
-        grounds.retain(|&ground| self.targets.first().is_none_or(|&target| component[target] != component[ground]));
-        grounds.extend(&self.targets);
-        grounds
-    }
-
     /// Outflow less inflow and supply, which is zero at every node of a conserved flow.
     /// The first target answers for all of them.
     pub fn imbalance(&self, part: &Subnetwork, flows: &[f64], node: usize) -> f64 {

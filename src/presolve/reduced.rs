@@ -212,20 +212,42 @@ impl<'a> Reduced<'a> {
         tabulate(costs.len(), |arc| if self.can_take(commodity, &reach, arc) { costs[arc] } else { f64::INFINITY })
     }
 
+    /// The nodes at which a commodity's potential may be fixed: its targets, and in every other component of the
+    /// arcs that it `joins` the node that most flow must pass.
+    pub fn grounds(&self, commodity: usize, joins: impl Fn(usize) -> bool) -> Vec<usize> {
+        let (graph, ends) = (&self.graph, &self.commodities[commodity]);
+        let (component, count) = ends.components(graph, joins);
+        let forced =
+            |node: usize| graph.leaving(node).map(|arc| self.bounds_of(arc).0).sum::<f64>() + ends.supply(node).abs();
+        let rank = |node: usize| (forced(node), graph.neighbours(node).count());
+        let mut grounds = vec![usize::MAX; count];
+        let drained = ends.targets.first().map(|&target| component[target]);
+        for (node, &own) in component.iter().enumerate().filter(|(_, own)| Some(**own) != drained) {
+            if grounds[own] == usize::MAX || rank(node) > rank(grounds[own]) {
+                grounds[own] = node;
+            }
+        }
+        grounds.into_iter().filter(|&node| node != usize::MAX).chain(ends.targets.iter().copied()).collect()
+    }
+
     /// Whether the loads are held by more than their smooth costs and the walk's absorption.
     pub fn has_prices(&self) -> bool {
         !self.bounds.is_empty() || self.problem.demand.has_fixed_demands()
     }
 
-    /// The minimum flow, the capacity and the kinks of each arc that is not pinned.
-    pub fn hinges(&self) -> impl Iterator<Item = Hinge> + '_ {
-        (0..self.bounds.len()).filter(|&arc| !self.is_pinned(arc)).flat_map(move |arc| {
-            let (lower, upper) = self.bounds[arc];
+    /// The minimum flow, the capacity and the kinks of each arc, under these costs.
+    pub fn hinges<'b>(&'b self, costs: Costs<'b>) -> impl Iterator<Item = Hinge> + 'b {
+        self.bounds.iter().enumerate().flat_map(move |(arc, &(lower, upper))| {
             let bounds = [(lower, -1.0), (upper, 1.0)].into_iter().filter(|bound| bound.0.is_normal());
-            let kinks = self.costs().kinks(arc).filter(|_| self.problem.beta > 0.0);
+            let kinks = costs.kinks(arc).filter(|_| self.problem.beta > 0.0);
             let bounds = bounds.map(move |(flow, sign)| Hinge { arc, flow, sign, jump: f64::INFINITY });
             bounds.chain(kinks.map(move |kink| Hinge { arc, flow: kink.flow, sign: 1.0, jump: kink.jump() }))
         })
+    }
+
+    /// What an arc carries if the flow spreads over √n arcs side by side and travels as many.
+    pub fn typical_flow(&self) -> f64 {
+        0.5 * self.flow_scale * (self.nodes.len() as f64).sqrt() / self.arcs.len() as f64
     }
 
     /// The kinks within the arc's bounds that a price of this sign presses against from `flow`, nearest first.

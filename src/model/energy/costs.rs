@@ -155,6 +155,19 @@ impl<'a> Costs<'a> {
         (0..self.arcs.len()).map(|index| self.end(index).map_or(flow, |end| flow.min(0.5 * end.flow))).collect()
     }
 
+    /// The mean marginal cost at the nominal flows, unless a few arcs that will carry next to nothing dominate it.
+    pub fn typical_marginal(&self, flow: f64) -> Result<f64> {
+        /// The mean counts up to this many times the median.
+        const DOMINANCE: f64 = 100.0;
+        let mut positive = self.marginal(&self.nominal_flows(flow))?;
+        positive.retain(|cost| cost.is_normal());
+        if positive.is_empty() {
+            return Ok(0.0);
+        }
+        let (mean, middle) = (positive.iter().sum::<f64>() / self.arcs.len() as f64, positive.len() / 2);
+        Ok(mean.min(DOMINANCE * *positive.select_nth_unstable_by(middle, f64::total_cmp).1))
+    }
+
     /// The marginal costs at the [nominal flows](Self::nominal_flows), after a first look at the contract.
     pub fn vetted_marginal(&self, flow: f64) -> Result<Vec<f64>> {
         // Blocks keep the temporary terms small on large networks.

@@ -157,7 +157,7 @@ pub(crate) struct Shape {
     /// What `curvature` rests on.
     pub evidence: Convexity,
     /// Whether φ′ and φ″ come from differences of φ.
-    pub(super) by_differences: bool,
+    pub by_differences: bool,
     /// What rules the cost out: an arc, a flow and the reason.
     pub(super) fault: Option<(usize, f64, String)>,
     /// Empty if every arc has the first profile, or there is none and all are smooth.
