@@ -42,13 +42,14 @@ pub(super) trait Responses: Sync {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
-pub(super) enum Preconditioner {
+enum Preconditioner {
     #[default]
     Diagonal,
     Cycles,
     Exact,
 }
 
+#[derive(Default)]
 pub(super) struct PriceSystem {
     compliances: Vec<f64>,
     diagonal: Vec<f64>,
@@ -56,7 +57,7 @@ pub(super) struct PriceSystem {
     factors: Option<Cholesky>,
     /// What `factors` are, and what the next system should start with.
     present: Preconditioner,
-    pub advised: Preconditioner,
+    advised: Preconditioner,
 }
 
 /// `rise` is Δκ, and `fall` is `H·Δκ`.
@@ -66,8 +67,8 @@ pub(super) struct PriceStep {
 }
 
 impl PriceSystem {
-    /// `conductances` are summed over the commodities.
-    pub fn new(mut compliances: Vec<f64>, conductances: &[f64], advised: Preconditioner) -> Self {
+    /// Takes the next step's numbers. `conductances` are summed over the commodities.
+    pub fn renew(&mut self, mut compliances: Vec<f64>, conductances: &[f64]) {
         let (least, most) = (f64::MIN_POSITIVE.sqrt(), f64::MAX.sqrt());
         update(&mut compliances, |load, own| *own = (*own + ROUNDING * conductances[load]).clamp(least, most));
         let diagonal = tabulate(compliances.len(), |load| compliances[load] + DIAGONAL * conductances[load]);
@@ -76,7 +77,7 @@ impl PriceSystem {
         stiff.sort_by(|&one, &other| stiffness(other).total_cmp(&stiffness(one)));
         stiff.truncate(MOST_STIFF);
         stiff.sort_unstable();
-        Self { compliances, diagonal, stiff, factors: None, present: Preconditioner::Diagonal, advised }
+        *self = Self { compliances, diagonal, stiff, advised: self.advised, ..Self::default() };
     }
 
     /// Cuts the residual to the share `accuracy`, as the preconditioner measures it.

@@ -32,7 +32,9 @@ impl Barriers {
         let is_free = |&arc: &usize| !programme.is_pinned(arc) && programme.bounds_of(arc).0 == 0.0;
         let at_zero = (0..programme.variables()).filter(is_free);
         let at_zero = at_zero.map(|arc| Hinge { arc, flow: 0.0, sign: -1.0, jump: f64::INFINITY });
-        let of_loads = programme.reduced.hinges().map(|hinge| Hinge { arc: programme.first_load + hinge.arc, ..hinge });
+        let reduced = programme.reduced;
+        let of_loads = reduced.hinges(reduced.costs()).filter(|hinge| !reduced.is_pinned(hinge.arc));
+        let of_loads = of_loads.map(|hinge| Hinge { arc: programme.first_load + hinge.arc, ..hinge });
         let (bounds, kinks) = at_zero.chain(of_loads).partition(|hinge| hinge.jump == f64::INFINITY);
         Self { bounds, kinks }
     }

@@ -279,7 +279,8 @@ impl<'a> InteriorPoint<'a, '_> {
         let (progress, tolerance) = (&mut self.progress, self.run.tolerance);
         let Standing { value, gap, floor, imbalance, certificate } = *standing;
         let is_at_floor = gap <= floor || certificate.is_some_and(|certificate| certificate.objective == 0.0);
-        let has_progressed = fall > BARRIER_PER_FALL * value.abs() + floor
+        let has_progressed = fall
+            > if imbalance < BALANCED { tolerance } else { BARRIER_PER_FALL } * value.abs() + floor
             || standing.error() < PROGRESS * progress.least_error
             || (gap < PROGRESS * progress.least_gap && !is_at_floor)
             || (imbalance < PROGRESS * progress.least_imbalance && imbalance > BALANCED);

@@ -57,13 +57,7 @@ impl<'a> FlowSystem<'a> {
     pub fn new(programme: &Programme<'a>, commodity: usize, structure: &'a Structure) -> Self {
         let (reduced, ends) = (programme.reduced, &programme.reduced.commodities[commodity]);
         let is_pinned = tabulate(reduced.arcs.len(), |arc| programme.is_pinned(commodity * reduced.arcs.len() + arc));
-        // The best ground is a node that much flow must pass; its degree only breaks ties.
-        let forced = |node: usize| {
-            reduced.graph.neighbours(node).count() as f64 * 1e-9
-                + reduced.graph.leaving(node).map(|arc| reduced.bounds_of(arc).0).sum::<f64>()
-                + ends.supply(node).abs()
-        };
-        let grounds = ends.grounds(&reduced.graph, |arc| !is_pinned[arc], forced);
+        let grounds = reduced.grounds(commodity, |arc| !is_pinned[arc]);
         let matrix = match structure {
             Structure::Heated(pattern) => Matrix::Heated(NodeMatrix::new(reduced, pattern, &grounds)),
             Structure::Frozen(pattern) => {
@@ -86,17 +80,17 @@ impl<'a> FlowSystem<'a> {
                 let rigid =
                     |arc: usize| flows[arc] * if is_pinned[arc] { 1.0 } else { curvatures[arc] * conductances[arc] };
                 let links = tabulate(graph.node_count(), |node| {
+                    // Where nothing leaves, the two unknowns are one.
+                    if graph.leaving(node).is_empty() {
+                        return [1.0, 0.0];
+                    }
                     // Until flow is conserved, the larger of outflow and inflow stands for x_i•.
                     let excess = ends.imbalance(reduced, flows, node);
                     let leaving = graph.leaving(node).map(rigid).sum::<f64>() + (-excess).max(0.0);
                     let entering = graph.entering(node).map(rigid).sum::<f64>() + ends.supply(node) + excess.max(0.0);
                     [leaving / temperature, entering / temperature]
                 });
-                matrix.factor(
-                    conductances.iter().map(|&conductance| [conductance; 2]).collect(),
-                    &links,
-                    vec![[0.0; 2]; links.len()],
-                );
+                matrix.factor(conductances.iter().map(|&conductance| [conductance; 2]).collect(), &links);
             }
             Matrix::Frozen(laplacian) => laplacian.factor(&conductances),
         }

@@ -14,7 +14,7 @@ use crate::base::error::{Error, Result};
 use crate::base::parallel::{each_run, largest, side_by_side, tabulate};
 use crate::model::problem::Problem;
 use crate::presolve::total;
-use crate::solvers::price_system::{MOST_STIFF, Preconditioner, PriceSystem, Responses};
+use crate::solvers::price_system::{MOST_STIFF, PriceSystem, Responses};
 
 /// The most flows of destinations on arcs. A solve of that size takes minutes.
 const MOST_FLOWS: usize = 600_000;
@@ -59,8 +59,7 @@ impl<'a> NewtonSystem<'a> {
                 |load: usize| if programme.is_pinned(load) { 0.0 } else { hessian.curvatures[load].recip() };
             self.compliances = (programme.first_load..flows.len()).map(compliance).collect();
             let conductances = total(self.commodities.iter().map(|own| &own.conductances));
-            let advised = self.prices.take().map_or(Preconditioner::Diagonal, |last| last.advised);
-            self.prices = Some(PriceSystem::new(self.compliances.clone(), &conductances, advised));
+            self.prices.get_or_insert_default().renew(self.compliances.clone(), &conductances);
         }
     }
 
