@@ -10,4 +10,3 @@ pub(crate) mod route;
 mod saddle;
 mod search;
 pub(crate) mod settings;
-mod trips;

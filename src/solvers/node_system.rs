@@ -45,16 +45,11 @@ impl<'a> NodeMatrix<'a> {
         Self { part, lu: Lu::unfactored(&pattern.0), fixed }
     }
 
-    pub fn is_ground(&self, node: usize) -> bool {
-        self.fixed.binary_search(&(2 * node)).is_ok()
-    }
-
-    /// Takes `[forward, backward]` by arc and `[out_link, in_link]` by node. `leaks` add to the
-    /// diagonal and so hold the unknowns back, as in Levenberg and Marquardt's method.
-    pub fn factor(&mut self, mut weights: Vec<[f64; 2]>, links: &[[f64; 2]], leaks: Vec<[f64; 2]>) {
+    /// Takes `[forward, backward]` by arc and `[out_link, in_link]` by node.
+    pub fn factor(&mut self, mut weights: Vec<[f64; 2]>, links: &[[f64; 2]]) {
         let graph = &self.part.graph;
         weights.extend_from_slice(links);
-        let mut leaks = leaks.into_flattened();
+        let mut leaks = vec![0.0; 2 * links.len()];
         for &unknown in &self.fixed {
             let (node, side) = (unknown / 2, unknown % 2);
             leaks[unknown] = 1.0;

@@ -1,8 +1,7 @@
 //! Each arc's flow from its tension: the root of `ln x + β (κ(x) − reference) = tension`.
 //!
-//! All arcs take their steps together, so that the cost is only ever evaluated on whole slices.
+//! κ is without the jumps of its kinks. All arcs take their steps together, so that the cost is only ever evaluated on whole slices.
 
-use super::soft_kinks::Piece;
 use crate::base::error::Result;
 use crate::base::parallel::{tabulate, update, update_and_collect};
 use crate::model::energy::{Costs, Curvature, Terms};
@@ -36,8 +35,7 @@ pub(super) struct ArcEquations<'a> {
     pub costs: Costs<'a>,
     pub beta: f64,
     pub references: &'a [f64],
-    /// Empty without kinks.
-    pub pieces: &'a [Piece],
+    pub has_kinks: bool,
     pub log_flow_scale: f64,
     /// The last Newton step may be this long; the error left is about its square.
     pub last_step: f64,
@@ -96,8 +94,8 @@ impl ArcEquations<'_> {
 
     #[inline(always)]
     fn step(&self, mut search: Search, tension: f64, flow: f64, mut terms: Terms) -> Search {
-        if let Some(piece) = self.pieces.get(search.arc) {
-            terms.derivative = (terms.derivative + piece.continuation(self.costs, search.arc, flow)).max(0.0);
+        if self.has_kinks {
+            terms.derivative = (terms.derivative - self.costs.jumps_below(search.arc, flow)).max(0.0);
         }
         let here = search.flow.log_flow;
         let excess = here + self.beta * (terms.derivative - self.references[search.arc]) - tension;

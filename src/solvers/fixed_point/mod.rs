@@ -1,19 +1,21 @@
 //! The paper's route: the flow that reproduces itself through the killed chain.
 
 mod arcs;
+mod bush;
+mod bushes;
 mod continuation;
+mod convex;
+mod dual;
 mod equations;
 mod iterate;
 mod newton;
-mod soft_bounds;
-mod soft_kinks;
 mod state;
 mod surrogate;
 #[cfg(test)]
 mod tests;
 mod tuning;
 
-use continuation::Continuation;
+use convex::Convex;
 
 use crate::base::error::{Error, Result};
 use crate::base::names::named;
@@ -79,12 +81,10 @@ impl FixedPoint {
     pub fn solve(&self, problem: &Problem<'_>) -> Result<Solution> {
         let mut run = self.settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT);
         problem.validate()?;
-        if problem.demand.has_trips() {
-            return super::trips::solve(problem, self.scheme, &self.settings, run);
-        }
         let curvature = problem.curvature();
         let has_fixed_costs = curvature == Curvature::Linear || problem.beta == 0.0;
-        if has_fixed_costs && !problem.is_bounded() && !problem.demand.has_fixed_demands() {
+        let is_one_chain = !problem.is_bounded() && !problem.demand.has_fixed_demands() && !problem.demand.has_trips();
+        if has_fixed_costs && is_one_chain {
             return one_step(problem, run);
         }
         let reduced = Reduced::new(problem)?;
@@ -94,9 +94,11 @@ impl FixedPoint {
         } else if let Some(flows) = undisturbed(&reduced)? {
             run.record(0.0, 0.0, 0.0);
             Point { flows, potentials: vec![0.0; reduced.nodes.len()], ..Point::default() }
+        } else if let Some(point) = by_bushes(&reduced, start.as_deref(), &mut run)? {
+            point
         } else if has_fixed_costs || (curvature.is_convex() && self.scheme == Scheme::Newton) {
-            let pattern = crate::solvers::node_system::NodePattern::new(&reduced)?;
-            Continuation::new(&reduced, &pattern).solve(reduced.costs(), start.as_deref(), &mut run)?
+            let pattern = Convex::pattern(&reduced)?;
+            Convex::new(&reduced, pattern.as_ref()).solve(reduced.costs(), start.as_deref(), &mut run)?
         } else {
             iterate::iterate(&reduced, self.scheme, start, &mut run)?
         };
@@ -104,12 +106,30 @@ impl FixedPoint {
     }
 }
 
+/// The ground state of trips under smooth costs, if T is too small to matter and the bushes reach it.
+fn by_bushes(reduced: &Reduced<'_>, start: Option<&[f64]>, run: &mut Run) -> Result<Option<Point>> {
+    /// T does not matter below this share of the tolerance times a typical cost.
+    const FROZEN: f64 = 0.03;
+    let (problem, costs) = (reduced.problem, reduced.costs());
+    if !problem.demand.has_trips() || reduced.has_prices() {
+        return Ok(None);
+    }
+    let typical = costs.typical_marginal(reduced.typical_flow())?;
+    if problem.weights().entropy > FROZEN * run.tolerance * typical {
+        return Ok(None);
+    }
+    let (point, is_reached) = bushes::solve(reduced, start.map(<[f64]>::to_vec), run)?;
+    Ok((is_reached || !run.may_continue() || !costs.curvature().is_convex()).then_some(point))
+}
+
 /// At β = 0, a walk that reaches every node and loses no walker can meet any demands as it is: `(I − Wᵀ) a = b`
 /// has solutions, and the least that is positive is the answer.
 fn undisturbed(reduced: &Reduced<'_>) -> Result<Option<Vec<f64>>> {
     let graph = &reduced.graph;
-    let is_closed =
-        reduced.problem.beta == 0.0 && reduced.bounds.is_empty() && reduced.lost.iter().all(|&lost| lost == 0.0);
+    let is_closed = reduced.problem.beta == 0.0
+        && reduced.bounds.is_empty()
+        && !reduced.problem.demand.has_trips()
+        && reduced.lost.iter().all(|&lost| lost == 0.0);
     if !is_closed || strong_components(graph.node_count(), |node| graph.successors(node)).1 > 1 {
         return Ok(None);
     }

@@ -3,12 +3,11 @@
 //! A shift is Newton's step on the difference of the two ways' costs, `δ = (c_long − c_short) / Σ c′`, as far as
 //! the flows allow. Detours are few and short, so many sweeps over them cost less than one survey.
 
-use super::Method;
 use super::bush::Bush;
-use super::softened::Softened;
 use crate::base::error::Result;
 use crate::base::parallel::{each_run, largest, sum, tabulate};
-use crate::presolve::Reduced;
+use crate::model::energy::{Costs, Terms};
+use crate::presolve::{Point, Reduced, total};
 use crate::solution::Run;
 use crate::solvers::line_search::{Slope, find_minimum};
 
@@ -22,8 +21,12 @@ const SWEPT: f64 = 1e-3;
 /// Surveys without progress after which to stop.
 const PATIENCE: usize = 30;
 const PROGRESS: f64 = 0.9;
+/// The gap aims at this share of the tolerance.
+const MARGIN: f64 = 0.3;
 /// U's rounding, relative to it.
 const ROUNDING: f64 = 1e-13;
+/// A first shift of less than this share of the flow comes from a vertical tangent.
+const BLIND: f64 = 1e-12;
 /// The share of its length to which a careful shift is found.
 const SHIFT_PRECISION: f64 = 1e-3;
 
@@ -35,48 +38,55 @@ struct Load {
     slope: f64,
 }
 
-pub(super) struct Bushes<'a> {
-    shared: &'a Reduced<'a>,
+/// The ground state of trips under smooth costs, and whether it was reached.
+pub(super) fn solve(reduced: &Reduced<'_>, start: Option<Vec<f64>>, run: &mut Run) -> Result<(Point, bool)> {
+    let mut bushes = Bushes::new(reduced, reduced.costs(), start)?;
+    let is_reached = bushes.settle(reduced.costs(), MARGIN * run.tolerance, run)?;
+    Ok((Point::of_commodities(bushes.bushes.into_iter().map(|bush| bush.flows).collect()), is_reached))
+}
+
+struct Bushes<'a> {
+    reduced: &'a Reduced<'a>,
     bushes: Vec<Bush>,
     totals: Vec<f64>,
 }
 
 impl<'a> Bushes<'a> {
     /// Starts on the shortest paths at the costs of `start`, or of typical flows.
-    pub fn new(shared: &'a Reduced<'a>, costs: &Softened<'_>, start: Option<Vec<f64>>) -> Result<Self> {
-        let totals = start.unwrap_or_else(|| costs.typical_flows().iter().map(|flow| FIRST_LOAD * flow).collect());
-        let mut method = Self { shared, bushes: vec![Bush::default(); shared.commodities.len()], totals };
+    fn new(reduced: &'a Reduced<'a>, costs: Costs<'_>, start: Option<Vec<f64>>) -> Result<Self> {
+        let totals = start.unwrap_or_else(|| costs.nominal_flows(FIRST_LOAD * reduced.typical_flow()));
+        let mut method = Self { reduced, bushes: vec![Bush::default(); reduced.commodities.len()], totals };
         method.survey(&method.loads(costs)?.0);
-        method.totals = crate::presolve::total(method.bushes.iter().map(|bush| &bush.flows));
+        method.totals = total(method.bushes.iter().map(|bush| &bush.flows));
         Ok(method)
     }
 
     /// With the energy.
-    fn loads(&self, costs: &Softened<'_>) -> Result<(Vec<Load>, f64)> {
+    fn loads(&self, costs: Costs<'_>) -> Result<(Vec<Load>, f64)> {
         let terms = costs.at(&self.totals)?;
         let load = |arc: usize| Load {
             total: self.totals[arc],
             cost: terms[arc].derivative,
-            slope: terms[arc].second_derivative,
+            slope: terms[arc].second_derivative.max(0.0),
         };
         Ok((tabulate(terms.len(), load), sum(terms.len(), |arc| terms[arc].value)))
     }
 
     fn survey(&mut self, loads: &[Load]) -> f64 {
-        let (graph, costs) = (&self.shared.graph, loads.iter().map(|load| load.cost).collect::<Vec<_>>());
-        let destinations = &self.shared.commodities;
+        let (graph, costs) = (&self.reduced.graph, loads.iter().map(|load| load.cost).collect::<Vec<_>>());
+        let destinations = &self.reduced.commodities;
         each_run(&mut self.bushes, 1, |place, bush| bush[0].survey(graph, &destinations[place], &costs)).iter().sum()
     }
 
     /// Sweeps with the costs' tangents, and carefully after any sweep that raised U.
-    fn sweep(&mut self, costs: &Softened<'_>, (mut loads, mut energy): (Vec<Load>, f64), excess: f64) -> Result<()> {
+    fn sweep(&mut self, costs: Costs<'_>, (mut loads, mut energy): (Vec<Load>, f64), excess: f64) -> Result<()> {
         let work: usize = self.bushes.iter().map(|bush| bush.arcs.len()).sum();
         let sweeps = (SWEEP_WORK * self.bushes.len() * loads.len() / (work + loads.len())).clamp(SWEEPS.0, SWEEPS.1);
-        let mut is_careful = !costs.is_smooth();
+        let mut is_careful = false;
         for sweep in 0..sweeps {
             let mut found = 0.0;
             for bush in &mut self.bushes {
-                found += shift_all(bush, &mut loads, is_careful.then_some(costs))?;
+                found += shift_all(bush, &mut loads, costs, is_careful)?;
                 if sweep == 0 && !bush.arcs.is_empty() {
                     refresh(costs, &mut loads, &bush.arcs)?;
                 }
@@ -84,32 +94,38 @@ impl<'a> Bushes<'a> {
             self.totals.iter_mut().zip(&loads).for_each(|(total, load)| *total = load.total.max(0.0));
             let before = energy;
             (loads, energy) = self.loads(costs)?;
-            is_careful = !costs.is_smooth() || energy > before + ROUNDING * before.abs();
+            is_careful = energy > before + ROUNDING * before.abs();
             if found <= SWEPT * excess {
                 break;
             }
         }
-        self.totals = crate::presolve::total(self.bushes.iter().map(|bush| &bush.flows));
+        self.totals = total(self.bushes.iter().map(|bush| &bush.flows));
         Ok(())
     }
 }
 
-fn refresh(costs: &Softened<'_>, loads: &mut [Load], arcs: &[u32]) -> Result<()> {
+fn terms_on(costs: Costs<'_>, arcs: &[u32], totals: &[f64]) -> Result<Vec<Terms>> {
+    let chosen: Vec<usize> = arcs.iter().map(|&arc| costs.arcs[arc as usize]).collect();
+    Costs { arcs: &chosen, ..costs }.at(&totals.iter().map(|total| total.max(0.0)).collect::<Vec<_>>())
+}
+
+fn refresh(costs: Costs<'_>, loads: &mut [Load], arcs: &[u32]) -> Result<()> {
     let mut arcs = arcs.to_vec();
     arcs.sort_unstable();
     arcs.dedup();
-    let terms = costs.on(&arcs, &arcs.iter().map(|&arc| loads[arc as usize].total).collect::<Vec<_>>())?;
+    let terms = terms_on(costs, &arcs, &arcs.iter().map(|&arc| loads[arc as usize].total).collect::<Vec<_>>())?;
     for (&arc, terms) in arcs.iter().zip(terms) {
-        (loads[arc as usize].cost, loads[arc as usize].slope) = (terms.derivative, terms.second_derivative);
+        (loads[arc as usize].cost, loads[arc as usize].slope) = (terms.derivative, terms.second_derivative.max(0.0));
     }
     Ok(())
 }
 
-/// Shifts along each detour, by the `exact` costs if given. Returns what the movable flow was paying too much.
+/// Shifts along each detour, by the costs themselves if `is_careful`. Returns what the movable flow was paying too much.
 fn shift_all(
     Bush { flows, detours, arcs }: &mut Bush,
     loads: &mut [Load],
-    exact: Option<&Softened<'_>>,
+    costs: Costs<'_>,
+    is_careful: bool,
 ) -> Result<f64> {
     let (mut found, mut kept) = (0.0, 0);
     for index in 0..detours.len() {
@@ -133,6 +149,9 @@ fn shift_all(
         if difference * room > 0.0 {
             found += difference * room;
             let guess = (difference / (long.1 + short.1)).min(room);
+            // The tangents say nothing where a way is empty and its cost is flat or vertical there.
+            let is_blind = short.2 == 0.0 && (guess == room || guess < BLIND * room) && long.1 + short.1 > 0.0;
+            let exact = (is_careful || is_blind).then_some(costs);
             let shift = exact.map_or(Ok(guess), |costs| best_shift(costs, loads, ways, (guess, room)))?;
             for (way, change) in ways.into_iter().zip([-shift, shift]) {
                 for &arc in way {
@@ -148,21 +167,21 @@ fn shift_all(
     Ok(found)
 }
 
-fn best_shift(costs: &Softened<'_>, loads: &[Load], ways: [&[u32]; 2], (guess, room): (f64, f64)) -> Result<f64> {
+fn best_shift(costs: Costs<'_>, loads: &[Load], ways: [&[u32]; 2], (guess, room): (f64, f64)) -> Result<f64> {
     let (arcs, sign) = (ways.concat(), |index: usize| if index < ways[0].len() { -1.0 } else { 1.0 });
     let slope = |shift: f64| -> Result<Slope> {
         let totals: Vec<f64> =
             arcs.iter().enumerate().map(|(index, &arc)| loads[arc as usize].total + sign(index) * shift).collect();
-        let terms = costs.on(&arcs, &totals)?;
+        let terms = terms_on(costs, &arcs, &totals)?;
         let value: f64 = terms.iter().enumerate().map(|(index, terms)| sign(index) * terms.derivative).sum();
         Ok(Slope { value, guess: Some(shift - value / terms.iter().map(|terms| terms.second_derivative).sum::<f64>()) })
     };
-    find_minimum(guess, room, SHIFT_PRECISION, slope)
+    find_minimum(if guess < BLIND * room { room } else { guess }, room, SHIFT_PRECISION, slope)
 }
 
-impl Method for Bushes<'_> {
-    fn settle(&mut self, costs: &Softened<'_>, aim: f64, run: &mut Run) -> Result<()> {
-        let (reduced, mut least, mut idle) = (self.shared, f64::INFINITY, 0);
+impl Bushes<'_> {
+    fn settle(&mut self, costs: Costs<'_>, aim: f64, run: &mut Run) -> Result<bool> {
+        let (reduced, mut least, mut idle) = (self.reduced, f64::INFINITY, 0);
         while run.may_continue() && idle < PATIENCE {
             let (loads, energy) = self.loads(costs)?;
             let excess = self.survey(&loads);
@@ -174,22 +193,14 @@ impl Method for Bushes<'_> {
                     sum(loads.len(), |arc| loads[arc].cost * loads[arc].total),
                     tabulate(loads.len(), |arc| loads[arc].cost),
                 );
-                self.shared.least_cost(&costs).map_or(0.0, |least| largest([spent - least]))
+                self.reduced.least_cost(&costs).map_or(0.0, |least| largest([spent - least]))
             };
             if gap <= aim && true_gap() <= 2.0 * aim.max(ROUNDING) * energy.abs() {
-                break;
+                return Ok(true);
             }
             (least, idle) = if gap < PROGRESS * least { (gap, 0) } else { (least, idle + 1) };
             self.sweep(costs, (loads, energy), excess)?;
         }
-        Ok(())
-    }
-
-    fn anchor(&self) -> &[f64] {
-        &self.totals
-    }
-
-    fn flows(&self) -> Vec<Vec<f64>> {
-        self.bushes.iter().map(|bush| bush.flows.clone()).collect()
+        Ok(false)
     }
 }
