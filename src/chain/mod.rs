@@ -11,6 +11,7 @@ mod killed_walk;
 mod loading;
 mod passage;
 mod scaled;
+mod shortest;
 #[cfg(test)]
 mod tests;
 mod tilting;

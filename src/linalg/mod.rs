@@ -7,6 +7,7 @@
 mod adjacency;
 mod batch;
 mod conjugate_gradients;
+mod cycles;
 mod dense;
 mod dissection;
 mod downhill;
@@ -20,6 +21,7 @@ mod order;
 mod pattern;
 mod peeling;
 pub(crate) mod powers;
+pub(crate) mod price_system;
 mod product;
 mod scalar;
 mod substitute;
@@ -32,7 +34,6 @@ mod wide;
 
 pub(crate) use batch::{Batch, BatchChain, BatchPattern};
 pub(crate) use conjugate_gradients::{ConjugateGradients, dot};
-pub(crate) use dense::{Cholesky, Dense};
 pub(crate) use downhill::Downhill;
 pub(crate) use lanes::{Lanes, vectorised};
 pub(crate) use laplacian::{Laplacian, LaplacianPattern};

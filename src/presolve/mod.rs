@@ -4,9 +4,7 @@
 mod commodity;
 mod feasibility;
 mod point;
-mod prices;
 mod reduced;
-mod refutation;
 mod subnetwork;
 
 pub(crate) use commodity::Commodity;

@@ -4,6 +4,8 @@ mod finish;
 mod history;
 mod matrices;
 mod pairs;
+mod prices;
+mod refutation;
 
 use std::time::Duration;
 

@@ -1,11 +1,9 @@
 //! The two routes to the minimum, the linear system that they share, and the choice between them.
 
-mod cycles;
 pub(crate) mod direct;
 pub(crate) mod fixed_point;
 pub(crate) mod line_search;
 mod node_system;
-mod price_system;
 pub(crate) mod route;
 mod saddle;
 mod search;

@@ -12,9 +12,9 @@ use super::programme::Programme;
 use super::step::{FlowSystem, Step, Structure};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{each_run, largest, side_by_side, tabulate};
+use crate::linalg::price_system::{MOST_STIFF, PriceSystem, Responses};
 use crate::model::problem::Problem;
 use crate::presolve::total;
-use crate::solvers::price_system::{MOST_STIFF, PriceSystem, Responses};
 
 /// The most flows of destinations on arcs. A solve of that size takes minutes.
 const MOST_FLOWS: usize = 600_000;

@@ -1,16 +1,16 @@
 //! Newton's equations for the prices, `(H + 1/K) Δκ = y − x`, where `H = −∂y/∂κ`. An exit wants θm at any price.
 //!
 //! One commodity solves them [at its nodes](super::nodes), and many in the
-//! [prices' system](crate::solvers::price_system).
+//! [prices' system](crate::linalg::price_system).
 
 use super::loads::Springs;
 use super::nodes::Nodes;
 use super::stage::Stage;
 use crate::base::parallel::tabulate;
 use crate::chain::{Conditions, Loading};
+use crate::linalg::price_system::{PriceStep, PriceSystem, Responses};
 use crate::presolve::Reduced;
 use crate::solvers::node_system::NodePattern;
-use crate::solvers::price_system::{PriceStep, PriceSystem, Responses};
 
 /// Δκ, apart from the toll, and Δy by load.
 pub(super) struct Step {

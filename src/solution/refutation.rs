@@ -1,11 +1,10 @@
 //! Prices that prove that trips cannot keep to the bounds together.
 
-use super::reduced::Reduced;
 use crate::base::error::{Error, Result};
 use crate::base::number::Short;
-use crate::base::parallel::{side_by_side, tabulate};
-use crate::graph::distances;
+use crate::base::parallel::tabulate;
 use crate::model::energy::End;
+use crate::presolve::Reduced;
 
 /// A certificate of infeasibility must hold by this share, which is less than flows stay below a pole.
 const CLEARLY: f64 = 0.1 * End::MARGIN;
@@ -13,19 +12,6 @@ const CLEARLY: f64 = 0.1 * End::MARGIN;
 const FULL: f64 = 0.999;
 
 impl Reduced<'_> {
-    /// What all trips cost along shortest paths, or `None` if negative costs make a cycle pay.
-    pub fn least_cost(&self, costs: &[f64]) -> Option<f64> {
-        let is_positive = costs.iter().all(|&cost| cost >= 0.0);
-        let of_commodity = |commodity: usize| {
-            // A subsidy must not tempt trips onto arcs that they never reach.
-            let within_reach = (!is_positive).then(|| self.within_reach(commodity, costs));
-            let (ends, costs) = (&self.commodities[commodity], within_reach.as_deref().unwrap_or(costs));
-            let distances = distances(&self.graph, ends.targets[0], costs, is_positive)?;
-            Some(ends.supplies.iter().map(|&(origin, amount)| amount * distances[origin]).sum::<f64>())
-        };
-        side_by_side(self.commodities.len(), of_commodity).into_iter().sum()
-    }
-
     /// Fails if a solver's totals and prices show that the bounds cannot be met.
     pub fn refute(&self, totals: &[f64], prices: &[f64]) -> Result<()> {
         // A maximum flow has decided for one commodity.

@@ -1,7 +1,6 @@
 //! Shadow prices of the right sign on arcs that have no freedom.
 
-use super::point::Point;
-use super::reduced::Reduced;
+use crate::presolve::{Point, Reduced};
 
 impl Reduced<'_> {
     /// Pinned arcs leave the potentials on their two sides free to shift against each other.

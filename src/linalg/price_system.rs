@@ -10,13 +10,14 @@
 //! that takes over: the diagonal, then a dense matrix of the stiff loads from the commodities' [cycles](super::cycles),
 //! then their own block of `H + C`.
 
+use super::conjugate_gradients::{ConjugateGradients, dot};
 use super::cycles::add_cycles;
+use super::dense::{Cholesky, Dense};
 use crate::base::parallel::{tabulate, update};
 use crate::graph::Digraph;
-use crate::linalg::{Cholesky, ConjugateGradients, Dense, dot};
 
 /// A dense matrix takes at most this many loads.
-pub(super) const MOST_STIFF: usize = 4_000;
+pub(crate) const MOST_STIFF: usize = 4_000;
 const MOST_PRODUCTS: usize = 1_000;
 /// H's diagonal is about this share of the conductances.
 const DIAGONAL: f64 = 0.3;
@@ -28,7 +29,7 @@ const MULTIPLICATIONS_PER_PASS: f64 = 100.0;
 const CYCLE_PASSES: f64 = 8.0;
 
 /// How the commodities answer prices. The first loads are the graph's arcs.
-pub(super) trait Responses: Sync {
+pub(crate) trait Responses: Sync {
     fn commodities(&self) -> usize;
 
     /// `H·rise`
@@ -50,7 +51,7 @@ enum Preconditioner {
 }
 
 #[derive(Default)]
-pub(super) struct PriceSystem {
+pub(crate) struct PriceSystem {
     compliances: Vec<f64>,
     diagonal: Vec<f64>,
     stiff: Vec<usize>,
@@ -61,7 +62,7 @@ pub(super) struct PriceSystem {
 }
 
 /// `rise` is Δκ, and `fall` is `H·Δκ`.
-pub(super) struct PriceStep {
+pub(crate) struct PriceStep {
     pub rise: Vec<f64>,
     pub fall: Vec<f64>,
 }

@@ -4,9 +4,9 @@
 //! own resistance left out, the response is `Σ conductance_a · γ γᵀ`. That is exact in the cold limit, and it has the
 //! true response's null space at any temperature.
 
+use super::dense::Dense;
 use crate::base::parallel::side_by_side;
 use crate::graph::{Digraph, spanning_forest};
-use crate::linalg::Dense;
 
 const NONE: u32 = u32::MAX;
 /// The commodities whose cycles are held at once.
