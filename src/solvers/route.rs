@@ -2,7 +2,7 @@
 
 use super::direct::{Direct, Method, require_small};
 use super::fixed_point::{FixedPoint, Scheme};
-use super::search::search;
+use super::search::{Search, search};
 use super::settings::Settings;
 use crate::base::error::{Error, Result};
 use crate::model::energy::Curvature;
@@ -28,9 +28,9 @@ use crate::solution::{Route, Solution, Status};
 pub struct Solver {
     route: Route,
     scheme: Scheme,
-    pub(super) settings: Settings,
-    pub(super) starts: Option<usize>,
-    pub(super) seed: u64,
+    settings: Settings,
+    starts: Option<usize>,
+    seed: u64,
 }
 
 impl Solver {
@@ -72,7 +72,8 @@ impl Solver {
         if problem.curvature().is_convex() || problem.beta == 0.0 {
             self.solve_once(problem, &self.settings)
         } else {
-            search(self, problem)
+            let solve = |settings: &Settings| self.solve_once(problem, settings);
+            search(&Search { settings: &self.settings, starts: self.starts, seed: self.seed, solve: &solve }, problem)
         }
     }
 
@@ -84,7 +85,7 @@ impl Solver {
         self.clone().with_settings(self.settings.clone().with_start(flows.to_vec()))
     }
 
-    pub(super) fn solve_once(&self, problem: &Problem<'_>, settings: &Settings) -> Result<Solution> {
+    fn solve_once(&self, problem: &Problem<'_>, settings: &Settings) -> Result<Solution> {
         let by = |route: Route| match route {
             Route::Direct => Direct::default().with_settings(settings.clone()).solve(problem),
             Route::Lbfgs => Direct::default().with_method(Method::Lbfgs).with_settings(settings.clone()).solve(problem),

@@ -2,7 +2,6 @@
 
 use rand::RngExt;
 
-use super::route::Solver;
 use super::saddle;
 use super::settings::Settings;
 use crate::base::error::Result;
@@ -32,11 +31,19 @@ enum Descent {
     Elsewhere(Solution),
 }
 
-pub(super) fn search(solver: &Solver, problem: &Problem<'_>) -> Result<Solution> {
-    let (began, starts) = (std::time::Instant::now(), solver.starts.unwrap_or(DEFAULT_STARTS));
+/// The starts of a search, and the route that takes each to a stationary flow.
+pub(super) struct Search<'a> {
+    pub settings: &'a Settings,
+    pub starts: Option<usize>,
+    pub seed: u64,
+    pub solve: &'a dyn Fn(&Settings) -> Result<Solution>,
+}
+
+pub(super) fn search(plan: &Search<'_>, problem: &Problem<'_>) -> Result<Solution> {
+    let (began, starts) = (std::time::Instant::now(), plan.starts.unwrap_or(DEFAULT_STARTS));
     let mut minima = Vec::new();
     let mut visit = |settings: &Settings| -> Result<(u8, Solution)> {
-        Ok(match descend(solver, problem, settings)? {
+        Ok(match descend(plan, problem, settings)? {
             Descent::Minimum(found) => {
                 note_minimum(&mut minima, &found, problem.flow_scale());
                 (1, found)
@@ -45,7 +52,7 @@ pub(super) fn search(solver: &Solver, problem: &Problem<'_>) -> Result<Solution>
             Descent::Elsewhere(found) => (if found.is_converged() { 2 } else { 3 }, found),
         })
     };
-    let mut best = visit(&solver.settings)?;
+    let mut best = visit(plan.settings)?;
     // Starts ignore the bounds, which the first step restores.
     let relaxed = problem
         .clone()
@@ -55,8 +62,8 @@ pub(super) fn search(solver: &Solver, problem: &Problem<'_>) -> Result<Solution>
     let reduced = Reduced::new(&relaxed).ok();
     for index in 1..starts {
         let Some(reduced) = reduced.as_ref().filter(|_| best.1.status() != Status::Stopped) else { break };
-        let start = random_start(reduced, solver.seed, index - usize::from(!solver.settings.has_start()))?;
-        let found = visit(&solver.settings.clone().with_start(start))?;
+        let start = random_start(reduced, plan.seed, index - usize::from(!plan.settings.has_start()))?;
+        let found = visit(&plan.settings.clone().with_start(start))?;
         if (found.0, found.1.free_energy()) < (best.0, best.1.free_energy()) {
             best = found;
         }
@@ -77,16 +84,16 @@ pub(super) fn search(solver: &Solver, problem: &Problem<'_>) -> Result<Solution>
 }
 
 /// Solves, and solves again from beside each saddle.
-fn descend(solver: &Solver, problem: &Problem<'_>, settings: &Settings) -> Result<Descent> {
-    let mut found = solver.solve_once(problem, settings)?;
+fn descend(plan: &Search<'_>, problem: &Problem<'_>, settings: &Settings) -> Result<Descent> {
+    let mut found = (plan.solve)(settings)?;
     for _ in 0..MOST_ESCAPES {
         if !found.is_converged() {
             break;
         }
-        let Some(start) = saddle::escape(problem, &found, solver.seed)? else {
+        let Some(start) = saddle::escape(problem, &found, plan.seed)? else {
             return Ok(Descent::Minimum(found));
         };
-        let next = solver.solve_once(problem, &settings.clone().with_start(start))?;
+        let next = (plan.solve)(&settings.clone().with_start(start))?;
         if next.status() != Status::Stopped && !(next.is_converged() && next.free_energy() < found.free_energy()) {
             break;
         }
