@@ -13,9 +13,12 @@ use crate::solvers::route::Solver;
 pub enum Verdict {
     /// The flows and their free energies are the same.
     Agree,
-    /// The flows differ but are equally good within the tolerance, as they may be at T = 0, round a free
-    /// circulation, or where a steep cost dwarfs the entropy.
+    /// Different flows are all optimal, and the cost allows that: it is linear between them at T = 0, or they differ
+    /// by a free circulation.
     NotUnique,
+    /// The flows differ, but by too little for F to show within the gaps, as where a steep cost dwarfs the entropy.
+    /// Nothing suggests a second minimum.
+    Flat,
     /// The cost is not convex, and the solvers stopped at different local minima.
     LocalMinima,
     /// A solver did not converge.
@@ -24,7 +27,7 @@ pub enum Verdict {
     Disagree,
 }
 named!(Verdict, "the verdict", {
-    Agree => "agree", NotUnique => "not-unique", LocalMinima => "local-minima", NotConverged => "not-converged", Disagree => "disagree",
+    Agree => "agree", NotUnique => "not-unique", Flat => "flat", LocalMinima => "local-minima", NotConverged => "not-converged", Disagree => "disagree",
 });
 
 impl Verdict {
@@ -93,7 +96,8 @@ pub fn compare(problem: &Problem<'_>, solver: &Solver) -> Result<Comparison> {
         _ if !solutions.iter().all(Solution::is_converged) => Verdict::NotConverged,
         (true, true) => Verdict::Agree,
         _ if !problem.curvature().is_convex() && problem.beta > 0.0 => Verdict::LocalMinima,
-        (false, true) if are_equally_good => Verdict::NotUnique,
+        (false, true) if are_equally_good && is_tie(problem, &solutions, flow_tolerance)? => Verdict::NotUnique,
+        (false, true) if are_equally_good => Verdict::Flat,
         _ => Verdict::Disagree,
     };
     Ok(Comparison {
@@ -103,4 +107,27 @@ pub fn compare(problem: &Problem<'_>, solver: &Solver) -> Result<Comparison> {
         free_energy_difference,
         verdict,
     })
+}
+
+/// Whether the cost lets all these flows be optimal: where they differ it is linear at T = 0, and nothing above it.
+fn is_tie(problem: &Problem<'_>, solutions: &[Solution], tolerance: f64) -> Result<bool> {
+    const ROUNDING: f64 = 1e-12;
+    let range = |arc: usize| {
+        let flows = || solutions.iter().map(|solution| solution.flows()[arc]);
+        (flows().fold(f64::INFINITY, f64::min), largest(flows()))
+    };
+    let differs = |&arc: &usize| range(arc).1 - range(arc).0 > tolerance * range(arc).1.max(problem.flow_scale());
+    let arcs: Vec<usize> = (0..problem.network.arc_count()).filter(differs).collect();
+    // The ends themselves may lie on kinks.
+    let slopes_at = |share: f64| {
+        let flows: Vec<f64> = arcs.iter().map(|&arc| (1.0 - share) * range(arc).0 + share * range(arc).1).collect();
+        problem.costs(&arcs).marginal(&flows)
+    };
+    let (low, high, weights) = (slopes_at(0.25)?, slopes_at(0.75)?, problem.weights());
+    let is_level = |(low, high): (&f64, &f64)| match weights.entropy {
+        0.0 => high - low <= ROUNDING * high,
+        _ => weights.cost(*high) == 0.0,
+    };
+    let is_optimal = |solution: &Solution| solution.certificate().error() <= tolerance;
+    Ok(solutions.iter().all(is_optimal) && low.iter().zip(&high).all(is_level))
 }

@@ -122,7 +122,8 @@ impl Report {
             records.push(body.fields);
         }
         notes.extend(match verdict {
-            Verdict::NotUnique => Some("the flows differ but are equally good: within the tolerance, the minimiser is not unique".to_owned()),
+            Verdict::NotUnique => Some("the flows differ but are equally good, as this cost allows: the minimiser is not unique".to_owned()),
+            Verdict::Flat => Some("F is too flat to tell these flows apart within the gaps; a smaller `tolerance` may bring them together".to_owned()),
             Verdict::LocalMinima => Some("the solvers found different local minima, as they may: the cost is not convex, so the minimiser is not unique".to_owned()),
             Verdict::Disagree => Some("the solvers disagree on F by more than their gaps allow".to_owned()),
             _ => None,
