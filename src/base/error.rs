@@ -50,10 +50,11 @@ pub enum Error {
     Unreachable { from: String, to: String },
 
     /// No flow meets the bounds. `arcs` are at fault; `feasible_values` is the range of flow
-    /// values that would fit, if there is one.
+    /// values that would fit, if one is known. For trips, `ceiling` is a flow value that is proved
+    /// to be the most that could fit.
     #[error("no flow meets the bounds: {message}")]
     #[non_exhaustive]
-    Infeasible { message: String, arcs: Vec<usize>, feasible_values: Option<(f64, f64)> },
+    Infeasible { message: String, arcs: Vec<usize>, feasible_values: Option<(f64, f64)>, ceiling: Option<f64> },
 
     /// The energy breaks the contract of [`EnergyFunctional`](crate::EnergyFunctional).
     #[error("the energy is unusable on arc {arc}{} at x = {}: {fault}", ends.as_ref().map(|ends| format!(" ({ends})")).unwrap_or_default(), Short(*flow))]
@@ -101,6 +102,10 @@ impl Error {
 
     pub(crate) fn energy(arc: usize, flow: f64, fault: String) -> Self {
         Self::Energy { arc, flow, fault, ends: None }
+    }
+
+    pub(crate) fn infeasible(message: String, arcs: Vec<usize>) -> Self {
+        Self::Infeasible { message, arcs, feasible_values: None, ceiling: None }
     }
 
     pub(crate) fn unsupported(message: impl Into<String>) -> Self {

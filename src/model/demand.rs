@@ -106,7 +106,7 @@ impl Demand {
                 let message = format!(
                     "the supplies come to {sent} and the demands to {asked}, a difference of {difference}; balance them, {remedy}"
                 );
-                return Err(Error::Infeasible { message, arcs: Vec::new(), feasible_values: None });
+                return Err(Error::infeasible(message, Vec::new()));
             }
             self.supplies.iter_mut().filter(|supply| supply.1 < 0.0).for_each(|demand| demand.1 *= sent / asked);
         }

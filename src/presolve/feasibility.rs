@@ -80,7 +80,7 @@ pub(super) fn check_each_arc(problem: &Problem<'_>) -> Result<()> {
             network.describe(arc),
             Short(problem.lower(arc))
         );
-        return Err(Error::Infeasible { message, arcs: vec![arc], feasible_values: None });
+        return Err(Error::infeasible(message, vec![arc]));
     }
     Ok(())
 }
@@ -197,7 +197,7 @@ fn explain(problem: &Problem<'_>, routing: &Routing) -> Error {
         None if problem.demand.supplies.len() > 1 => format!("; that is {} too much", show(forced + sent - room)),
         None => format!("; no flow value fits, so relax these bounds by {}", show(forced + sent - room)),
     };
-    Error::Infeasible { message, arcs: [full, forcing].concat(), feasible_values }
+    Error::Infeasible { message, arcs: [full, forcing].concat(), feasible_values, ceiling: None }
 }
 
 /// Names the supplies behind a cut without arcs, if there are several.

@@ -108,7 +108,7 @@ impl<'a> Reduced<'a> {
         if let Some(arc) = (0..is_used.len()).find(|&arc| !is_used[arc] && problem.lower(arc) > 0.0) {
             let arc_name = network.describe(arc);
             let message = format!("the arc {arc_name} has a minimum flow, but no trip can take it; only 0 would fit");
-            return Err(Error::Infeasible { message, arcs: vec![arc], feasible_values: None });
+            return Err(Error::infeasible(message, vec![arc]));
         }
         let mut reduced = Self::on(problem, with_entrances(problem, |arc| is_used[arc]))?;
         if problem.is_bounded() {

@@ -50,16 +50,14 @@ impl Reduced<'_> {
             let arcs: Vec<usize> =
                 arcs.into_iter().filter(|&arc| worth(arc).abs() > 1e-3 * size).map(|arc| reduced.arcs[arc]).collect();
             let names: Vec<String> = arcs.iter().take(8).map(|&arc| network.describe(arc)).collect();
-            let remedy = match floor {
-                0.0 => format!(
-                    "raise those, or lower --value below {:.4}",
-                    Short(reduced.problem.value * allowed / needed)
-                ),
-                _ => "relax those".to_owned(),
+            let ceiling = (floor == 0.0).then(|| reduced.problem.value * allowed / needed);
+            let remedy = match ceiling {
+                Some(ceiling) => format!("raise those, or lower `value` below {:.4}", Short(ceiling)),
+                None => "relax those".to_owned(),
             };
             let message =
                 format!("the trips cannot keep to the bounds or the costs' ends on {{{}}}; {remedy}", names.join(", "));
-            return Err(Error::Infeasible { message, arcs, feasible_values: None });
+            return Err(Error::Infeasible { message, arcs, feasible_values: None, ceiling });
         }
         Ok(())
     }

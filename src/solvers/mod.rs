@@ -1,6 +1,7 @@
 //! The two routes to the minimum, the linear system that they share, and the choice between them.
 
 pub(crate) mod direct;
+mod fitting;
 pub(crate) mod fixed_point;
 pub(crate) mod line_search;
 mod node_system;

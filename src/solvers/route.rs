@@ -1,6 +1,7 @@
 //! Choosing a route, and falling back to the other.
 
-use super::direct::{Direct, Method, require_small};
+use super::direct::{Direct, Method};
+use super::fitting::with_largest_share;
 use super::fixed_point::{FixedPoint, Scheme};
 use super::search::{Search, search};
 use super::settings::Settings;
@@ -11,8 +12,8 @@ use crate::solution::{Route, Solution, Status};
 
 /// Solves any problem: picks a [`Route`], and searches from several starts if the cost is not convex.
 ///
-/// [`Route::Auto`] takes the interior point for convex ground states, bounds, kinks and demands, and the fixed
-/// point otherwise. If that does not converge it tries the other, and says so in
+/// [`Route::Auto`] takes the interior point for one flow's convex ground states, bounds, kinks and demands, and the
+/// fixed point otherwise. If that does not converge it tries the other, and says so in
 /// [`Solution::notes`].
 ///
 /// ```
@@ -69,12 +70,13 @@ impl Solver {
     /// Solves the problem. A run that does not converge is not an error: see [`Solution::status`].
     pub fn solve(&self, problem: &Problem<'_>) -> Result<Solution> {
         problem.validate()?;
-        if problem.curvature().is_convex() || problem.beta == 0.0 {
+        let found = if problem.curvature().is_convex() || problem.beta == 0.0 {
             self.solve_once(problem, &self.settings)
         } else {
             let solve = |settings: &Settings| self.solve_once(problem, settings);
             search(&Search { settings: &self.settings, starts: self.starts, seed: self.seed, solve: &solve }, problem)
-        }
+        };
+        found.map_err(|error| with_largest_share(problem, &self.settings, error))
     }
 
     pub(crate) fn route(&self) -> Route {
@@ -98,10 +100,8 @@ impl Solver {
         let has_prices = problem.is_bounded()
             || problem.demand.has_fixed_demands()
             || (problem.shape().has_kinks() && problem.beta > 0.0);
-        let prefers_direct = match problem.demand.has_trips() {
-            true => has_prices && require_small(problem).is_ok(),
-            false => is_ground_state || (has_prices && problem.curvature().is_convex()),
-        };
+        let prefers_direct =
+            !problem.demand.has_trips() && (is_ground_state || (has_prices && problem.curvature().is_convex()));
         let [first, second] =
             if prefers_direct { [Route::Direct, Route::FixedPoint] } else { [Route::FixedPoint, Route::Direct] };
         let tried = by(first);
