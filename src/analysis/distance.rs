@@ -72,7 +72,7 @@ impl Distance {
     pub(super) fn chosen(&self, network: &Network) -> Result<Vec<usize>> {
         let nodes = self.nodes.clone().unwrap_or_else(|| (0..network.node_count()).collect());
         let what = format!("the matrix of distances between {} nodes", nodes.len());
-        memory::require(&what, 16.0 * (nodes.len() as f64).powi(2), "choose fewer with --nodes")?;
+        memory::require(&what, 16.0 * (nodes.len() as f64).powi(2), "choose fewer with `nodes`")?;
         nodes.into_iter().map(|node| network.require_node(node)).collect()
     }
 

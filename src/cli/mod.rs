@@ -2,6 +2,7 @@
 
 mod all_pairs;
 mod fit;
+mod flags;
 mod input;
 mod output;
 mod problem;

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
+use super::flags::with_flags;
 use super::values::one_of;
 use crate::analysis::Progress;
 use crate::base::error::{Error, Result};
@@ -117,7 +118,7 @@ impl<'a> Console<'a> {
     }
 
     fn say(&self, kind: &str, message: &str) {
-        let _ = writeln!(std::io::stderr(), "{kind}: {}", message.replace(char::is_control, " "));
+        let _ = writeln!(std::io::stderr(), "{kind}: {}", with_flags(message).replace(char::is_control, " "));
     }
 
     /// Shows each iteration of a long solve.

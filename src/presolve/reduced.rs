@@ -92,7 +92,7 @@ impl<'a> Reduced<'a> {
             return Err(Error::invalid("the flow value", 0, "above 0 for trips"));
         }
         let bytes = 24.0 * groups.len() as f64 * (network.arc_count() + network.node_count()) as f64;
-        memory::require(&format!("the flows to {} destinations", groups.len()), bytes, "merge zones with --regions")?;
+        memory::require(&format!("the flows to {} destinations", groups.len()), bytes, "merge zones with `regions`")?;
         let open = Self::on(problem, with_entrances(problem, |arc| problem.is_open(arc)))?;
         let reaches = side_by_side(groups.len(), |commodity| open.reach(commodity));
         for (reach, trips) in reaches.iter().zip(groups) {

@@ -34,7 +34,7 @@ impl Report {
         let left_out = (found.unreachable_pairs > 0)
             .then(|| format!("{} of {all} pairs have no path and are left out", found.unreachable_pairs));
         let sampled = errors.map(|_| {
-            format!("these are estimates from {all} random pairs, with their standard errors; --pairs draws more")
+            format!("these are estimates from {all} random pairs, with their standard errors; `pairs` draws more")
         });
         let mut report = Self::new(network).with("beta", found.beta).with("mean_steps", found.mean_steps);
         // Mean flow is always there, so net flow is what was asked for.

@@ -74,7 +74,7 @@ impl Report {
         let network = resistance.network();
         let size = sites.map_or(network.node_count(), |sites| sites.names().len());
         let bytes = (32.0 + 56.0 * exponents.len() as f64) * (size as f64).powi(2);
-        let remedy = "name one pair with --source and --target, or choose some with --nodes";
+        let remedy = "name one pair with `source` and `target`, or choose some with `nodes`";
         memory::require(&format!("the table of resistances between {size} nodes"), bytes, remedy)?;
         let pairs = || {
             let all = (0..size).flat_map(|source| (0..size).map(move |target| (source, target)));
@@ -117,6 +117,6 @@ fn about_resistances(network: &Network) -> Report {
     let are_given = open().any(|arc| *arc.0 != 1.0) || (network.raster().is_some() && network.is_directed());
     let are_ignored = are_given && open().any(|(affinity, resistance)| (affinity * resistance - 1.0).abs() > 1e-9);
     let note =
-        "affinities play no part in a resistance; if they are conductances, use --conductance or --cells conductance";
+        "affinities play no part in a resistance; if they are conductances, use `conductance` or `cells` conductance";
     Report::new(network).with_notes(bounds_note(network).into_iter().chain(are_ignored.then(|| note.to_owned())))
 }

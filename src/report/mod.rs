@@ -260,6 +260,6 @@ impl Report {
             .filter(|_| !is_current)
             .map(|(name, values)| (name, values.to_vec()))
             .or_else(from_arcs);
-        shown.ok_or_else(|| Error::unsupported("this result has no values by node; drop --summary, or use CSV or JSON"))
+        shown.ok_or_else(|| Error::unsupported("this result has no values by node; drop `summary`, or use CSV or JSON"))
     }
 }

@@ -64,7 +64,7 @@ impl Report {
         };
         page.layers.sort_by_key(|layer| !wanted(layer));
         if page.layers.is_empty() {
-            return Err(Error::unsupported("this result has nothing to draw; drop --plot"));
+            return Err(Error::unsupported("this result has nothing to draw; drop `plot`"));
         }
         if page.layers.iter().any(|layer| layer.name == "shadow_price") && self.network.raster().is_none() {
             page.notes.push("Arcs at a bound are edged in orange, and have a shadow price.".to_owned());

@@ -80,7 +80,7 @@ impl Report {
         match (arcs, nodes) {
             (Some((name, values)), _) => Ok(map.with_arcs(label(name), values.to_vec())),
             (_, Some((name, values))) => Ok(map.with_nodes(label(name), values.to_vec())),
-            _ => Err(Error::unsupported("this result has nothing to draw; drop --plot")),
+            _ => Err(Error::unsupported("this result has nothing to draw; drop `plot`")),
         }
     }
 

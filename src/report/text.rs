@@ -59,7 +59,7 @@ fn table_section(report: &Report, name: &str, table: &Table) -> String {
     }
     rows.truncate(LISTED_ROWS);
     if rows.len() < table.rows() {
-        title += &format!(" ({} of {}; --format csv or json has all)", rows.len(), table.rows());
+        title += &format!(" ({} of {}; CSV and JSON have all)", rows.len(), table.rows());
     }
     let header = table.columns().iter().map(|column| heading(&column.0)).collect();
     let body = rows.iter().map(|&row| table.row(row, &report.network).map(|cell| text(cell.1)).collect());
@@ -95,7 +95,7 @@ fn matrix_section(size: usize, entries: &[f64], nodes: &[usize], network: &Netwo
     };
     let header = ["from \\ to".to_owned()].into_iter().chain(labels()).collect();
     let cut = if size > MATRIX_SIDE {
-        format!("({MATRIX_SIDE} of {size} nodes; --format csv or json has all)\n")
+        format!("({MATRIX_SIDE} of {size} nodes; CSV and JSON have all)\n")
     } else {
         String::new()
     };

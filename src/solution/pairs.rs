@@ -65,7 +65,7 @@ impl Solution {
         let found = self
             .trips
             .as_ref()
-            .ok_or_else(|| Error::unsupported("this problem has no trips; give them with --trips"))?;
+            .ok_or_else(|| Error::unsupported("this problem has no trips; give them with `trips`"))?;
         let (whole, groups) = (Subnetwork::whole(&self.network), self.demand.by_destination().collect::<Vec<_>>());
         let of_destination = |place: usize| {
             let (trips, flows) = (groups[place], &found.by_destination[place].1);

@@ -76,7 +76,7 @@ pub(super) fn search(plan: &Search<'_>, problem: &Problem<'_>) -> Result<Solutio
     ));
     if minima.is_empty() && best.is_converged() {
         best.notes.push(
-            "this flow is stationary, but fails the second-order test of a minimum; try more --starts".to_owned(),
+            "this flow is stationary, but fails the second-order test of a minimum; try more `starts`".to_owned(),
         );
     }
     (best.local_minima, best.elapsed) = (minima, began.elapsed());

@@ -1,12 +1,22 @@
 """Exceptions and warnings. Their messages are the Rust library's."""
 
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 
+def _with_keywords(message: str) -> str:
+    """The readers of files name an option as the command's flag, which here is a keyword."""
+    message = message.replace(" --undirected", " `directed=False`")
+    return re.sub(r"(?<= )--([a-z][a-z-]*)", lambda flag: f"`{flag[1].replace('-', '_')}`", message)
+
+
 class ThermopathError(Exception):
     """The base of this package's exceptions."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(_with_keywords(own) if isinstance(own, str) else own for own in args))
 
 
 class InputError(ThermopathError, ValueError):
@@ -69,4 +79,4 @@ class ThermopathWarning(UserWarning):
 
 def warn_of(notes: Iterable[str]) -> None:
     for note in notes:
-        warnings.warn(note, ThermopathWarning, stacklevel=2)
+        warnings.warn(_with_keywords(note), ThermopathWarning, stacklevel=2)

@@ -55,7 +55,7 @@ impl PResistance {
         memory::require(
             &what,
             32.0 * (size as f64).powi(2),
-            "name one pair with --source and --target, or choose some with --nodes",
+            "name one pair with `source` and `target`, or choose some with `nodes`",
         )?;
         if p == 1.0 && sites.is_none() {
             let pairs = AllPairs::new(&self.network).beta(f64::INFINITY).with_progress(self.progress.clone());

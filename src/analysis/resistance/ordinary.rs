@@ -44,7 +44,7 @@ impl<'a> Ordinary<'a> {
         memory::require(
             &format!("the currents from {size} nodes"),
             8.0 * size as f64 * (size + kept) as f64,
-            "choose fewer with --nodes",
+            "choose fewer with `nodes`",
         )?;
         let mut laplacian = circuit.laplacian(nodes.first().copied().unwrap_or(0))?;
         laplacian.factor(&circuit.conductances());

@@ -50,7 +50,7 @@ impl Bpr {
 
     pub(super) fn from_variables(variables: &Variables) -> Result<Self> {
         let (Some(network), Some(capacities)) = (variables.network(), variables.by_arc("capacity")?) else {
-            let message = "it needs a network with the column capacity, or --parameter capacity=…".to_owned();
+            let message = "it needs a network with the column capacity, or a `parameter` capacity=…".to_owned();
             return Err(Error::Formula { text: "bpr".to_owned(), message });
         };
         let [times, factors, powers] = ["free_flow_time", "b", "power"].map(|name| variables.by_arc(name));

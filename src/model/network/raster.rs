@@ -128,7 +128,7 @@ impl Network {
     ) -> Result<Self> {
         if meaning == CellMeaning::Affinity && average.is_some() {
             return Err(Error::unsupported(
-                "cells of affinity are not averaged; drop --average, or use --cells conductance",
+                "cells of affinity are not averaged; drop `average`, or use `cells` conductance",
             ));
         }
         let holds_conductance = meaning == CellMeaning::Conductance;
@@ -165,7 +165,7 @@ impl Network {
                     let edge = Edge::new(node_at[from], node_at[to]);
                     let (mean, affinity) = (resistance(values[from], values[to]) * length, values[to] / length);
                     if meaning != CellMeaning::Affinity && !mean.recip().is_finite() {
-                        let expected = "above 0, as its inverse is the affinity; use NoData for barriers, or --cells conductance or --cells affinity, where 0 is one";
+                        let expected = "above 0, as its inverse is the affinity; use NoData for barriers, or `cells` conductance or `cells` affinity, where 0 is one";
                         return Err(Error::invalid(
                             format!("the resistance between r{row}c{column} and a neighbour"),
                             Short(mean),
@@ -230,7 +230,7 @@ fn check_cell(label: &str, value: f64, meaning: CellMeaning) -> Result<()> {
         CellMeaning::Resistance if value < 0.0 => "a resistance of zero or more, or NoData for a barrier",
         CellMeaning::Conductance if value < 0.0 => "a conductance of zero or more",
         CellMeaning::Affinity if !(0.0..=1.0).contains(&value) => {
-            "an affinity from 0 to 1; rescale it, or use --cells resistance or --cells conductance"
+            "an affinity from 0 to 1; rescale it, or use `cells` resistance or `cells` conductance"
         }
         _ => return Ok(()),
     };

@@ -119,7 +119,7 @@ impl<'a> Parser<'a, '_> {
             let variables: String = (self.known)().iter().take(40).map(|name| format!(", {name}")).collect();
             let functions: Vec<&str> = FUNCTIONS.iter().map(|function| function.name).collect();
             self.fault(format!(
-                "\"{name}\" is unknown; the names are x{variables} and any --parameter; the functions are max, min, abs, {}; \
+                "\"{name}\" is unknown; the names are x{variables} and any given `parameter`; the functions are max, min, abs, {}; \
                  the built-in costs are linear, quadratic, power:P and bpr",
                 functions.join(", ")
             ))

@@ -1,0 +1,24 @@
+//! The library names an option between backticks. The command's users know it as a flag.
+
+/// The options that the library's messages name.
+const OPTIONS: [&str; 15] = [
+    "average",
+    "cells",
+    "conductance",
+    "nodes",
+    "pairs",
+    "parameter",
+    "plot",
+    "regions",
+    "source",
+    "starts",
+    "summary",
+    "target",
+    "tolerance",
+    "trips",
+    "value",
+];
+
+pub(super) fn with_flags(message: &str) -> String {
+    OPTIONS.iter().fold(message.to_owned(), |message, name| message.replace(&format!("`{name}`"), &format!("--{name}")))
+}
