@@ -1,4 +1,4 @@
-//! The one place that forms `V = W ∘ exp(−βκ)`.
+//! `V = W ∘ exp(−βκ)` without any scaling.
 
 use crate::base::parallel::tabulate;
 use crate::linalg::Scalar;

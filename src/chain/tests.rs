@@ -59,3 +59,49 @@ fn one_triangle_solves_a_reversible_walk_as_the_whole_matrix_does() {
         }
     }
 }
+
+/// Twenty destinations, so that some share factors while it is warm.
+fn with_trips(test: impl Fn(&crate::presolve::Reduced<'_>, Vec<f64>)) {
+    let network = grid(6, 40).unwrap();
+    let trips = crate::Demand::of_trips((0..20).map(|trip| (239 - 5 * trip, 3 * trip, 1.0)));
+    let problem = crate::Problem::for_demand(&network, trips).unwrap();
+    let reduced = crate::presolve::Reduced::new(&problem).unwrap();
+    test(&reduced, (0..reduced.arcs.len()).map(|arc| 0.5 + (arc * 7919 % 101) as f64 / 70.0).collect());
+}
+
+#[test]
+fn a_loading_that_moves_is_the_loading_at_its_new_prices() {
+    with_trips(|reduced, mut prices| {
+        let mut loading = Loading::new(reduced, prices.clone(), 3.0).unwrap();
+        for temperature in [1.0, 0.1, 0.02, 1e-3, 1e-3] {
+            let planned: Vec<f64> = (0..prices.len()).map(|arc| temperature * (arc % 7) as f64).collect();
+            prices.iter_mut().zip(&planned).for_each(|(price, rise)| *price += rise);
+            let (rise, before) = (Rise { planned, surprise: Vec::new() }, loading.value);
+            loading = loading.moved(prices.clone(), &rise, Conditions { temperature, stopping: 1.0 }).unwrap();
+            let anew = Loading::new(reduced, prices.clone(), temperature).unwrap();
+            assert_relative_eq!(loading.totals[..], anew.totals[..], epsilon = 1e-9);
+            assert_relative_eq!(loading.value, anew.value, max_relative = 1e-13);
+            assert_relative_eq!(loading.gain, anew.value - before, epsilon = 1e-9);
+        }
+    });
+}
+
+#[test]
+fn the_fall_of_a_loading_is_its_derivative() {
+    const LENGTH: f64 = 1e-7;
+    with_trips(|reduced, prices| {
+        let held = vec![vec![(100, 0.5)]; reduced.commodities.len()];
+        for (temperature, held) in [(1.0, &[][..]), (0.02, &[]), (1.0, &held)] {
+            let now = Conditions { temperature, stopping: 0.5 };
+            let next = Conditions { temperature: temperature * (1.0 - LENGTH), stopping: 0.5 };
+            let loading = Loading::holding(reduced, held, prices.clone(), now).unwrap();
+            let planned: Vec<f64> =
+                (0..loading.totals.len()).map(|load| LENGTH * temperature * (load % 3) as f64).collect();
+            let (fall, moved) = (loading.fall(&planned, next), prices.iter().zip(&planned).map(|own| own.0 + own.1));
+            let moved = loading.moved(moved.collect(), &Rise { planned, surprise: Vec::new() }, next).unwrap();
+            for ((before, after), fall) in loading.totals.iter().zip(&moved.totals).zip(fall) {
+                assert_relative_eq!((before - after) / LENGTH, fall / LENGTH, epsilon = 1e-4, max_relative = 1e-4);
+            }
+        }
+    });
+}

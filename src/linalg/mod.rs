@@ -1,6 +1,6 @@
 //! Sparse LU for M-matrices `D − W`, without pivoting, on the symmetrised pattern.
 //!
-//! Every linear system in the crate has this form. Entries are stored as the non-negative
+//! Nearly every linear system in the crate has this form. Entries are stored as the non-negative
 //! weights `W`, so elimination only adds. The steps are [`Tree`] (ordering and fronts, once
 //! per graph), [`Pattern`] (where each entry goes), and [`Lu`] (the numbers).
 

@@ -15,6 +15,7 @@ mod many_ends;
 mod reading;
 mod referee;
 mod resistance;
+mod routes;
 mod solvers;
 mod stored;
 mod temperature;

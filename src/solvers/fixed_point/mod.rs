@@ -37,7 +37,7 @@ pub enum Scheme {
     Plain,
     /// The best point between X and y. It always descends, but crawls when cold.
     LineSearch,
-    /// Newton's method on the fixed-point equations in logarithms, raising β in stages.
+    /// Newton's method on the fixed-point equations, raising β in stages.
     #[default]
     Newton,
 }
@@ -46,7 +46,7 @@ named!(Scheme, "the scheme", { Plain => "plain", LineSearch => "line-search", Ne
 /// Solves a problem through the killed chain of Bavaud and Guex (2012).
 ///
 /// Linear energy without bounds takes one sparse factorisation at any temperature. Other
-/// energies iterate by a [`Scheme`]. Bounds enter by the method of multipliers. T = 0 is reached
+/// energies iterate by a [`Scheme`]. Bounds and kinks enter as forces under a barrier. T = 0 is reached
 /// as a limit, in which tied paths share by their walk probabilities.
 ///
 /// ```
