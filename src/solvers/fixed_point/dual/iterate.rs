@@ -74,6 +74,13 @@ impl<'a> Iterate<'a> {
         Direction { to, springs, step, change }
     }
 
+    /// How far the smooth costs are from the chains' loads. It is the part of a step's size that takes no solve.
+    pub fn mismatch(&self) -> f64 {
+        let excess = |arc: usize| self.loading.totals[arc] - self.parts.anchors[arc];
+        let gap = sum(self.reduced.arcs.len(), |arc| self.springs.bends[arc] * excess(arc).powi(2));
+        (gap / (LARGE_GAP * self.stage.conditions.temperature * self.reduced.flow_scale)).sqrt()
+    }
+
     /// The largest relative change of a force, a flow that matters, or the costs. Newton's model holds below 1.
     pub fn size(&self, Direction { step, change, .. }: &Direction) -> f64 {
         let (reduced, flows, conditions) = (self.reduced, &self.loading.totals, self.stage.conditions);
@@ -82,9 +89,7 @@ impl<'a> Iterate<'a> {
         let of_exit =
             |(shift, amount): (&f64, f64)| shift.abs() / (conditions.stopping * amount + ROUNDING * reduced.flow_scale);
         let of_exits = step.shift[arcs..].iter().zip(self.loading.held_amounts()).map(of_exit);
-        let gap = sum(arcs, |arc| self.springs.bends[arc] * (flows[arc] - self.parts.anchors[arc]).powi(2));
-        let of_costs = (gap / (LARGE_GAP * conditions.temperature * reduced.flow_scale)).sqrt();
-        largest(of_arcs.chain(of_exits).chain([change.strain(&self.parts), of_costs]))
+        largest(of_arcs.chain(of_exits).chain([change.strain(&self.parts), self.mismatch()]))
     }
 
     /// The iterate after a share of a step, and the dual's gain. `None` if the chains cannot follow.

@@ -29,7 +29,7 @@ use crate::solution::Run;
 use crate::solvers::node_system::NodePattern;
 
 /// The first β times the cost of a typical step.
-const FIRST_BETA: f64 = 2.0;
+const FIRST_BETA: f64 = 4.0;
 /// The factor by which τ falls in a stage, at first and at most. It grows while stages take fewer steps than are due.
 const STRIDES: (f64, f64) = (3.0, 1e3);
 const DUE_STEPS: f64 = 7.0;
@@ -39,6 +39,8 @@ const MOST_RETREATS: usize = 12;
 /// A stage ends once the next step has this size. A forced circulation needs a better start.
 const NEARNESS: f64 = 0.6;
 const FORCED_NEARNESS: f64 = 0.03;
+/// Without barriers the costs' mismatch alone decides, and may be this many times as large.
+const SMOOTH_NEARNESS: f64 = 2.5;
 /// The share of the tolerance at which the last stage ends, without barriers and with them.
 const AIMS: (f64, f64) = (0.3, 1e-4);
 /// The range of the share to which conjugate gradients cut their residual.
@@ -171,6 +173,11 @@ impl<'a> Solve<'a, '_> {
     /// Solves stage after stage. One that fails is tried again from a better start and with a shorter stride.
     fn follow(&mut self, (mut at, mut outcome): (Iterate<'a>, Outcome)) -> Result<(Iterate<'a>, Outcome)> {
         let (mut stride, mut retreats) = (STRIDES.0, 0);
+        if !self.path.has_barriers() {
+            // The steps that walkers take may cost far less than the mean of all arcs.
+            let too_hot = FIRST_BETA * at.stage.level / at.parts.mean_slope(&at.loading.totals);
+            stride = (stride * too_hot).max(stride).min(STRIDES.1);
+        }
         while matches!(outcome, Outcome::Near { .. }) && retreats < MOST_RETREATS && self.run.may_continue() {
             let to = self.path.next(at.stage, at.totals, stride);
             let taken = at.stage.level / to.level;
@@ -219,6 +226,9 @@ impl<'a> Solve<'a, '_> {
                 }
             }
             self.system.factor(reduced, &at.loading, &at.springs, &at.parts.anchors, residual);
+            if !is_last && !self.path.has_barriers() && at.mismatch() <= SMOOTH_NEARNESS * self.nearness {
+                return Ok((at, Outcome::Near { steps }));
+            }
             let accuracy = residual.powf(0.25).clamp(ACCURACY.0, ACCURACY.1);
             let direction = at.direction(&self.loads, self.system, at.stage, accuracy);
             if !is_last && (has_met_rounding || at.size(&direction) <= self.nearness) {
