@@ -213,12 +213,12 @@ impl<'a> Reduced<'a> {
     }
 
     /// The nodes at which a commodity's potential may be fixed: its targets, and in every other component of the
-    /// arcs that it `joins` the node that most flow must pass.
+    /// arcs that it `joins` the node that most flow must leave.
     pub fn grounds(&self, commodity: usize, joins: impl Fn(usize) -> bool) -> Vec<usize> {
         let (graph, ends) = (&self.graph, &self.commodities[commodity]);
         let (component, count) = ends.components(graph, joins);
         let forced =
-            |node: usize| graph.leaving(node).map(|arc| self.bounds_of(arc).0).sum::<f64>() + ends.supply(node).abs();
+            |node: usize| graph.leaving(node).map(|arc| self.bounds_of(arc).0).sum::<f64>() + ends.supply(node);
         let rank = |node: usize| (forced(node), graph.neighbours(node).count());
         let mut grounds = vec![usize::MAX; count];
         let drained = ends.targets.first().map(|&target| component[target]);
