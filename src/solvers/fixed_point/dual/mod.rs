@@ -28,8 +28,8 @@ use crate::presolve::{Point, Reduced};
 use crate::solution::Run;
 use crate::solvers::node_system::NodePattern;
 
-/// The first β times the cost of a typical step.
-const FIRST_BETA: f64 = 4.0;
+/// The first β times the cost of a typical step, without barriers and with them.
+const FIRST_BETAS: (f64, f64) = (4.0, 1.0);
 /// The factor by which τ falls in a stage, at first and at most. It grows while stages take fewer steps than are due.
 const STRIDES: (f64, f64) = (3.0, 1e3);
 const DUE_STEPS: f64 = 7.0;
@@ -39,7 +39,7 @@ const MOST_RETREATS: usize = 12;
 /// A stage ends once the next step has this size. A forced circulation needs a better start.
 const NEARNESS: f64 = 0.6;
 const FORCED_NEARNESS: f64 = 0.03;
-/// Without barriers the costs' mismatch alone decides, and may be this many times as large.
+/// For many commodities a solve is dear. Without barriers the costs' mismatch then decides, up to this many times that.
 const SMOOTH_NEARNESS: f64 = 2.5;
 /// The share of the tolerance at which the last stage ends, without barriers and with them.
 const AIMS: (f64, f64) = (0.3, 1e-4);
@@ -123,6 +123,10 @@ fn held_nodes(reduced: &Reduced<'_>, commodity: usize) -> Vec<(usize, f64)> {
 }
 
 impl<'a> Solve<'a, '_> {
+    fn first_beta(&self) -> f64 {
+        if self.path.has_barriers() { FIRST_BETAS.1 } else { FIRST_BETAS.0 }
+    }
+
     fn resume(&mut self, (path, last): (Path, Iterate<'a>)) -> Result<Option<Iterate<'a>>> {
         let Some(at) = last.resumed(&self.loads)? else { return Ok(None) };
         let afresh = std::mem::replace(&mut self.path, path);
@@ -153,7 +157,7 @@ impl<'a> Solve<'a, '_> {
         let mut failures = 0;
         // Each round at least doubles T, and the run's own limit ends them.
         loop {
-            let level = if is_chain { 0.0 } else { cost / FIRST_BETA }.max(self.path.temperature);
+            let level = if is_chain { 0.0 } else { cost / self.first_beta() }.max(self.path.temperature);
             self.path.first_level = if level > 0.0 { level } else { reduced.cost_scale() };
             let stage = self.path.stage(self.path.first_level);
             let parts = self.loads.start(anchors, stage)?;
@@ -162,7 +166,7 @@ impl<'a> Solve<'a, '_> {
                 (at, Outcome::TooCold { cost: found }) => (anchors, cost) = (at.parts.anchors, found),
                 (at, Outcome::Failed) if failures < 2 && self.run.may_continue() => {
                     (anchors, cost) =
-                        (costs.nominal_flows(reduced.typical_flow()), STRIDES.0 * FIRST_BETA * at.stage.level);
+                        (costs.nominal_flows(reduced.typical_flow()), STRIDES.0 * self.first_beta() * at.stage.level);
                     failures += 1;
                 }
                 found => return Ok(found),
@@ -175,7 +179,7 @@ impl<'a> Solve<'a, '_> {
         let (mut stride, mut retreats) = (STRIDES.0, 0);
         if !self.path.has_barriers() {
             // The steps that walkers take may cost far less than the mean of all arcs.
-            let too_hot = FIRST_BETA * at.stage.level / at.parts.mean_slope(&at.loading.totals);
+            let too_hot = self.first_beta() * at.stage.level / at.parts.mean_slope(&at.loading.totals);
             stride = (stride * too_hot).max(stride).min(STRIDES.1);
         }
         while matches!(outcome, Outcome::Near { .. }) && retreats < MOST_RETREATS && self.run.may_continue() {
@@ -221,12 +225,13 @@ impl<'a> Solve<'a, '_> {
                 break;
             } else if patience == PATIENCE.1 && steps > 0 {
                 let cost = at.parts.mean_slope(&at.loading.totals);
-                if cost > 2.0 * FIRST_BETA * at.stage.level {
+                if cost > 2.0 * FIRST_BETAS.0 * at.stage.level {
                     return Ok((at, Outcome::TooCold { cost }));
                 }
             }
             self.system.factor(reduced, &at.loading, &at.springs, &at.parts.anchors, residual);
-            if !is_last && !self.path.has_barriers() && at.mismatch() <= SMOOTH_NEARNESS * self.nearness {
+            let trusts_mismatch = reduced.commodities.len() > 1 && !self.path.has_barriers();
+            if !is_last && trusts_mismatch && at.mismatch() <= SMOOTH_NEARNESS * self.nearness {
                 return Ok((at, Outcome::Near { steps }));
             }
             let accuracy = residual.powf(0.25).clamp(ACCURACY.0, ACCURACY.1);

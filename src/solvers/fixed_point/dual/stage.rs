@@ -18,6 +18,7 @@ const FROZEN: f64 = 1e-2;
 /// A flow without energy is frozen at this share of the first T.
 const COLDEST: f64 = 1e-20;
 /// A forced circulation magnifies rounding by 1/θ, and θ biases it. Above T = 0, θ may end as high as this.
+/// A frozen flow keeps θ = 1, since T alone has taken its barrier away.
 const FORCED_STOPPING: f64 = 1e-7;
 
 #[derive(Clone, Copy, Debug)]
@@ -81,10 +82,11 @@ impl Path {
         if !is_cooling {
             self.last_temperature = temperature;
         }
-        if !is_cooling && self.has_minimum_flows {
+        if !is_cooling && temperature > self.temperature {
+            self.least_stopping = stage.conditions.stopping;
+        } else if !is_cooling && self.has_minimum_flows {
             let harmless = FROZEN * self.tolerance * (totals.energy / temperature + totals.entropy) / self.held;
-            let most = if temperature > self.temperature { 1.0 } else { FORCED_STOPPING };
-            self.least_stopping = harmless.min(most).min(stage.conditions.stopping);
+            self.least_stopping = harmless.min(FORCED_STOPPING).min(stage.conditions.stopping);
         }
         let end = if is_cooling { temperature } else { self.last_level(temperature, totals) };
         self.stage(if stage.level < stride.powf(LAST_STRIDE_POWER) * end { end } else { stage.level / stride })
@@ -92,7 +94,8 @@ impl Path {
 
     /// The T at which to end, as far as one can tell at this stage.
     fn coldest(self, stage: Stage, totals: Totals) -> f64 {
-        let frozen = (FROZEN * self.tolerance * totals.energy / totals.entropy).max(COLDEST * self.first_level);
+        let frozen =
+            (FROZEN * self.tolerance * totals.energy / (totals.entropy + self.held)).max(COLDEST * self.first_level);
         match stage.conditions.temperature {
             now if now < 2.0 * frozen => now,
             _ if self.last_temperature > self.temperature => self.last_temperature,
