@@ -41,8 +41,10 @@ pub(super) fn iterate(reduced: &Reduced<'_>, scheme: Scheme, start: Option<Vec<f
     loop {
         let response = responder.respond(&at.flows)?;
         let prices = prices_at(reduced, &at.flows, &response);
-        let certificate = Priced::new(reduced, &at)?.certify(&response.potentials, &prices);
         let residual = reduced.distance(&at.flows, &response.flows);
+        // The gap is dear, and matters only at the end. A ground state may have ties, among which responses wander.
+        let may_end = residual <= run.tolerance || problem.beta == f64::INFINITY;
+        let certificate = Priced::new(reduced, &at)?.certify(if may_end { &response.potentials } else { &[] }, &prices);
         run.record(problem.beta, certificate.objective, residual);
         if scheme == Scheme::Plain {
             let is_cycling = !earlier.is_empty() && reduced.distance(&earlier, &response.flows) < CYCLE * residual;
@@ -50,9 +52,7 @@ pub(super) fn iterate(reduced: &Reduced<'_>, scheme: Scheme, start: Option<Vec<f
                 run.interruption = Some(Status::Oscillating);
             }
         }
-        // A ground state may have ties, among which responses wander.
-        let is_solved =
-            certificate.error() <= run.tolerance && (residual <= run.tolerance || problem.beta == f64::INFINITY);
+        let is_solved = may_end && certificate.error() <= run.tolerance;
         let has_failed = responder.newton.as_ref().is_some_and(|newton| newton.failures >= MOST_FAILURES);
         let is_done = is_solved || !run.may_continue() || has_failed;
         let length = match (is_done, takes_full_steps) {
