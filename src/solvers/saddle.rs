@@ -2,7 +2,8 @@
 //!
 //! Split the Hessian of F into `C − N`, where N ≥ 0 holds the arcs' negative curvatures. A conserved
 //! change d lowers F to second order if `dᵀN d > dᵀC d`. Power iteration on `(C + N)⁻¹ N`, with the
-//! interior point's Newton system, finds the d with the largest such ratio.
+//! interior point's Newton system, finds the d with the largest such ratio. For trips under a concave cost alone, C is
+//! the entropy's part, whose inverse the chains give far more cheaply.
 
 use rand::RngExt;
 
@@ -10,6 +11,8 @@ use super::direct::{NewtonSystem, Programme, Structure, StructuredHessian};
 use crate::base::error::Result;
 use crate::base::parallel::{largest, sum, tabulate, update};
 use crate::base::random::seeded;
+use crate::chain::Loading;
+use crate::linalg::dot;
 use crate::model::energy::SMALLEST_FLOW;
 use crate::model::problem::Problem;
 use crate::presolve::Reduced;
@@ -40,6 +43,16 @@ pub(super) fn escape(problem: &Problem<'_>, solution: &Solution, seed: u64) -> R
     if !most_concave.is_normal() {
         return Ok(None);
     }
+    if programme.has_own_loads() && !reduced.has_prices() && curvatures.iter().flatten().all(|own| *own <= 0.0) {
+        let is_split = |commodity: usize, node: usize| {
+            reduced.graph.leaving(node).filter(|arc| !is_held(commodity * loads.len() + arc)).count() > 1
+        };
+        if !(0..reduced.commodities.len()).any(|own| (0..reduced.nodes.len()).any(|node| is_split(own, node))) {
+            return Ok(None);
+        } else if problem.weights().entropy > 0.0 {
+            return by_chains(&reduced, loads, &negative[programme.first_load..], seed);
+        }
+    }
     let hessian = |part: fn(f64) -> f64| StructuredHessian {
         curvatures: curvatures
             .iter()
@@ -66,6 +79,29 @@ pub(super) fn escape(problem: &Problem<'_>, solution: &Solution, seed: u64) -> R
         if gain > (1.0 + MARGIN) * convex.along(&programme, &local, &change) {
             let moved = tabulate(local.len(), |arc| (local[arc] + change[arc]).max(0.0));
             return Ok(Some(reduced.scatter(&problem.network, &moved[programme.first_load..], 0.0)));
+        }
+    }
+    Ok(None)
+}
+
+/// Power iteration on `H N`, where `H = −∂y/∂κ`. A change that comes back larger leads downhill.
+fn by_chains(reduced: &Reduced<'_>, loads: &[f64], negative: &[f64], seed: u64) -> Result<Option<Vec<f64>>> {
+    let loading = Loading::new(reduced, reduced.costs().marginal(loads)?, reduced.problem.weights().entropy)?;
+    let mut random = seeded(seed, u64::MAX);
+    let mut change: Vec<f64> = loads.iter().map(|load| load * random.random_range(-1.0..1.0)).collect();
+    for _ in 0..POWER_STEPS {
+        let relief = tabulate(loads.len(), |arc| negative[arc] * change[arc]);
+        let answer = loading.fall(&relief, loading.conditions);
+        let is_downhill = dot(&relief, &answer) > (1.0 + MARGIN) * dot(&relief, &change);
+        let size =
+            largest((0..loads.len()).filter(|&arc| negative[arc] > 0.0).map(|arc| answer[arc].abs() / loads[arc]));
+        if !size.is_normal() {
+            break;
+        }
+        change = tabulate(loads.len(), |arc| ESCAPE / size * answer[arc]);
+        if is_downhill {
+            let moved = tabulate(loads.len(), |arc| (loads[arc] + change[arc]).max(0.0));
+            return Ok(Some(reduced.scatter(&reduced.problem.network, &moved, 0.0)));
         }
     }
     Ok(None)
