@@ -14,17 +14,30 @@ const HUGE: f64 = 1e250;
 /// A second derivative below this share of slope over flow may be rounding.
 const BEND_NOISE: f64 = 1e-12;
 
+/// What the search for breaks did not cover.
+#[derive(Default)]
+struct Doubts {
+    is_incomplete: bool,
+    /// Ranges whose breaks lie too close together to be told apart by a solver.
+    crowds: Vec<Interval>,
+}
+
 /// Analyses `expression`, which has no data, for flows up to `reach`. Evidence is given near `typical`.
 pub(super) fn analyse(expression: &Expression, reach: f64, typical: f64) -> Findings {
     let mut findings = Findings { is_proved: true, ..Findings::default() };
-    let mut breaks = Vec::new();
-    find_breaks(expression, reach, &mut breaks, &mut findings.is_proved);
+    let (mut breaks, mut doubts) = (Vec::new(), Doubts::default());
+    find_breaks(expression, reach, &mut breaks, &mut doubts);
+    findings.is_proved = !doubts.is_incomplete && doubts.crowds.is_empty();
+    doubts.crowds.iter().for_each(|&crowd| note_step(expression, crowd, &mut findings));
+    let is_in_range = |flow: f64| expression.at(flow).re.abs() < HUGE;
     let mut top = reach;
     for place in breaks {
         let [left, right] = [-NARROWEST, NARROWEST].map(|shift| expression.at(place * (1.0 + shift)));
         let steepens =
             left.v1 > End::STEEPENING * expression.at(place * (1.0 - End::APPROACH)).v1.abs() && left.v1 > 0.0;
         if left.re.is_nan() || left.re.abs() > HUGE {
+            // The cost may come back into range, and what lies beyond is then unknown.
+            findings.is_proved &= !is_in_range(place * (1.0 + End::APPROACH)) && !is_in_range(reach);
             break;
         }
         let is_pole = steepens && !(expression.at(place).re.is_finite() && is_continuous(expression, place));
@@ -38,7 +51,6 @@ pub(super) fn analyse(expression: &Expression, reach: f64, typical: f64) -> Find
         }
         findings.breaks.push(place);
     }
-    let is_in_range = |flow: f64| expression.at(flow).re.abs() < HUGE;
     if findings.end.is_none() && !is_in_range(top) && is_in_range(SMALLEST_FLOW) {
         top = bisect(SMALLEST_FLOW, top, is_in_range).0;
     }
@@ -46,6 +58,18 @@ pub(super) fn analyse(expression: &Expression, reach: f64, typical: f64) -> Find
         find_bends(&smooth, piece, typical, &mut findings);
     }
     findings
+}
+
+/// A chord across a crowd of breaks that is steeper or flatter than the slopes on both sides bends both ways.
+fn note_step(expression: &Expression, crowd: Interval, findings: &mut Findings) {
+    let (low, high) = (crowd.low * (1.0 - NEAR_KINK), crowd.high * (1.0 + NEAR_KINK));
+    let (left, right) = (expression.at(low), expression.at(high));
+    let (rise, rounding) = (right.re - left.re, BEND_NOISE * left.re.abs());
+    if rise > left.v1.max(right.v1) * (high - low) + rounding || rise < left.v1.min(right.v1) * (high - low) - rounding
+    {
+        findings.note_bend(low, 1.0);
+        findings.note_bend(low, -1.0);
+    }
 }
 
 /// Across a jump or a pole the change of value does not shrink with the distance.
@@ -72,9 +96,9 @@ fn pieces(expression: &Expression, breaks: &[f64], top: f64) -> Vec<(Interval, E
 }
 
 /// Adds, in order, the flows at which a switch changes sides or a part is singular.
-fn find_breaks(expression: &Expression, top: f64, breaks: &mut Vec<f64>, is_complete: &mut bool) {
+fn find_breaks(expression: &Expression, top: f64, breaks: &mut Vec<f64>, doubts: &mut Doubts) {
     let mut own = Vec::new();
-    expression.operands().iter().for_each(|operand| find_breaks(operand, top, &mut own, is_complete));
+    expression.operands().iter().for_each(|operand| find_breaks(operand, top, &mut own, doubts));
     let minus = |left: &Expression, right: Expression| Expression::binary(Operator::Subtract, left.clone(), right);
     let critical = match expression {
         Expression::Abs(argument) => Some((**argument).clone()),
@@ -90,13 +114,17 @@ fn find_breaks(expression: &Expression, top: f64, breaks: &mut Vec<f64>, is_comp
     };
     if let Some(critical) = critical.filter(Expression::uses_flow) {
         for (piece, smooth) in pieces(&critical, &own.clone(), top) {
-            *is_complete &= find_zeros(&smooth, piece, &mut own);
+            doubts.is_incomplete |= !find_zeros(&smooth, piece, &mut own);
         }
     }
     breaks.append(&mut own);
     breaks.sort_by(f64::total_cmp);
-    breaks.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 4.0 * NEAR_KINK));
-    *is_complete &= breaks.len() <= Findings::MOST_BREAKS;
+    breaks.dedup_by(|&mut high, &mut low| {
+        let is_near = high <= low * (1.0 + 4.0 * NEAR_KINK);
+        doubts.crowds.extend(Some(Interval { low, high }).filter(|&crowd| is_near && !is_narrow(crowd)));
+        is_near
+    });
+    doubts.is_incomplete |= breaks.len() > Findings::MOST_BREAKS;
     breaks.truncate(Findings::MOST_BREAKS);
 }
 
@@ -116,7 +144,9 @@ fn find_zeros(smooth: &Expression, range: Interval, zeros: &mut Vec<f64>) -> boo
             return true;
         }
         let (first, last) = (smooth.at(range.low).re, smooth.at(range.high).re);
-        let is_settled = slope.low >= 0.0 || slope.high <= 0.0 || is_narrow(range);
+        // Where a part overflows at one end, that end has no sign to compare.
+        let is_monotone = (slope.low >= 0.0 || slope.high <= 0.0) && first.is_nan() == last.is_nan();
+        let is_settled = is_monotone || is_narrow(range);
         if is_settled && first != 0.0 && (last == 0.0 || first.signum() == -last.signum()) {
             let (before, after) = bisect(range.low, range.high, |flow| smooth.at(flow).re * first.signum() > 0.0);
             zeros.push(if smooth.at(after).re == 0.0 { after } else { before });
@@ -153,10 +183,15 @@ fn find_bends(smooth: &Expression, piece: Interval, typical: f64, findings: &mut
 /// Halves `range`, widest parts first, until `settle` accepts every part. Returns whether it did.
 fn subdivide(range: Interval, mut settle: impl FnMut(Interval) -> bool) -> bool {
     let mut pending = std::collections::VecDeque::from([range]);
+    let mut is_whole = true;
     for _ in 0..BUDGET {
-        let Some(range) = pending.pop_front() else { return true };
+        let Some(range) = pending.pop_front() else { return is_whole };
         if !settle(range) {
             let middle = geometric_mean(range.low, range.high);
+            if !(range.low < middle && middle < range.high) {
+                is_whole = false;
+                continue;
+            }
             pending.extend([Interval { high: middle, ..range }, Interval { low: middle, ..range }]);
         }
     }

@@ -3,7 +3,7 @@
 //! Each result is widened by a few roundings of its own size, so a bound of zero stays zero. With
 //! 0·∞ = 0, signs then propagate as in the composition rules of disciplined convex programming.
 
-use std::f64::consts::FRAC_PI_2;
+use std::f64::consts::{FRAC_PI_2, TAU};
 use std::ops::{Add, Mul, Sub};
 
 use num_dual::Dual2_64;
@@ -11,6 +11,7 @@ use num_dual::Dual2_64;
 use super::expression::{Expression, FUNCTIONS, Function, Operator, Turns};
 
 const WIDENING: f64 = 4.0 * f64::EPSILON;
+const FARTHEST_TURN: f64 = 1e6;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Interval {
@@ -146,9 +147,17 @@ impl Enclosure {
 
     fn through(self, function: &Function) -> Self {
         let Interval { low, high } = self.value;
+        // A logarithm's derivatives are finite on both sides of its singularity, but not between.
+        if function.singularity.is_some_and(|at| low < at && at <= high) {
+            return Self::UNKNOWN;
+        }
         let turns: Vec<f64> = match function.turns {
             Turns::Never => Vec::new(),
             Turns::Around(turn) => vec![-turn, 0.0, turn],
+            // Far from 0, doubles cannot tell where the turns lie.
+            Turns::EveryQuarterCircle if high - low >= TAU || low.abs() > FARTHEST_TURN => {
+                return self.chained([Interval::around([-1.0, 1.0]); 3]);
+            }
             Turns::EveryQuarterCircle => {
                 (0..5).map(|turn| ((low / FRAC_PI_2).ceil() + f64::from(turn)) * FRAC_PI_2).collect()
             }

@@ -4,6 +4,8 @@ mod analysis;
 mod expression;
 mod interval;
 mod parser;
+#[cfg(test)]
+mod tests;
 mod variables;
 
 use std::sync::{Arc, OnceLock};
