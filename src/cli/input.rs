@@ -63,6 +63,9 @@ pub(super) struct Input {
     /// How many neighbours a raster's cell has
     #[arg(long, alias = "neighbors", default_value_t, value_parser = one_of::<Neighbours>(Neighbours::NAMES))]
     neighbours: Neighbours,
+    /// The band of a GeoTIFF, from 1
+    #[arg(long, value_name = "N")]
+    band: Option<usize>,
     /// Read the file as points, and join each to its K nearest; their distance is the column length
     #[arg(long, value_name = "K")]
     knn: Option<usize>,
@@ -99,6 +102,7 @@ impl Input {
         options = self.resistance.iter().fold(options, ReadOptions::with_resistance);
         options = self.conductance.iter().fold(options, ReadOptions::with_conductance);
         options = self.average.into_iter().fold(options, ReadOptions::with_average);
+        options = self.band.into_iter().fold(options, ReadOptions::with_band);
         options = self.knn.into_iter().fold(options, ReadOptions::with_nearest);
         options = self.affinity.iter().fold(options, ReadOptions::with_affinity);
         options = self.capacity.iter().fold(options, ReadOptions::with_capacity);

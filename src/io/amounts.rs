@@ -20,7 +20,7 @@ impl ReadOptions {
     pub fn read_supplies(&self, network: &Network, path: impl AsRef<Path>) -> Result<Noted<Demand>> {
         self.with_file(path.as_ref(), |source, options| {
             if rasters::is_raster(source) {
-                let layer = layer(source, network)?;
+                let layer = layer(source, options, network)?;
                 let is_amount = |value: &f64| value.abs() > 0.0;
                 let amounts: Vec<(usize, f64)> = network.cells_of(&layer)?.filter(|cell| is_amount(&cell.1)).collect();
                 return match layer.values().iter().filter(|value| is_amount(value)).count() - amounts.len() {

@@ -134,8 +134,12 @@ impl ReadOptions {
             FileFormat::Dimacs => graph(dimacs::parse)?,
             FileFormat::Metis => graph(metis::parse)?,
             FileFormat::Raster => {
-                let network =
-                    Network::from_raster_averaging(&rasters::read(source)?, self.cells, self.neighbours, self.average);
+                let network = Network::from_raster_averaging(
+                    &rasters::read(source, self)?,
+                    self.cells,
+                    self.neighbours,
+                    self.average,
+                );
                 Loaded::new(network.map_err(|error| source.fault(None, error))?, format)
             }
             FileFormat::MatrixMarket => matrix_market::read(source)?.into_network(source, walk.as_ref(), self)?,

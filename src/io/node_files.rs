@@ -9,7 +9,7 @@ use super::table::{Row, Table};
 use super::{ReadOptions, edge_list, rasters, tntp};
 use crate::base::error::{Error, Result, require_non_negative};
 use crate::base::names::key;
-use crate::model::network::{Direction, Network, Raster, RasterHeader, without_zero_decimals};
+use crate::model::network::{Direction, Network, Raster, without_zero_decimals};
 use crate::model::paths::Paths;
 
 const NODE_NAMES: [&str; 7] = ["node", "nodeid", "id", "label", "name", "vertex", "cell"];
@@ -34,7 +34,7 @@ impl ReadOptions {
                     .map_err(|error| source.fault(line, error))
             };
             if rasters::is_raster(source) {
-                let weights = network.sample_raster(&layer(source, network)?)?;
+                let weights = network.sample_raster(&layer(source, options, network)?)?;
                 return weights
                     .iter()
                     .enumerate()
@@ -310,14 +310,11 @@ pub(super) fn node_table<const N: usize>(
 }
 
 /// A raster that lies on the network's.
-pub(super) fn layer(source: &Source, network: &Network) -> Result<Raster> {
-    let layer = rasters::read(source)?;
+pub(super) fn layer(source: &Source, options: &ReadOptions, network: &Network) -> Result<Raster> {
+    let layer = rasters::read(source, options)?;
     network.cells_of(&layer).map(drop).map_err(|error| source.fault(None, error))?;
-    let is_shifted = |own: &RasterHeader| {
-        (0..2).any(|axis| (own.corner[axis] - layer.header.corner[axis]).abs() > 0.01 * own.cell_size[axis])
-    };
-    if network.raster().is_some_and(|own| is_shifted(&own.header)) {
-        source.note("its origin differs from the network's; cells are matched by row and column");
+    if let Some(mismatch) = network.raster().and_then(|own| own.header.mismatch(&layer.header)) {
+        source.note(format!("{mismatch}; cells are matched by row and column"));
     }
     Ok(layer)
 }

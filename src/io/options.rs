@@ -79,10 +79,13 @@ pub struct ReadOptions {
     pub(super) cells: CellMeaning,
     pub(super) neighbours: Neighbours,
     pub(super) average: Option<Average>,
+    pub(super) band: Option<usize>,
     pub(super) nearest: Option<usize>,
     pub(super) parameters: Vec<(String, f64)>,
     /// Whether to parse all numeric columns now, rather than on first use.
     pub(super) parses_columns: bool,
+    /// A file that accompanies a network need not have the band or the sheet that was chosen.
+    pub(super) is_for_other_files: bool,
 }
 
 macro_rules! column_setters {
@@ -189,6 +192,12 @@ impl ReadOptions {
         Self { average: Some(average), ..self }
     }
 
+    /// Chooses the band of a GeoTIFF, from 1. A file of several bands is refused without it.
+    #[must_use]
+    pub fn with_band(self, band: usize) -> Self {
+        Self { band: Some(band), ..self }
+    }
+
     /// Reads the file as points, and joins each to its `k` nearest: see [`EdgeTable::of_points`](super::EdgeTable::of_points).
     #[must_use]
     pub fn with_nearest(self, k: usize) -> Self {
@@ -214,6 +223,13 @@ impl ReadOptions {
 
     /// The choices that also hold for the files that accompany a network.
     pub(super) fn for_other_files(&self) -> Self {
-        Self { decimal: self.decimal, encoding: self.encoding, comments: self.comments, ..Self::default() }
+        Self {
+            decimal: self.decimal,
+            encoding: self.encoding,
+            comments: self.comments,
+            band: self.band,
+            is_for_other_files: true,
+            ..Self::default()
+        }
     }
 }

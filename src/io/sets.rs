@@ -31,7 +31,7 @@ impl ReadOptions {
     pub fn read_regions(&self, network: &Network, path: impl AsRef<Path>) -> Result<Noted<NodeSets>> {
         self.with_file(path.as_ref(), |source, options| {
             if rasters::is_raster(source) {
-                return of_layer(source, network);
+                return of_layer(source, options, network);
             }
             let table = detect_table(source, options, network).without_title();
             let header = table
@@ -63,7 +63,7 @@ impl ReadOptions {
     pub fn read_sites(&self, network: &Network, path: impl AsRef<Path>) -> Result<Noted<NodeSets>> {
         self.with_file(path.as_ref(), |source, options| {
             if rasters::is_raster(source) {
-                return of_layer(source, network);
+                return of_layer(source, options, network);
             }
             let table = Table::detect(source, options, |row, _| usize::from(row.cells.len() == 3));
             let is_point = |cells: &[String]| cells.len() == 3 && cells[1..].iter().all(|cell| looks_numeric(cell));
@@ -78,8 +78,8 @@ impl ReadOptions {
     }
 }
 
-fn of_layer(source: &Source, network: &Network) -> Result<NodeSets> {
-    let Noted { value, notes } = NodeSets::of_raster(network, &layer(source, network)?)?;
+fn of_layer(source: &Source, options: &ReadOptions, network: &Network) -> Result<NodeSets> {
+    let Noted { value, notes } = NodeSets::of_raster(network, &layer(source, options, network)?)?;
     notes.iter().for_each(|note| source.note(note));
     filled(source, value)
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -18,6 +18,7 @@ const EXPORT: &str = "export it as CSV, Excel, GraphML or GeoTIFF, and unpack an
 
 pub(super) struct Source {
     pub name: String,
+    path: Option<PathBuf>,
     pub text: String,
     /// A TIFF file's bytes, in place of the text.
     pub tiff: Option<Vec<u8>>,
@@ -34,7 +35,8 @@ impl Source {
         }
         let file = std::fs::File::open(path).map_err(failed)?;
         let size = file.metadata().map_or(0, |metadata| metadata.len());
-        Self::new(&path.display().to_string(), read_limited(file, size).map_err(failed)?, options)
+        let source = Self::new(&path.display().to_string(), read_limited(file, size).map_err(failed)?, options)?;
+        Ok(Self { path: Some(path.to_owned()), ..source })
     }
 
     pub fn new(name: &str, mut bytes: Vec<u8>, options: &ReadOptions) -> Result<Self> {
@@ -71,7 +73,7 @@ impl Source {
     }
 
     pub fn from_text(name: &str, text: String) -> Self {
-        Self { name: name.to_owned(), text, tiff: None, added_lines: 0, notes: Mutex::default() }
+        Self { name: name.to_owned(), path: None, text, tiff: None, added_lines: 0, notes: Mutex::default() }
     }
 
     pub fn with_added_header(name: &str, text: String) -> Self {
@@ -100,6 +102,23 @@ impl Source {
     /// In lower case, and that before `.gz`.
     pub fn extension(&self) -> String {
         crate::base::output::extension(Path::new(&self.name))
+    }
+
+    /// The content of the file whose name is this one's with an ending.
+    pub fn beside(&self, ending: &str) -> Option<Vec<u8>> {
+        let mut name = self.path.clone()?.into_os_string();
+        name.push(ending);
+        read_if_file(name.as_ref())
+    }
+
+    pub fn text_beside(&self, ending: &str) -> String {
+        String::from_utf8_lossy(&self.beside(ending).unwrap_or_default()).into_owned()
+    }
+
+    /// The coordinate system in the `.prj` file that goes with an ASCII grid.
+    pub fn projection(&self) -> Option<String> {
+        let path = self.path.as_ref().filter(|_| self.tiff.is_none())?;
+        String::from_utf8(read_if_file(&path.with_extension("prj"))?).ok()
     }
 
     pub fn most_nodes(&self) -> usize {
@@ -154,6 +173,10 @@ impl Source {
 /// Whether valid UTF-8 has too many multi-byte characters to be a code page by chance.
 fn has_accents(valid: &[u8]) -> bool {
     valid.iter().filter(|&&byte| byte >= 0xc0).count() >= 2
+}
+
+fn read_if_file(path: &Path) -> Option<Vec<u8>> {
+    read_limited(path.is_file().then(|| std::fs::File::open(path))?.ok()?, 0).ok()
 }
 
 fn read_limited(reader: impl Read, expected: u64) -> std::io::Result<Vec<u8>> {

@@ -1,110 +1,146 @@
-//! GeoTIFF rasters of one band, with north at the top.
+//! GeoTIFF rasters, as GDAL reads and writes them.
 
 use std::io::{Cursor, Write};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use tiff::TiffResult;
-use tiff::decoder::{Decoder, DecodingResult, Limits};
+use tiff::decoder::Decoder;
 use tiff::encoder::colortype::Gray64Float;
 use tiff::encoder::{Compression, DeflateLevel, TiffEncoder};
 use tiff::tags::Tag;
 
-use super::esri::is_no_data;
+use super::blocks::Blocks;
+use super::sidecars::{Coding, element};
 use crate::base::error::Result;
 use crate::base::memory;
+use crate::io::ReadOptions;
 use crate::io::source::Source;
 use crate::model::network::{GeoKeys, Raster, RasterHeader, SIZE_LIMIT};
 
 const GDAL_METADATA: Tag = Tag::Unknown(42112);
 /// The key that, at 2, makes coordinates those of the cells' centres.
 const RASTER_TYPE: u16 = 1025;
-/// No compression that is read packs tighter than this.
-const MOST_CELLS_PER_BYTE: usize = 4_000;
+/// The kind of image that masks another at its full size.
+const MASK: u32 = 4;
+/// The mask is looked for among this many images.
+const MOST_IMAGES: usize = 64;
 const PLAIN: &str = "write it anew with gdal_translate -b 1 -ot Float64 -co COMPRESS=DEFLATE";
 
-type Tiff<'a> = Decoder<Cursor<&'a [u8]>>;
-type Failure = Box<dyn std::error::Error>;
+pub(super) type Tiff<'a> = Decoder<Cursor<&'a [u8]>>;
+pub(super) type Failure = Box<dyn std::error::Error>;
 
-pub(super) fn read(source: &Source, bytes: &[u8]) -> Result<Raster> {
-    // The decoder is not proof against every damaged file.
-    let decoded = std::panic::catch_unwind(|| decode(bytes).map_err(|error| error.to_string()));
-    let (raster, is_placed) = decoded
-        .unwrap_or_else(|_| Err("it is damaged".to_owned()))
-        .map_err(|reason| source.fault(None, format!("cannot read this TIFF: {reason}; {PLAIN}")))?;
-    if !is_placed {
-        source.note("the TIFF has no georeference, so its cells are unit squares from the origin");
-    }
-    Ok(raster)
+pub(super) fn read(source: &Source, bytes: &[u8], options: &ReadOptions) -> Result<Raster> {
+    // The reader of tags is not proof against every damaged file.
+    let decoded = catch_unwind(AssertUnwindSafe(|| decode(source, bytes, options)));
+    decoded.unwrap_or_else(|_| Err("it is damaged".into())).map_err(|reason| match reason.downcast::<crate::Error>() {
+        Ok(own) if matches!(*own, crate::Error::Parse { .. }) => *own,
+        Ok(own) => source.fault(None, own),
+        Err(reason) => source.fault(None, format!("cannot read this TIFF: {reason}; {PLAIN}")),
+    })
 }
 
-fn decode(bytes: &[u8]) -> Result<(Raster, bool), Failure> {
+fn decode(source: &Source, bytes: &[u8], options: &ReadOptions) -> Result<Raster, Failure> {
     let mut tiff = Decoder::new(Cursor::new(bytes))?;
-    let (columns, rows) = tiff.dimensions().map(|(width, height)| (width as usize, height as usize))?;
-    let cells = rows.saturating_mul(columns);
-    if cells > SIZE_LIMIT.min(bytes.len().saturating_mul(MOST_CELLS_PER_BYTE)) {
-        return Err(format!(
-            "it declares {rows} × {columns} cells, more than it can hold or over the limit of {SIZE_LIMIT}"
-        )
-        .into());
+    let blocks = Blocks::new(&mut tiff)?;
+    let (rows, columns) = (blocks.rows, blocks.columns);
+    if rows.saturating_mul(columns) > SIZE_LIMIT {
+        return Err(format!("it declares {rows} × {columns} cells, over the limit of {SIZE_LIMIT}").into());
     }
-    memory::require("this raster", 16.0 * cells as f64, "crop it")?;
-    let mut limits = Limits::default();
-    limits.decoding_buffer_size = limits.decoding_buffer_size.max(8 * cells);
-    limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(8 * cells);
-    tiff = tiff.with_limits(limits);
-    if let bands @ 2.. = tiff.find_tag_unsigned::<u16>(Tag::SamplesPerPixel)?.unwrap_or(1) {
-        return Err(format!("it has {bands} bands, not one").into());
-    }
-    if tiff.find_tag_unsigned::<u16>(Tag::PhotometricInterpretation)? == Some(0) {
-        return Err("its values are inverted, with white as zero".into());
-    }
-    let mut values =
-        values(tiff.read_image()?).filter(|values| values.len() == cells).ok_or("its cells are not whole bytes")?;
-    let (no_data, metadata) = (text(&mut tiff, Tag::GdalNodata)?, text(&mut tiff, GDAL_METADATA)?);
-    let stated =
-        |role: &str| metadata.split_once(&format!("role=\"{role}\">"))?.1.split('<').next()?.trim().parse::<f64>().ok();
-    let (marker, scale, offset) =
-        (no_data.trim().parse().ok(), stated("scale").unwrap_or(1.0), stated("offset").unwrap_or(0.0));
-    for value in &mut values {
-        *value =
-            if marker.is_some_and(|marker| is_no_data(*value, marker)) { f64::NAN } else { *value * scale + offset };
-    }
+    memory::require("this raster", 16.0 * (rows * columns) as f64, "crop it")?;
+    let (band, sidecar) = (band(source, blocks.bands, options)?, source.text_beside(".aux.xml"));
+    let coding = Coding::of_tags(&text(&mut tiff, Tag::GdalNodata)?, &text(&mut tiff, GDAL_METADATA)?, band);
+    let coding = coding.overruled_by(&sidecar, band);
+    let mut values = blocks.read(band, coding.no_data.unwrap_or(0.0))?;
+    coding.decode(&mut values);
     let geo_keys = GeoKeys {
         directory: tiff.find_tag_unsigned_vec(Tag::GeoKeyDirectoryTag)?.unwrap_or_default(),
         numbers: numbers(&mut tiff, Tag::GeoDoubleParamsTag)?,
         text: text(&mut tiff, Tag::GeoAsciiParamsTag)?,
     };
-    let place = place(&mut tiff)?;
-    let ([left, top], size) = place.unwrap_or(([0.0, rows as f64], [1.0; 2]));
-    let inset = inset(&geo_keys);
-    let corner = [left - inset * size[0], top + (inset - rows as f64) * size[1]];
-    Ok((
-        Raster { header: RasterHeader { geo_keys, ..RasterHeader::new((rows, columns), corner, size) }, values },
-        place.is_some(),
-    ))
+    let place = place(&mut tiff, inset(&geo_keys), &sidecar)?;
+    let mask = mask(source, &mut tiff, &blocks)?;
+    values.iter_mut().zip(mask).filter(|cell| cell.1 == 0.0).for_each(|cell| *cell.0 = f64::NAN);
+    let ([x, y], [width, height]) = place.unwrap_or_else(|| {
+        source.note("the TIFF has no georeference, so its cells are unit squares from the origin");
+        ([0.0, rows as f64], [1.0, -1.0])
+    });
+    if height > 0.0 {
+        values.reverse();
+    }
+    if (height > 0.0) != (width < 0.0) {
+        values.chunks_mut(columns).for_each(<[f64]>::reverse);
+    }
+    if height > 0.0 || width < 0.0 {
+        source.note("it is stored mirrored; rows and columns are counted from the north-west all the same");
+    }
+    let corner = [x.min(x + columns as f64 * width), y.min(y + rows as f64 * height)];
+    let header = RasterHeader::new((rows, columns), corner, [width.abs(), height.abs()]);
+    Ok(Raster { header: RasterHeader { geo_keys, ..header }, values })
+}
+
+/// From 0.
+fn band(source: &Source, bands: usize, options: &ReadOptions) -> Result<usize> {
+    match options.band {
+        None if bands == 1 => Ok(0),
+        Some(_) if bands == 1 && options.is_for_other_files => Ok(0),
+        Some(band) if (1..=bands).contains(&band) => Ok(band - 1),
+        Some(band) => Err(source.fault(None, format!("it has no band {band}; --band takes 1 to {bands}"))),
+        None => Err(source.fault(None, format!("it has {bands} bands; choose one with --band"))),
+    }
+}
+
+/// 0 where a cell has no data, by a mask in the file or beside it, or else by an alpha band. Empty without any.
+fn mask(source: &Source, tiff: &mut Tiff<'_>, image: &Blocks<'_>) -> Result<Vec<f64>, Failure> {
+    let of = |tiff: &mut Tiff<'_>| match Blocks::new(tiff)? {
+        mask if (mask.rows, mask.columns) == (image.rows, image.columns) => Ok(mask.read(0, 0.0)?),
+        _ => Err("its mask has another shape".into()),
+    };
+    let extras: Vec<u16> = tiff.find_tag_unsigned_vec(Tag::ExtraSamples)?.unwrap_or_default();
+    for _ in 1..MOST_IMAGES {
+        if !tiff.more_images() {
+            break;
+        }
+        tiff.next_image()?;
+        match tiff.find_tag_unsigned::<u32>(Tag::NewSubfileType)?.unwrap_or(0) {
+            MASK => return of(tiff),
+            0 | 2 => source.note("it holds several images, of which the first is read"),
+            _ => {}
+        }
+    }
+    match source.beside(".msk") {
+        Some(bytes) => of(&mut Decoder::new(Cursor::new(&bytes[..]))?),
+        None if matches!(extras.last(), Some(1 | 2)) => Ok(image.read(image.bands - 1, 0.0)?),
+        None => Ok(Vec::new()),
+    }
 }
 
 type Pair = [f64; 2];
 
-/// The first cell's coordinates, and the size of a cell.
-fn place(tiff: &mut Tiff<'_>) -> Result<Option<(Pair, Pair)>, Failure> {
+/// The outer corner of the first cell, and the steps in x and y to the next column and row.
+fn place(tiff: &mut Tiff<'_>, inset: f64, sidecar: &str) -> Result<Option<(Pair, Pair)>, Failure> {
     let (scale, tie) = (numbers(tiff, Tag::ModelPixelScaleTag)?, numbers(tiff, Tag::ModelTiepointTag)?);
-    let (first, size) = match (&scale[..], &tie[..], &numbers(tiff, Tag::ModelTransformationTag)?[..]) {
-        (&[width, height, ..], &[column, row, _, x, y, ..], _) => {
-            ([x - column * width, y + row * height], [width, height])
+    let stated = element(sidecar, "GeoTransform").unwrap_or_default().split(',');
+    let stated: Vec<f64> = stated.map_while(|number| number.trim().parse().ok()).collect();
+    let (first, step) = match (&stated[..], &scale[..], &tie[..], &numbers(tiff, Tag::ModelTransformationTag)?[..]) {
+        (&[x, width, 0.0, y, 0.0, height], ..) => ([x, y], [width, height]),
+        ([], &[width, height, ..], &[column, row, _, x, y, ..], _) => {
+            ([x - (column + inset) * width, y + (row + inset) * height], [width, -height])
         }
-        (_, _, &[width, 0.0, _, x, 0.0, height, _, y, ..]) => ([x, y], [width, -height]),
-        (_, _, []) => return Ok(None),
+        ([], .., &[width, 0.0, _, x, 0.0, height, _, y, ..]) => {
+            ([x - inset * width, y - inset * height], [width, height])
+        }
+        ([], .., []) => return Ok(None),
         _ => ([0.0; 2], [0.0; 2]),
     };
-    match size.iter().all(|side| side.is_normal() && *side > 0.0) && first.iter().all(|value| value.is_finite()) {
-        true => Ok(Some((first, size))),
-        false => Err("it is rotated or flipped, which gdalwarp undoes".into()),
+    match step.iter().all(|side| side.is_normal()) && first.iter().all(|value| value.is_finite()) {
+        true => Ok(Some((first, step))),
+        false => Err("it is rotated, which gdalwarp undoes".into()),
     }
 }
 
 /// How far into the first cell its coordinates point.
 fn inset(keys: &GeoKeys) -> f64 {
-    if keys.directory.chunks(4).skip(1).any(|key| key == [RASTER_TYPE, 0, 1, 2]) { 0.5 } else { 0.0 }
+    if keys.value(RASTER_TYPE) == Some(2) { 0.5 } else { 0.0 }
 }
 
 fn numbers(tiff: &mut Tiff<'_>, tag: Tag) -> TiffResult<Vec<f64>> {
@@ -113,25 +149,6 @@ fn numbers(tiff: &mut Tiff<'_>, tag: Tag) -> TiffResult<Vec<f64>> {
 
 fn text(tiff: &mut Tiff<'_>, tag: Tag) -> TiffResult<String> {
     Ok(tiff.find_tag(tag)?.and_then(|value| value.into_string().ok()).unwrap_or_default())
-}
-
-fn values(decoded: DecodingResult) -> Option<Vec<f64>> {
-    fn widened<T: Into<f64>>(values: Vec<T>) -> Vec<f64> {
-        values.into_iter().map(Into::into).collect()
-    }
-    Some(match decoded {
-        DecodingResult::U8(values) => widened(values),
-        DecodingResult::U16(values) => widened(values),
-        DecodingResult::U32(values) => widened(values),
-        DecodingResult::I8(values) => widened(values),
-        DecodingResult::I16(values) => widened(values),
-        DecodingResult::I32(values) => widened(values),
-        DecodingResult::F32(values) => widened(values),
-        DecodingResult::F64(values) => values,
-        DecodingResult::U64(values) => values.into_iter().map(|value| value as f64).collect(),
-        DecodingResult::I64(values) => values.into_iter().map(|value| value as f64).collect(),
-        DecodingResult::F16(_) => return None,
-    })
 }
 
 impl Raster {

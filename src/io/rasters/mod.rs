@@ -1,12 +1,16 @@
 //! Raster files.
 
+mod blocks;
 mod esri;
 mod geotiff;
+mod sidecars;
 
 use std::path::Path;
 
-use super::ReadOptions;
+use sidecars::{Coding, element};
+
 use super::source::Source;
+use super::{Noted, ReadOptions};
 use crate::base::error::Result;
 use crate::base::output::{extension, write_whole};
 use crate::model::network::Raster;
@@ -15,8 +19,20 @@ pub(super) fn is_raster(source: &Source) -> bool {
     source.tiff.is_some() || esri::is_raster(&source.text)
 }
 
-pub(super) fn read(source: &Source) -> Result<Raster> {
-    let raster = source.tiff.as_ref().map_or_else(|| esri::read(source), |bytes| geotiff::read(source, bytes))?;
+pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Raster> {
+    let raster = match &source.tiff {
+        Some(bytes) => geotiff::read(source, bytes, options)?,
+        None => {
+            let mut raster = esri::read(source)?;
+            Coding::default().overruled_by(&source.text_beside(".aux.xml"), 0).decode(&mut raster.values);
+            raster
+        }
+    };
+    if is_in_degrees(source, &raster) {
+        source.note(
+            "its coordinates are degrees, but its cells are taken as equal squares, which away from the equator they are not; project it first if that matters",
+        );
+    }
     let [width, height] = raster.header.cell_size;
     if (width / height - 1.0).abs() > 1e-3 {
         source.note(
@@ -26,10 +42,26 @@ pub(super) fn read(source: &Source) -> Result<Raster> {
     Ok(raster)
 }
 
+fn is_in_degrees(source: &Source, raster: &Raster) -> bool {
+    let (sidecar, projection) = (source.text_beside(".aux.xml"), source.projection());
+    match element(&sidecar, "SRS").or(projection.as_deref()) {
+        Some(system) => system.trim_start().starts_with("GEOGC"),
+        None => raster.header.geo_keys.is_in_degrees(),
+    }
+}
+
+impl ReadOptions {
+    /// Reads a GeoTIFF or an ESRI ASCII grid as it is, without making a network of it.
+    pub fn read_raster(&self, path: impl AsRef<Path>) -> Result<Noted<Raster>> {
+        let source = Source::open(path.as_ref(), self)?;
+        Ok(Noted { value: read(&source, self)?, notes: source.take_notes() })
+    }
+}
+
 impl Raster {
     /// Reads a GeoTIFF or an ESRI ASCII grid, which may be gzipped.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        read(&Source::open(path.as_ref(), &ReadOptions::default())?)
+        Ok(ReadOptions::default().read_raster(path)?.value)
     }
 
     /// Writes a GeoTIFF if the name ends in `.tif` or `.tiff`, and otherwise an ESRI ASCII grid, whole or not at all.

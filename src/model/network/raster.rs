@@ -59,7 +59,7 @@ pub(crate) struct RasterHeader {
     pub geo_keys: GeoKeys,
 }
 
-/// A GeoTIFF's coordinate system, which is only passed on.
+/// A GeoTIFF's coordinate system, which is compared and passed on.
 #[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct GeoKeys {
     pub directory: Vec<u16>,
@@ -67,7 +67,45 @@ pub(crate) struct GeoKeys {
     pub text: String,
 }
 
+impl GeoKeys {
+    /// A key's value, if it is a code.
+    pub fn value(&self, key: u16) -> Option<u16> {
+        self.directory.chunks_exact(4).skip(1).find(|entry| entry[..3] == [key, 0, 1]).map(|entry| entry[3])
+    }
+
+    pub fn is_in_degrees(&self) -> bool {
+        const MODEL_TYPE: u16 = 1024;
+        self.value(MODEL_TYPE) == Some(2)
+    }
+
+    /// The system's EPSG code, where 32767 is one that the file defines by its own numbers.
+    pub fn code(&self) -> Option<u16> {
+        const PROJECTED: u16 = 3072;
+        const GEOGRAPHIC: u16 = 2048;
+        self.value(PROJECTED).or_else(|| self.value(GEOGRAPHIC))
+    }
+}
+
 impl RasterHeader {
+    /// How a layer of the same shape may yet lie elsewhere.
+    pub fn mismatch(&self, layer: &Self) -> Option<String> {
+        const OWN_SYSTEM: u16 = 32767;
+        let differs = |own: [f64; 2], other: [f64; 2], cells: usize| {
+            (0..2).any(|axis| (own[axis] - other[axis]).abs() * cells as f64 > 0.01 * self.cell_size[axis])
+        };
+        let systems = self.geo_keys.code().zip(layer.geo_keys.code());
+        if let Some((own, other)) = systems.filter(|codes| codes.0 != codes.1) {
+            Some(format!("its coordinate system is EPSG:{other}, but the network's is EPSG:{own}"))
+        } else if systems == Some((OWN_SYSTEM, OWN_SYSTEM)) && self.geo_keys.numbers != layer.geo_keys.numbers {
+            Some("its coordinate system differs from the network's".to_owned())
+        } else if differs(self.cell_size, layer.cell_size, self.rows.max(self.columns)) {
+            let size = |header: &Self| format!("{} × {}", Short(header.cell_size[0]), Short(header.cell_size[1]));
+            Some(format!("its cell size is {}, but the network's is {}", size(layer), size(self)))
+        } else {
+            differs(self.corner, layer.corner, 1).then(|| "its origin differs from the network's".to_owned())
+        }
+    }
+
     pub fn new((rows, columns): (usize, usize), corner: [f64; 2], cell_size: [f64; 2]) -> Self {
         let ([x, y], [width, height]) = (corner, cell_size);
         let sides = if width == height { format!("cellsize {width}") } else { format!("dx {width}\ndy {height}") };
