@@ -75,6 +75,9 @@ pub(super) struct Input {
     /// The file's format, if it is detected wrongly
     #[arg(long, value_name = "FORMAT", value_parser = one_of::<FileFormat>(FileFormat::NAMES))]
     input_format: Option<FileFormat>,
+    /// The sheet of a workbook [default: the first that is visible and has cells]
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
     /// Whether the table has a header row
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     header: Option<bool>,
@@ -112,6 +115,7 @@ impl Input {
         options = self.parameters().fold(options, |options, (name, value)| options.with_parameter(name, value));
         options = self.walk_matrix.iter().fold(options, ReadOptions::with_walk_matrix);
         options = self.input_format.into_iter().fold(options, ReadOptions::with_format);
+        options = self.sheet.iter().fold(options, ReadOptions::with_sheet);
         options = self.header.into_iter().fold(options, ReadOptions::with_header);
         options = self.comments.into_iter().fold(options, ReadOptions::with_comments);
         options = self.delimiter.as_deref().into_iter().try_fold(options, ReadOptions::with_delimiter)?;

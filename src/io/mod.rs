@@ -180,6 +180,13 @@ impl ReadOptions {
             loaded.network =
                 loaded.network.with_inverse_resistance_walk().map_err(|error| source.fault(None, error))?;
         }
+        if source.is_workbook()
+            && let Some((label, remedy)) =
+                loaded.network.labels().find_map(|label| Some((label, excel::remedy(label)?)))
+        {
+            let line = source.lines().find(|line| line.1.contains(label)).map(|line| line.0);
+            return Err(source.fault(line, format!("{label} is no label; {remedy}")));
+        }
         slips::note_closed(source, &loaded.network);
         loaded.notes = source.take_notes().into_iter().chain(walk.into_iter().flat_map(|walk| walk.notes)).collect();
         Ok(loaded)

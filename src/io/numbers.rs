@@ -76,7 +76,7 @@ impl<'a> Numbers<'a> {
         match cell.parse::<f64>() {
             Ok(value) if is_routine && value.is_finite() => Ok(Some(value)),
             _ if is_missing(cell) => Ok(None),
-            _ => self.examine(cell, line, what).map(Some),
+            _ => self.source.stored_number(cell, line).map_or_else(|| self.examine(cell, line, what), Ok).map(Some),
         }
     }
 
@@ -100,7 +100,9 @@ impl<'a> Numbers<'a> {
             (Some(point), None) => (point, Some(&mut self.certain[0])),
             (None, Some(comma)) => (comma, Some(&mut self.certain[1])),
             (None, None) => {
-                let remedy = if self.stated.is_some() {
+                let remedy = if let Some(remedy) = super::excel::remedy(cell) {
+                    remedy
+                } else if self.stated.is_some() {
                     "correct it or --decimal"
                 } else {
                     "correct it, or check that the right column is read"

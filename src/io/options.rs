@@ -74,6 +74,7 @@ pub struct ReadOptions {
     pub(super) decimal: Option<char>,
     pub(super) comments: Option<bool>,
     pub(super) encoding: Option<&'static encoding_rs::Encoding>,
+    pub(super) sheet: Option<String>,
     pub(super) walk: Walk,
     pub(super) walk_matrix: Option<PathBuf>,
     pub(super) cells: CellMeaning,
@@ -168,6 +169,12 @@ impl ReadOptions {
         Ok(Self { encoding: Some(encoding.ok_or_else(unknown)?), ..self })
     }
 
+    /// Chooses the sheet of a workbook. The default is the first that is visible and has cells.
+    #[must_use]
+    pub fn with_sheet(self, name: impl Into<String>) -> Self {
+        Self { sheet: Some(name.into()), ..self }
+    }
+
     /// Chooses what the walk follows.
     #[must_use]
     pub fn with_walk(self, walk: Walk) -> Self {
@@ -228,6 +235,7 @@ impl ReadOptions {
             encoding: self.encoding,
             comments: self.comments,
             band: self.band,
+            sheet: self.sheet.clone(),
             is_for_other_files: true,
             ..Self::default()
         }

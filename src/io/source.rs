@@ -1,5 +1,6 @@
 //! From a file's bytes to text with plain line ends.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -24,6 +25,8 @@ pub(super) struct Source {
     pub tiff: Option<Vec<u8>>,
     /// Lines at the top of `text` that are not in the file.
     added_lines: usize,
+    /// For a workbook, [`excel::Sheet::typed`].
+    typed: Option<HashSet<(usize, String)>>,
     notes: Mutex<Vec<String>>,
 }
 
@@ -49,9 +52,9 @@ impl Source {
         if [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"].iter().any(|mark| bytes.starts_with(*mark)) {
             return Ok(Self { tiff: Some(bytes), ..source });
         }
-        if let Some(sheet) = excel::first_sheet(&bytes).map_err(|message| source.fault(None, message))? {
-            sheet.note.iter().for_each(|note| source.note(note));
-            return Ok(Self { text: sheet.text, added_lines: 1, ..source });
+        if let Some(sheet) = excel::read(&bytes, options).map_err(|message| source.fault(None, message))? {
+            sheet.notes.iter().for_each(|note| source.note(note));
+            return Ok(Self { text: sheet.text, added_lines: 1, typed: Some(sheet.typed), ..source });
         }
         if let Some(format) = binary_format(&bytes) {
             return Err(source.fault(None, format!("this is not a text file but {format}; {EXPORT}")));
@@ -73,7 +76,15 @@ impl Source {
     }
 
     pub fn from_text(name: &str, text: String) -> Self {
-        Self { name: name.to_owned(), path: None, text, tiff: None, added_lines: 0, notes: Mutex::default() }
+        Self {
+            name: name.to_owned(),
+            path: None,
+            text,
+            tiff: None,
+            added_lines: 0,
+            typed: None,
+            notes: Mutex::default(),
+        }
     }
 
     pub fn with_added_header(name: &str, text: String) -> Self {
@@ -119,6 +130,16 @@ impl Source {
     pub fn projection(&self) -> Option<String> {
         let path = self.path.as_ref().filter(|_| self.tiff.is_none())?;
         String::from_utf8(read_if_file(&path.with_extension("prj"))?).ok()
+    }
+
+    pub fn is_workbook(&self) -> bool {
+        self.typed.is_some()
+    }
+
+    /// A cell's number, if a workbook stores it as one. No decimal mark applies to it.
+    pub fn stored_number(&self, cell: &str, line: usize) -> Option<f64> {
+        let is_typed = self.typed.as_ref()?.contains(&(line, cell.to_owned()));
+        cell.parse().ok().filter(|number: &f64| number.is_finite() && !is_typed)
     }
 
     pub fn most_nodes(&self) -> usize {
