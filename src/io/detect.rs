@@ -31,6 +31,7 @@ pub(super) fn detect(source: &Source, options: &ReadOptions) -> Result<FileForma
         () if is_xml && start.contains("<gexf") => FileFormat::Gexf,
         () if is_xml => FileFormat::GraphMl,
         () if first.starts_with("*vertices") || first.starts_with("*network") => FileFormat::Pajek,
+        () if first.starts_with('*') && source.extension() == "paj" => FileFormat::Pajek,
         () if gml::is_gml(&start) => FileFormat::Gml,
         () if dimacs::is_dimacs(source) => FileFormat::Dimacs,
         () if source.extension() == "metis" || metis::is_metis(source) => {

@@ -63,12 +63,16 @@ pub(in crate::io) fn parse(source: &Source) -> Result<Graph> {
             }
         }
     }
-    if graph.edges.len() < declared && 2 * graph.edges.len() != declared {
+    // Some files of undirected edges count each from both ends.
+    let counts_twice = !graph.is_directed && 2 * graph.edges.len() == declared;
+    if graph.edges.len() < declared && !counts_twice {
         let message = format!(
             "it declares {declared} edges but holds {}; get the whole file, or correct that number",
             graph.edges.len()
         );
         return Err(source.fault(first, message));
+    } else if graph.edges.len() != declared {
+        source.note(format!("it declares {declared} edges but holds {}; check that it is whole", graph.edges.len()));
     }
     Ok(graph)
 }

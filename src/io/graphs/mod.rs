@@ -82,6 +82,7 @@ impl Graph {
                 ));
             }
         }
+        self.note_labels_like_ids(source, &numbers);
         let mut ends = Vec::with_capacity(self.edges.len());
         for edge in &self.edges {
             ends.push(edge.ends.each_ref().map(|id| {
@@ -125,6 +126,17 @@ impl Graph {
     fn labels(&self) -> Vec<String> {
         let name = self.label.filter(|name| self.can_label_by(name));
         self.nodes.iter().map(|node| name.and_then(|name| node.get(name)).unwrap_or(&node.ends[0]).to_owned()).collect()
+    }
+
+    /// A name that is one node's label and another's id finds only one of them.
+    fn note_labels_like_ids(&self, source: &Source, numbers: &HashMap<&str, usize>) {
+        let is_labelled = self.label.is_some_and(|name| self.can_label_by(name));
+        let name = self.label.filter(|_| is_labelled).unwrap_or("label");
+        let mut labels = self.nodes.iter().enumerate().filter_map(|(number, node)| Some((number, node.get(name)?)));
+        if let Some((_, label)) = labels.find(|(own, label)| numbers.get(label).is_some_and(|other| other != own)) {
+            let used = if is_labelled { "labels" } else { "ids" };
+            source.note(format!("\"{label}\" is one node's label and another's id; nodes go by their {used}"));
+        }
     }
 
     /// The labels and names that only one node has.
