@@ -12,7 +12,38 @@ use crate::base::names::key;
 use crate::model::network::{Direction, Network, Raster, without_zero_decimals};
 use crate::model::paths::Paths;
 
-const NODE_NAMES: [&str; 7] = ["node", "nodeid", "id", "label", "name", "vertex", "cell"];
+pub(super) const NODE_NAMES: [&str; 7] = ["node", "nodeid", "id", "label", "name", "vertex", "cell"];
+/// The names of x and of y.
+pub(super) const AXES: [&[&str]; 2] = [
+    &[
+        "x",
+        "xcoord",
+        "xcoordinate",
+        "coordx",
+        "posx",
+        "pointx",
+        "lon",
+        "long",
+        "lng",
+        "longitude",
+        "decimallongitude",
+        "easting",
+        "east",
+    ],
+    &[
+        "y",
+        "ycoord",
+        "ycoordinate",
+        "coordy",
+        "posy",
+        "pointy",
+        "lat",
+        "latitude",
+        "decimallatitude",
+        "northing",
+        "north",
+    ],
+];
 
 /// What a file held, and what its reader assumed.
 #[derive(Clone, Debug)]
@@ -60,11 +91,7 @@ impl ReadOptions {
     pub fn read_positions(&self, network: &Network, path: impl AsRef<Path>) -> Result<Noted<Vec<[f64; 2]>>> {
         self.with_file(path.as_ref(), |source, options| {
             let mut positions = vec![None; network.node_count()];
-            let names: [&[&str]; 2] = [
-                &["x", "xcoord", "xcoordinate", "coordx", "posx", "lon", "long", "lng", "longitude", "easting"],
-                &["y", "ycoord", "ycoordinate", "coordy", "posy", "lat", "latitude", "northing"],
-            ];
-            for (_, node, [x, y]) in node_table(source, options, network, names, true)? {
+            for (_, node, [x, y]) in node_table(source, options, network, AXES, true)? {
                 positions[node] =
                     x.zip(y).map(<[f64; 2]>::from).filter(|point| point.iter().all(|value| value.is_finite()));
             }

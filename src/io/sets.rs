@@ -5,10 +5,10 @@ use std::path::Path;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::node_files::{detect_table, layer, require_node, resolve};
+use super::node_files::{AXES, NODE_NAMES, detect_table, layer, require_node, resolve};
 use super::numbers::{is_missing, looks_numeric};
 use super::source::Source;
-use super::table::Table;
+use super::table::{Row, Table};
 use super::{Noted, ReadOptions, rasters};
 use crate::base::error::Result;
 use crate::base::names::key;
@@ -65,9 +65,11 @@ impl ReadOptions {
             if rasters::is_raster(source) {
                 return of_layer(source, options, network);
             }
-            let table = Table::detect(source, options, |row, _| usize::from(row.cells.len() == 3));
+            let score = |row: &Row, _| usize::from(row.cells.len() == 3) + 1_000 * usize::from(axes(row).is_some());
+            let table = Table::detect(source, options, score);
             let is_point = |cells: &[String]| cells.len() == 3 && cells[1..].iter().all(|cell| looks_numeric(cell));
-            match network.raster().filter(|_| table.sample().iter().take(3).any(|row| is_point(&row.cells))) {
+            let has_points = table.sample().iter().take(3).any(|row| is_point(&row.cells) || axes(row).is_some());
+            match network.raster().filter(|_| has_points) {
                 Some(raster) => of_points(table, options, network, raster),
                 None => {
                     let nodes = options.nodes_in(source, network)?;
@@ -84,15 +86,64 @@ fn of_layer(source: &Source, options: &ReadOptions, network: &Network) -> Result
     filled(source, value)
 }
 
+/// The columns of x and y, if this row names them.
+fn axes(row: &Row) -> Option<[usize; 2]> {
+    let keys: Vec<String> = row.cells.iter().map(|cell| key(cell)).collect();
+    let [x, y] = AXES.map(|names| names.iter().find_map(|name| keys.iter().position(|key| key == name)));
+    Some([x?, y?])
+}
+
+/// Where a table of points has what.
+struct PointColumns {
+    /// Without it, the points are numbered from 1.
+    id: Option<usize>,
+    axes: [usize; 2],
+    width: usize,
+    /// The header's, or 0.
+    line: usize,
+}
+
+impl PointColumns {
+    fn find(table: Table<'_>) -> Self {
+        const IDS: [&str; 6] = ["site", "siteid", "sitename", "point", "pointid", "population"];
+        let (sample, plain) = (table.sample(), Self { id: Some(0), axes: [1, 2], width: 3, line: 0 });
+        let Some((header, axes)) = sample.iter().take(3).find_map(|row| Some((row, axes(row)?))) else {
+            let first = sample.iter().find(|row| !row.is_comment());
+            let Some(header) = first.filter(|row| !row.cells.iter().any(|cell| looks_numeric(cell))) else {
+                return plain;
+            };
+            table
+                .source
+                .note(format!("line {} does not name x and y, so the columns are read as id, x, y", header.line));
+            return Self { line: header.line, ..plain };
+        };
+        let names = header.uncommented(table.delimiter);
+        let axes = axes.map(|column| column.saturating_sub(header.cells.len() - names.len()));
+        let others: Vec<usize> = (0..names.len()).filter(|column| !axes.contains(column)).collect();
+        let named = |name: &&str| others.iter().copied().find(|&column| key(&names[column]) == *name);
+        let id = NODE_NAMES.iter().chain(&IDS).find_map(named);
+        if id.is_none() && others.len() > 1 {
+            table.source.note(format!("column {} is read as the id; call another id to choose that", others[0] + 1));
+        }
+        Self { id: id.or(others.first().copied()), axes, width: names.len(), line: header.line }
+    }
+}
+
 fn of_points(table: Table<'_>, options: &ReadOptions, network: &Network, raster: &RasterCells) -> Result<NodeSets> {
-    let (source, mut entries, mut numbers, mut is_first) = (table.source, Vec::new(), table.numbers(options), true);
-    table.for_each_row(|line, cells| {
-        if cells[0].starts_with(['#', '%'])
-            || (std::mem::take(&mut is_first) && !cells.iter().any(|cell| looks_numeric(cell)))
-        {
+    let (source, columns) = (table.source, PointColumns::find(table));
+    let (mut entries, mut numbers, mut count) = (Vec::new(), table.numbers(options), 0);
+    table.after_line(columns.line).for_each_row(|line, cells| {
+        if cells[0].starts_with(['#', '%']) {
             return Ok(());
         }
-        let &[id, x, y] = cells else { return Err(source.fault(line, "expected an id, x and y; correct the row")) };
+        count += 1;
+        let (cell, number) = (|column: usize| cells.get(column).copied().unwrap_or_default(), count.to_string());
+        let (id, [x, y]) = (columns.id.map_or(number.as_str(), cell), columns.axes.map(cell));
+        if cells.len() > columns.width || id.is_empty() {
+            return Err(
+                source.fault(line, "expected an id, x and y, and no more cells than the header; correct the row")
+            );
+        }
         let point = format!("{},{}", numbers.required(x, line, "x")?, numbers.required(y, line, "y")?);
         let cell = raster.label_of(&point).transpose().map_err(|error| source.fault(line, error))?;
         match cell.and_then(|cell| network.find(&cell)) {
