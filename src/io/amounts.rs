@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use super::columns::Role;
-use super::node_files::{detect_table, layer, node_table, require_node, resolve};
+use super::node_files::{NODE_NAMES, detect_table, layer, node_table, require_node, resolve};
 use super::numbers::{Numbers, looks_numeric};
 use super::source::Source;
-use super::{Noted, ReadOptions, matrix_csv, rasters};
+use super::table::{Row, Table};
+use super::{Noted, ReadOptions, rasters};
 use crate::base::error::Result;
 use crate::base::names::key;
 use crate::base::number::Short;
@@ -14,8 +15,27 @@ use crate::model::demand::{Demand, Trip};
 use crate::model::network::Network;
 
 const AMOUNTS: [&str; 8] = ["amount", "supply", "trips", "volume", "flow", "value", "count", "demand"];
+const LONG_ROW: &str = "this row has more cells than the first; use semicolons with decimal commas";
 
 impl ReadOptions {
+    /// Applies the rules for the header of a file of trips to a table that is held in memory and called `name`.
+    /// Gives the columns of origin, destination and amount.
+    pub fn match_trip_columns(&self, name: &str, header: &[String]) -> Result<Noted<[usize; 3]>> {
+        let source = Source::from_text(name, String::new());
+        Ok(Noted { value: trip_columns(&source, header, None)?, notes: source.take_notes() })
+    }
+
+    /// The same for supplies: the columns of node and amount.
+    pub fn match_supply_columns(&self, name: &str, header: &[String]) -> Result<[usize; 2]> {
+        let named = |names: &[&str]| names.iter().find_map(|name| header.iter().position(|own| key(own) == *name));
+        match (named(&NODE_NAMES), named(&AMOUNTS), header.len()) {
+            (Some(node), Some(amount), _) => Ok([node, amount]),
+            (Some(1), None, 2) | (None, Some(0), 2) => Ok([1, 0]),
+            (.., 2) => Ok([0, 1]),
+            _ => Err(Source::from_text(name, String::new()).fault(None, "expected the columns node,amount")),
+        }
+    }
+
     /// Reads `node,amount` rows, or a raster of the network's shape. A negative amount is a demand.
     pub fn read_supplies(&self, network: &Network, path: impl AsRef<Path>) -> Result<Noted<Demand>> {
         self.with_file(path.as_ref(), |source, options| {
@@ -68,7 +88,7 @@ impl ReadOptions {
 
 fn origin_in(text: &str) -> Option<&str> {
     let (word, rest) = text.trim().split_once(char::is_whitespace)?;
-    (word.eq_ignore_ascii_case("origin") && !rest.trim().contains(char::is_whitespace)).then(|| rest.trim())
+    (word.eq_ignore_ascii_case("origin") && !rest.trim().contains([' ', '\t', ',', ';'])).then(|| rest.trim())
 }
 
 /// TNTP's `Origin 1`, followed by entries such as `2 : 100.0;`. Zones without trips need not be nodes.
@@ -109,42 +129,78 @@ fn by_origin(source: &Source, network: &Network) -> Result<Vec<Trip>> {
     numbers.finish().map(|()| trips)
 }
 
+/// Of origin, destination and amount.
+fn trip_columns(source: &Source, names: &[String], line: Option<usize>) -> Result<[usize; 3]> {
+    let plain = |name: &String| match ["zone", "taz"].iter().fold(key(name), |name, word| name.replace(word, "")) {
+        name if ["o", "oid", "orig"].contains(&name.as_str()) => "origin".to_owned(),
+        name if ["d", "did"].contains(&name.as_str()) => "destination".to_owned(),
+        name => name,
+    };
+    let keys: Vec<String> = names.iter().map(plain).collect();
+    let ends = [Role::Source, Role::Target].map(|role| role.find(&keys).first().copied());
+    let amounts: Vec<usize> = AMOUNTS.iter().filter_map(|name| keys.iter().position(|key| key == name)).collect();
+    if let [used, other, ..] = amounts[..] {
+        source.note(format!("the amounts come from \"{}\", not from \"{}\"", names[used], names[other]));
+    }
+    match (ends, amounts.first()) {
+        ([Some(from), Some(to)], Some(&amount)) => Ok([from, to, amount]),
+        ([Some(from), Some(to)], None) if names.len() == 3 => Ok([from, to, 3 - from - to]),
+        (_, amount) if names.len() == 3 => {
+            let columns = [[1, 2, 0], [0, 2, 1], [0, 1, 2]][*amount.unwrap_or(&2)];
+            let [from, to, amount] = columns.map(|column| &names[column]);
+            source.note(format!("\"{from}\", \"{to}\" and \"{amount}\" are read as origin, destination and amount"));
+            Ok(columns)
+        }
+        _ => Err(source.fault(
+            line,
+            "expected the columns origin,destination,amount, or a matrix with labels on its rows and columns",
+        )),
+    }
+}
+
+/// A row for each origin and a column for each destination, which need not be the same nodes.
+fn in_matrix(table: Table<'_>, header: &Row, options: &ReadOptions, network: &Network) -> Result<Vec<Trip>> {
+    let (source, body) = (table.source, table.after_line(header.line));
+    let destinations: Vec<usize> = header.cells[1..].iter().filter_map(|cell| resolve(network, cell)).collect();
+    let rows = body.sample();
+    // A square table's rows may be merely counted, and are then in the order of its columns.
+    let is_counted = |start: usize| rows.iter().zip(start..).all(|(row, number)| row.cells[0] == number.to_string());
+    let is_by_place = (is_counted(0) || is_counted(1))
+        && (rows.len() == destinations.len() || rows.len() > 100)
+        && rows.iter().any(|row| resolve(network, &row.cells[0]).is_none());
+    let (mut trips, mut numbers, mut places) = (Vec::new(), table.numbers(options), destinations.iter().copied());
+    body.for_each_row(|line, cells| {
+        if cells[0].starts_with(['#', '%']) && resolve(network, cells[0]).is_none() {
+            return Ok(());
+        } else if cells.len() > header.cells.len() {
+            return Err(source.fault(line, LONG_ROW));
+        }
+        let origin =
+            places.next().filter(|_| is_by_place).map_or_else(|| require_node(source, network, cells[0], line), Ok)?;
+        for (&destination, cell) in destinations.iter().zip(&cells[1..]) {
+            let amount = numbers.optional(cell, line, "amount")?.filter(|&amount| amount != 0.0);
+            trips.extend(amount.map(|amount| Trip { origin, destination, amount, line: Some(line) }));
+        }
+        Ok(())
+    })?;
+    numbers.finish().map(|()| trips)
+}
+
 fn in_table(source: &Source, options: &ReadOptions, network: &Network) -> Result<Vec<Trip>> {
     let table = detect_table(source, options, network).without_title();
     let Some(first) = table.sample().into_iter().find(|row| !row.is_comment()) else { return Ok(Vec::new()) };
     let is_node = |cell: &String| resolve(network, cell).is_some();
-    if first.cells.len() > 2
+    if first.cells.len() > 1
         && first.cells[1..].iter().all(is_node)
         && !is_node(&first.cells[0])
         && !looks_numeric(&first.cells[0])
     {
-        let matrix = matrix_csv::read(source, options)?;
-        let trip = |entry: &super::matrix::Entry| {
-            let node = |index: usize| require_node(source, network, &matrix.labels[index], entry.line);
-            Ok(Trip {
-                origin: node(entry.row)?,
-                destination: node(entry.column)?,
-                amount: entry.value,
-                line: Some(entry.line),
-            })
-        };
-        return matrix.entries.iter().map(trip).collect();
+        return in_matrix(table, &first, options, network);
     }
     let header = (!first.cells.iter().any(|cell| looks_numeric(cell))).then_some(&first);
-    let names = header.map_or(&[][..], |row| &row.cells);
-    let named = |wanted: &[&str]| wanted.iter().find_map(|wanted| names.iter().position(|name| key(name) == *wanted));
-    let ends = [(Role::Source, "ozoneid"), (Role::Target, "dzoneid")]
-        .map(|(role, zone)| role.find(names).first().copied().or(named(&[zone])));
-    let [from, to, amount] = match (ends, named(&AMOUNTS)) {
-        ([Some(from), Some(to)], Some(amount)) => [from, to, amount],
-        ([Some(from), Some(to)], None) if names.len() == 3 => [from, to, 3 - from - to],
-        _ if first.cells.len() == 3 => [0, 1, 2],
-        _ => {
-            return Err(source.fault(
-                first.line,
-                "expected the columns origin,destination,amount, or a matrix with labels on its rows and columns",
-            ));
-        }
+    let [from, to, amount] = match header {
+        None if first.cells.len() == 3 => [0, 1, 2],
+        _ => trip_columns(source, &first.cells, Some(first.line))?,
     };
     let (mut trips, mut numbers) = (Vec::new(), table.numbers(options));
     table.after_line(header.map_or(0, |row| row.line)).for_each_row(|line, cells| {
@@ -152,9 +208,7 @@ fn in_table(source: &Source, options: &ReadOptions, network: &Network) -> Result
         if cells[0].starts_with(['#', '%']) && resolve(network, cells[0]).is_none() {
             return Ok(());
         } else if cells.len() > first.cells.len() {
-            return Err(
-                source.fault(line, "this row has more cells than the first; use semicolons with decimal commas")
-            );
+            return Err(source.fault(line, LONG_ROW));
         }
         let (origin, destination) =
             (require_node(source, network, cell(from), line)?, require_node(source, network, cell(to), line)?);
