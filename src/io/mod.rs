@@ -38,6 +38,7 @@ pub use options::{FileFormat, ReadOptions, Walk};
 use source::Source;
 
 use crate::base::error::Result;
+use crate::base::names::key;
 use crate::model::network::{Direction, Formulas, Network};
 
 /// A network, and how its file was read.
@@ -170,6 +171,10 @@ impl ReadOptions {
                 ..loaded.formulas.clone()
             };
             loaded.network = loaded.network.with_formulas(formulas).map_err(|error| source.fault(None, error))?;
+        }
+        let is_capacity = |(role, column): &(String, String)| role == "capacity" && key(column) == "capacity";
+        if self.columns[columns::Role::Capacity as usize].is_none() && loaded.columns.iter().any(is_capacity) {
+            loaded.network = loaded.network.with_implied_capacities();
         }
         if let Some(walk) =
             walk.as_ref().filter(|_| !matches!(loaded.format, FileFormat::Matrix | FileFormat::MatrixMarket))

@@ -15,6 +15,10 @@ const STANDARD_COLUMNS: [&str; 10] =
 
 pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
     let (mut links, mut first_through, mut header, mut last_line) = (None, 1, None, 0);
+    let mut factors = Vec::new();
+    let factor = |value: &str, column: &'static str| {
+        value.trim().parse::<f64>().ok().filter(|&factor| factor != 0.0).map(|factor| (factor, column))
+    };
     let is_preamble = |(_, text): &(usize, &str)| text.trim().is_empty() || text.trim_start().starts_with(['<', '~']);
     for (line, text) in source.lines().take_while(is_preamble) {
         let text = text.trim();
@@ -33,6 +37,8 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
         match key(tag).as_str() {
             "numberoflinks" => links = Some((line, count()?)),
             "firstthrunode" => first_through = if value.trim() == "-1" { 1 } else { count()? },
+            "tollfactor" => factors.extend(factor(value, "toll")),
+            "distancefactor" => factors.extend(factor(value, "length")),
             "numberofnodes" => drop(count()?),
             _ => {}
         }
@@ -95,6 +101,11 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
     builder.mark_zones(is_zone);
     if first_through > 1 {
         source.note(format!("nodes below {first_through} are zones that the file closes to through traffic; they stay open unless you pass --no-through-zones"));
+    }
+    if !factors.is_empty() && options.columns[Role::Resistance as usize].is_none() {
+        let terms: String = factors.iter().map(|(factor, column)| format!(" + {factor}*{column}")).collect();
+        source
+            .note(format!("its toll or distance factor is not applied; --resistance \"free_flow_time{terms}\" would"));
     }
     let mut numeric = edges.numeric_columns(&names)?;
     for (standard, place) in standard_places(&names).filter(|&(standard, place)| key(standard) != key(&names[place])) {

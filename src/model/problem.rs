@@ -1,5 +1,6 @@
 //! What is asked.
 
+use std::collections::HashSet;
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use crate::base::error::{Error, Result, require_length, require_non_negative};
@@ -31,6 +32,8 @@ pub struct Problem<'a> {
     /// Whether trips enter no zone but their own destination.
     pub(crate) avoids_zones: bool,
     capacities: Option<Vec<f64>>,
+    /// The arcs whose capacities were set one by one, while the rest are the network's. `None` once all are replaced.
+    own_capacities: Option<HashSet<usize>>,
     min_flows: Option<Vec<f64>>,
 }
 
@@ -69,6 +72,7 @@ impl<'a> Problem<'a> {
             forbidden_arcs: Vec::new(),
             avoids_zones: false,
             capacities: network.capacities().map(<[f64]>::to_vec),
+            own_capacities: Some(HashSet::new()),
             min_flows: network.min_flows().map(<[f64]>::to_vec),
         }
     }
@@ -76,7 +80,7 @@ impl<'a> Problem<'a> {
     /// Sets the cost function φ.
     #[must_use]
     pub fn energy(self, energy: impl EnergyFunctional + 'a) -> Self {
-        Self { energy: Arc::new(energy), ..self.reshaped() }
+        Self { energy: Arc::new(energy), ..self.reshaped() }.inheriting_capacities()
     }
 
     /// Sets the inverse temperature, from 0 (minimise G alone) to ∞ (minimise U alone).
@@ -120,7 +124,7 @@ impl<'a> Problem<'a> {
     /// Lets no flow enter any of the network's [zones](Network::zones) but the target.
     #[must_use]
     pub fn no_through_zones(self) -> Self {
-        let sinks: std::collections::HashSet<usize> = self.demand.sinks().collect();
+        let sinks: HashSet<usize> = self.demand.sinks().collect();
         let zones: Vec<usize> = self.network.zones().iter().copied().filter(|zone| !sinks.contains(zone)).collect();
         Self { avoids_zones: true, ..self.forbid_entering(&zones) }
     }
@@ -128,7 +132,9 @@ impl<'a> Problem<'a> {
     /// Sets the capacity of each arc from one node to another.
     pub fn capacity(mut self, from: &str, to: &str, capacity: f64) -> Result<Self> {
         let bounds = self.capacities.get_or_insert_with(|| vec![f64::INFINITY; self.network.arc_count()]);
-        self.network.arcs_between(from, to)?.into_iter().for_each(|arc| bounds[arc] = capacity);
+        let arcs = self.network.arcs_between(from, to)?;
+        arcs.iter().for_each(|&arc| bounds[arc] = capacity);
+        self.own_capacities.iter_mut().for_each(|own| own.extend(&arcs));
         Ok(self.reshaped())
     }
 
@@ -142,7 +148,7 @@ impl<'a> Problem<'a> {
     /// Replaces all capacities, one per arc. ∞ is no bound.
     pub fn capacities(self, capacities: Vec<f64>) -> Result<Self> {
         require_length("the capacities", capacities.len(), self.network.arc_count(), "arc")?;
-        Ok(Self { capacities: Some(capacities), ..self.reshaped() })
+        Ok(Self { capacities: Some(capacities), own_capacities: None, ..self.reshaped() })
     }
 
     /// Replaces all minimum flows, one per arc. 0 is no bound.
@@ -154,7 +160,7 @@ impl<'a> Problem<'a> {
     /// Drops all capacities and minimum flows, the network's included.
     #[must_use]
     pub fn without_bounds(self) -> Self {
-        Self { capacities: None, min_flows: None, ..self.reshaped() }
+        Self { capacities: None, own_capacities: None, min_flows: None, ..self.reshaped() }
     }
 
     /// The network.
@@ -190,12 +196,21 @@ impl<'a> Problem<'a> {
 
     /// The same problem on a network with the same arcs. Bounds that were the network's follow it.
     pub(super) fn on_network(self, network: Network) -> Self {
-        let follow = |own: &Option<Vec<f64>>, bounds: fn(&Network) -> Option<&[f64]>| {
-            if own.as_deref() == bounds(&self.network) { bounds(&network).map(<[f64]>::to_vec) } else { own.clone() }
-        };
-        let (capacities, min_flows) =
-            (follow(&self.capacities, Network::capacities), follow(&self.min_flows, Network::min_flows));
-        Self { network, capacities, min_flows, ..self.reshaped() }
+        let follows = self.min_flows.as_deref() == self.network.min_flows();
+        let min_flows = if follows { network.min_flows().map(<[f64]>::to_vec) } else { self.min_flows.clone() };
+        Self { network, min_flows, ..self.reshaped() }.inheriting_capacities()
+    }
+
+    /// Takes the network's capacities where the problem has none of its own, but not those that only serve [`Bpr`](crate::Bpr).
+    fn inheriting_capacities(mut self) -> Self {
+        let (Some(own), Some(inherited)) = (&self.own_capacities, self.network.capacities()) else { return self };
+        let is_implied = self.network.formulas().has_implied_capacities;
+        let bounds = self.capacities.get_or_insert_with(|| inherited.to_vec());
+        for (arc, &capacity) in inherited.iter().enumerate().filter(|(arc, _)| !own.contains(arc)) {
+            let is_of_cost = matches!(self.energy.form(), Form::Bpr(bpr) if bpr.congests_at(arc, capacity));
+            bounds[arc] = if is_implied && is_of_cost { f64::INFINITY } else { capacity };
+        }
+        self
     }
 
     /// Takes over a shape that was found for the same cost and flows.

@@ -2,12 +2,16 @@
 
 use super::{Curvature, EnergyFunctional, Form, Terms, Variables, methods_from_terms};
 use crate::base::error::{Error, Result, require_non_negative};
+use crate::base::names::key;
 use crate::base::number::Short;
 use crate::model::network::Network;
 
 /// The values that the Bureau of Public Roads proposed.
 const USUAL_B: f64 = 0.15;
 const USUAL_POWER: f64 = 4.0;
+/// The names of t, b and the power.
+const NAMES: [&[&str]; 3] =
+    [&["free_flow_time"], &["b", "alpha", "vdf_alpha", "vdf_alpha1"], &["power", "beta", "vdf_beta", "vdf_beta1"]];
 
 /// The integral of the Bureau of Public Roads' travel time. An arc costs, in all,
 ///
@@ -15,8 +19,9 @@ const USUAL_POWER: f64 = 4.0;
 /// r·x + t·b·x·(x / capacity)^power / (power + 1),
 /// ```
 ///
-/// where t is the network's column `free_flow_time`, or r without it. The columns `b` and `power`
-/// default to 0.15 and 4. Use it with the network that it was made from.
+/// where t is the network's column `free_flow_time`, or r without it. The columns `b` and `power`,
+/// or `alpha` and `beta`, default to 0.15 and 4. A file's column `capacity` is then no bound, unless it was
+/// [chosen](crate::io::ReadOptions::with_capacity) as one. Use it with the network that it was made from.
 ///
 /// ```
 /// use thermopath::{Bpr, EnergyFunctional, generators};
@@ -49,23 +54,26 @@ impl Bpr {
     }
 
     pub(super) fn from_variables(variables: &Variables) -> Result<Self> {
-        let (Some(network), Some(capacities)) = (variables.network(), variables.by_arc("capacity")?) else {
+        let (Some(network), Some(capacities)) = (variables.network(), variables.by_arc(&["capacity"])?) else {
             let message = "it needs a network with the column capacity, or a `parameter` capacity=…".to_owned();
             return Err(Error::Formula { text: "bpr".to_owned(), message });
         };
-        let [times, factors, powers] = ["free_flow_time", "b", "power"].map(|name| variables.by_arc(name));
+        let [times, factors, powers] = NAMES.map(|names| variables.by_arc(names));
         let (times, factors, powers) = (times?, factors?, powers?);
         let (mut roads, mut resistances) = (Vec::new(), network.resistances().to_vec());
         for (arc, resistance) in resistances.iter_mut().enumerate() {
+            // A capacity of 0 that binds closes the arc, and then its cost does not matter.
+            if network.walk()[arc] == 0.0 || network.capacities().is_some_and(|bounds| bounds[arc] == 0.0) {
+                roads.push(Road { free: 1.0, congestion: 0.0, capacity: f64::INFINITY, power: USUAL_POWER });
+                continue;
+            }
             let checked = |name: &str, values: &Option<Vec<f64>>, default: f64| {
-                let value = values.as_ref().filter(|_| network.walk()[arc] > 0.0).map_or(default, |values| values[arc]);
+                let value = values.as_ref().map_or(default, |values| values[arc]);
                 require_non_negative(|| format!("{name} on {}", network.describe(arc)), value).map(|()| value)
             };
             let delay = checked("free_flow_time", &times, *resistance)? * checked("b", &factors, USUAL_B)?;
             let (power, capacity) = (checked("power", &powers, USUAL_POWER)?, capacities[arc]);
-            // A capacity of 0 that binds closes the arc, and then its cost does not matter.
-            let is_closed = network.walk()[arc] == 0.0 || network.capacities().is_some_and(|bounds| bounds[arc] == 0.0);
-            let is_congested = delay > 0.0 && !is_closed;
+            let is_congested = delay > 0.0;
             if is_congested && (capacity.is_nan() || capacity <= 0.0) {
                 return Err(Error::invalid(
                     format!("the capacity of {}", network.describe(arc)),
@@ -88,7 +96,16 @@ impl Bpr {
     /// The same cost on another network and with another value of a parameter, and whether it uses that.
     pub(crate) fn varied(&self, network: &Network, name: &str, value: f64) -> Result<(Self, bool)> {
         let varied = Self::from_variables(&self.variables.varied(network, name, value))?;
-        Ok((varied, super::mentions("capacity free_flow_time b power", name)))
+        Ok((varied, Self::uses(name)))
+    }
+
+    pub(super) fn uses(name: &str) -> bool {
+        NAMES.into_iter().flatten().chain(&["capacity"]).any(|own| key(own) == key(name))
+    }
+
+    /// Whether this capacity of an arc is the one in its cost.
+    pub(crate) fn congests_at(&self, arc: usize, capacity: f64) -> bool {
+        self.roads.get(arc).is_some_and(|road| road.capacity == capacity)
     }
 }
 

@@ -26,11 +26,18 @@ pub(crate) struct Formulas {
     pub has_inverse_walk: bool,
     /// Whether affinities came from elsewhere, so that a conductance must leave them.
     pub has_affinities: bool,
+    /// Whether the capacities are bounds only by their column's name.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_implied_capacities: bool,
 }
 
 impl Network {
     pub(crate) fn formulas(&self) -> &Formulas {
         &self.0.parts.formulas
+    }
+
+    pub(crate) fn with_implied_capacities(self) -> Self {
+        self.changed(|parts| parts.formulas.has_implied_capacities = true)
     }
 
     /// The same network with the values that `formulas` gave.

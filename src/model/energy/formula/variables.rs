@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Formula;
 use super::expression::Expression;
 use super::parser::parse;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, require_length};
 use crate::base::names::key;
 use crate::model::energy::{Bpr, EnergyFunctional, Linear, Power, Quadratic};
 use crate::model::network::Network;
@@ -115,15 +115,17 @@ impl Variables {
         self.network.as_ref()
     }
 
-    /// A parameter, data or a column, with one value per arc of the network.
-    pub(crate) fn by_arc(&self, name: &str) -> Result<Option<Vec<f64>>> {
-        let arcs = self.network.as_ref().map_or(0, Network::arc_count);
-        match (self.parameter(name), self.data.iter().find(|known| key(&known.0) == key(name))) {
-            (Some(value), _) => Ok(Some(vec![value; arcs])),
-            (_, Some((_, values))) => {
-                crate::base::error::require_length(name, values.len(), arcs, "arc").map(|()| Some(values.to_vec()))
-            }
-            _ => Ok(self.column(name)?.map(<[f64]>::to_vec)),
+    /// A parameter, data or a column under one of these names, with one value per arc of the network, or NaN.
+    pub(crate) fn by_arc(&self, names: &[&str]) -> Result<Option<Vec<f64>>> {
+        let Some(network) = &self.network else { return Ok(None) };
+        let data = |name: &&str| self.data.iter().find(|known| key(&known.0) == key(name));
+        if let Some(value) = names.iter().find_map(|name| self.parameter(name)) {
+            Ok(Some(vec![value; network.arc_count()]))
+        } else if let Some((name, values)) = names.iter().find_map(data) {
+            require_length(name, values.len(), network.arc_count(), "arc").map(|()| Some(values.to_vec()))
+        } else {
+            let column = names.iter().find_map(|name| network.column(name).transpose()).transpose()?;
+            Ok(column.map(<[f64]>::to_vec))
         }
     }
 
