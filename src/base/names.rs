@@ -43,3 +43,8 @@ pub(crate) fn key(name: &str) -> String {
         .flat_map(char::to_lowercase)
         .collect()
 }
+
+/// The note for an option that is not used.
+pub(crate) fn no_effect(option: &str, reason: &str) -> String {
+    format!("{option} has no effect: {reason}")
+}

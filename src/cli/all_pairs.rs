@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::input::Input;
+use super::input::{Input, Model};
 use super::output::Console;
-use super::problem::{Heat, Model};
+use super::problem::Heat;
 use super::values::one_of;
 use crate::analysis::{self, AllPairs, DistanceKind, Measure, Part, Shard};
 use crate::base::error::{Error, Result};
@@ -29,7 +29,7 @@ struct Job {
 impl Job {
     fn prepare(&self, console: &Console<'_>) -> Result<(Network, AllPairs<'static>)> {
         self.shard.map_or(Ok(()), |_| console.require_plain())?;
-        let network = self.input.load(console)?.network;
+        let network = self.input.load_for(&self.model, console)?.network;
         Ok((network.clone(), self.on(&network, console)?))
     }
 

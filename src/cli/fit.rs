@@ -35,7 +35,7 @@ pub(super) struct Fit {
 
 impl Fit {
     pub fn run(&self, console: &Console<'_>) -> Result<Report> {
-        let network = self.input.load(console)?.network;
+        let network = self.input.load_for(&self.statement.model, console)?.network;
         let solver = || self.method.solver(console.watch(Settings::default()), &self.input, &network, console);
         let fit = match (&self.paths, self.observed_energy, self.observed_steps) {
             (Some(path), ..) => fit_paths(

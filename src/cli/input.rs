@@ -95,6 +95,17 @@ pub(super) struct Input {
     encoding: Option<String>,
 }
 
+#[derive(Args, Default)]
+#[command(next_help_heading = "The problem")]
+pub(super) struct Model {
+    /// The cost φ: linear, quadratic, power:P, bpr, or a formula in x, columns and parameters, such as "x/(lanes - x)"
+    #[arg(long, default_value = "linear", allow_hyphen_values = true)]
+    pub energy: String,
+    /// Let no flow pass through the zones of a TNTP file
+    #[arg(long)]
+    pub no_through_zones: bool,
+}
+
 impl Input {
     pub fn options(&self) -> Result<ReadOptions> {
         let mut options =
@@ -145,18 +156,31 @@ impl Input {
         self.parameter.iter().filter_map(|(name, values)| Some((name.as_str(), *values.0.first()?)))
     }
 
+    /// For a command without a cost.
     pub fn load(&self, console: &Console<'_>) -> Result<Loaded> {
+        self.load_for(&Model::default(), console)
+    }
+
+    pub fn load_for(&self, model: &Model, console: &Console<'_>) -> Result<Loaded> {
         match self.swept_parameter()? {
             Some((name, _)) => Err(Error::unsupported(format!("only sweep takes several values of {name}; give one"))),
-            None => self.load_for_sweep(console),
+            None => self.load_for_sweep(model, console),
         }
     }
 
-    pub fn load_for_sweep(&self, console: &Console<'_>) -> Result<Loaded> {
-        let options = self.options()?;
+    pub fn load_for_sweep(&self, model: &Model, console: &Console<'_>) -> Result<Loaded> {
+        let options = if model.no_through_zones { self.options()?.avoiding_zones() } else { self.options()? };
         self.walk_matrix.iter().try_for_each(|path| console.protect(path).map(drop))?;
         let mut loaded = options.read(console.protect(&self.path)?)?;
         loaded.notes.iter().for_each(|note| console.note(note));
+        console.ignore(
+            model.no_through_zones && loaded.network.zones().is_empty(),
+            "--no-through-zones",
+            "the network has no zones",
+        );
+        for name in self.variables(&loaded.network).unused(&model.energy) {
+            console.ignore(true, &format!("--parameter {name}"), "no formula uses it");
+        }
         loaded.network = console.place(loaded.network, &options)?;
         if let Some(path) = &self.regions {
             let regions = console.noted(options.read_regions(&loaded.network, console.protect(path)?)?);

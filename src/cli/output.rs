@@ -12,6 +12,7 @@ use super::flags::with_flags;
 use super::values::one_of;
 use crate::analysis::Progress;
 use crate::base::error::{Error, Result};
+use crate::base::names::no_effect;
 use crate::base::output::{check_writable, write_whole};
 use crate::io::{Noted, ReadOptions};
 use crate::model::network::Network;
@@ -104,6 +105,13 @@ impl<'a> Console<'a> {
     pub fn note(&self, note: &str) {
         if !self.output.quiet {
             self.say("note", note);
+        }
+    }
+
+    /// Says that an option is not used, if so.
+    pub fn ignore(&self, is_ignored: bool, option: &str, reason: &str) {
+        if is_ignored {
+            self.note(&no_effect(option, reason));
         }
     }
 

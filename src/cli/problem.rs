@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::input::Input;
+use super::input::{Input, Model};
 use super::output::Console;
 use super::values::one_of;
 use crate::base::error::{Error, Result};
@@ -53,17 +53,6 @@ impl Pair {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "The problem")]
-pub(super) struct Model {
-    /// The cost φ: linear, quadratic, power:P, bpr, or a formula in x, columns and parameters, such as "x/(lanes - x)"
-    #[arg(long, default_value = "linear", allow_hyphen_values = true)]
-    pub energy: String,
-    /// Forbid entering any zone of a TNTP file but the target
-    #[arg(long)]
-    pub no_through_zones: bool,
-}
-
-#[derive(Args)]
 pub(super) struct Statement {
     #[command(flatten)]
     pair: Pair,
@@ -74,7 +63,7 @@ pub(super) struct Statement {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["source", "target", "supply"])]
     trips: Option<PathBuf>,
     #[command(flatten)]
-    model: Model,
+    pub model: Model,
     /// The amount of flow, or the factor on all amounts
     #[arg(long, value_name = "V", default_value_t = 1.0, allow_negative_numbers = true)]
     value: f64,

@@ -31,7 +31,7 @@ pub(super) struct Solve {
 
 impl Solve {
     fn prepare(&self, console: &Console<'_>) -> Result<(Problem<'static>, Solver)> {
-        let network = self.input.load(console)?.network;
+        let network = self.input.load_for(&self.statement.model, console)?.network;
         let problem = self.statement.problem(&self.input, &network, console)?.beta(self.heat.beta());
         Ok((problem, self.method.solver(console.watch(Settings::default()), &self.input, &network, console)?))
     }
@@ -90,7 +90,7 @@ pub(super) struct Score {
 
 impl Score {
     pub fn run(&self, console: &Console<'_>) -> Result<Report> {
-        let network = self.input.load(console)?.network;
+        let network = self.input.load_for(&self.statement.model, console)?.network;
         let flows = console.noted(self.input.options()?.read_flows(&network, console.protect(&self.flow)?)?);
         Ok(Report::of_score(
             &network,

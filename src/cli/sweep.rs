@@ -32,7 +32,7 @@ pub(super) struct Sweep {
 
 impl Sweep {
     pub fn run(&self, console: &Console<'_>) -> Result<Report> {
-        let network = self.input.load_for_sweep(console)?.network;
+        let network = self.input.load_for_sweep(&self.statement.model, console)?.network;
         let values = |list: &Option<List>| list.clone().into_iter().flat_map(|list| list.0);
         let sweep = analysis::Sweep::default()
             .with_betas(values(&self.beta).chain(values(&self.temperature).map(f64::recip)))

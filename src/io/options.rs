@@ -82,6 +82,7 @@ pub struct ReadOptions {
     pub(super) average: Option<Average>,
     pub(super) band: Option<usize>,
     pub(super) nearest: Option<usize>,
+    pub(super) avoids_zones: bool,
     pub(super) parameters: Vec<(String, f64)>,
     /// Whether to parse all numeric columns now, rather than on first use.
     pub(super) parses_columns: bool,
@@ -215,6 +216,12 @@ impl ReadOptions {
     #[must_use]
     pub fn with_neighbours(self, neighbours: Neighbours) -> Self {
         Self { neighbours, ..self }
+    }
+
+    /// Says that flows will be [kept out of zones](crate::Problem::no_through_zones), so that no note recommends it.
+    #[must_use]
+    pub fn avoiding_zones(self) -> Self {
+        Self { avoids_zones: true, ..self }
     }
 
     /// Sets a constant of the formulas that stand for columns.

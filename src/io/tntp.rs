@@ -99,7 +99,7 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Loaded> {
     }
     let is_zone = |label: &str| label.parse::<usize>().is_ok_and(|number| number < first_through && first_through > 1);
     builder.mark_zones(is_zone);
-    if first_through > 1 {
+    if first_through > 1 && !options.avoids_zones {
         source.note(format!("nodes below {first_through} are zones that the file closes to through traffic; they stay open unless you pass --no-through-zones"));
     }
     if !factors.is_empty() && options.columns[Role::Resistance as usize].is_none() {

@@ -121,12 +121,18 @@ impl<'a> Problem<'a> {
         Ok(self)
     }
 
-    /// Lets no flow enter any of the network's [zones](Network::zones) but the target.
+    /// Lets no flow pass through any of the network's [zones](Network::zones). It may begin or end in one.
     #[must_use]
     pub fn no_through_zones(self) -> Self {
         let sinks: HashSet<usize> = self.demand.sinks().collect();
-        let zones: Vec<usize> = self.network.zones().iter().copied().filter(|zone| !sinks.contains(zone)).collect();
-        Self { avoids_zones: true, ..self.forbid_entering(&zones) }
+        let (entered, closed): (Vec<usize>, Vec<usize>) =
+            self.network.zones().iter().partition(|zone| sinks.contains(zone));
+        let mut problem = self.forbid_entering(&closed);
+        // Trips may also begin in a destination, so presolve keeps those apart.
+        for &zone in entered.iter().filter(|_| !problem.demand.has_trips()) {
+            problem.network.leaving(zone).for_each(|arc| problem.forbidden_arcs[arc] = true);
+        }
+        Self { avoids_zones: true, ..problem }
     }
 
     /// Sets the capacity of each arc from one node to another.

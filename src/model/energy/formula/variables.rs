@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Formula;
 use super::expression::Expression;
-use super::parser::parse;
+use super::parser::{mentions, parse};
 use crate::base::error::{Error, Result, require_length};
 use crate::base::names::key;
 use crate::model::energy::{Bpr, EnergyFunctional, Linear, Power, Quadratic};
@@ -96,6 +96,18 @@ impl Variables {
     pub fn evaluate(&self, text: &str) -> Result<Vec<f64>> {
         let data = self.data.iter().map(|known| known.1.len()).min();
         self.evaluate_on(self.network.as_ref().map(Network::arc_count).or(data).unwrap_or(1), text)
+    }
+
+    /// The parameters and data that neither these formulas or costs nor the network's own formulas use.
+    pub fn unused(&self, text: &str) -> Vec<&str> {
+        let formulas = || self.network.iter().flat_map(|network| &network.formulas().texts);
+        let is_used = |name: &str| {
+            mentions(text, name)
+                || formulas().any(|formula| mentions(&formula.1, name))
+                || (mentions(text, "bpr") && Bpr::uses(name))
+        };
+        let names = self.parameters.iter().map(|known| &known.0).chain(self.data.iter().map(|known| &known.0));
+        names.map(String::as_str).filter(|name| !is_used(name)).collect()
     }
 
     pub(crate) fn evaluate_on(&self, arcs: usize, text: &str) -> Result<Vec<f64>> {
