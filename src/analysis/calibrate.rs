@@ -24,6 +24,14 @@ pub fn fit_energy(problem: &Problem<'_>, observed: f64, solver: &Solver) -> Resu
         guess,
         "the observed flows",
     )
+    .and_then(|fit| noting_unused(fit, problem, solver))
+}
+
+fn noting_unused(mut fit: Fit, problem: &Problem<'_>, solver: &Solver) -> Result<Fit> {
+    let warm = problem.clone().beta(1.0);
+    warm.validate()?;
+    fit.note = fit.note.into_iter().chain(solver.unused(&warm)).reduce(|all, note| format!("{all}; {note}"));
+    Ok(fit)
 }
 
 /// Every β at which the total flow x•• equals the observed steps. The problem's own β is ignored.
@@ -89,5 +97,5 @@ pub fn fit_steps(problem: &Problem<'_>, observed: f64, solver: &Solver) -> Resul
             roots.len()
         )),
     };
-    Ok(Fit::from_roots(roots, note))
+    noting_unused(Fit::from_roots(roots, note), problem, solver)
 }

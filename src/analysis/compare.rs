@@ -72,8 +72,7 @@ pub fn compare(problem: &Problem<'_>, solver: &Solver) -> Result<Comparison> {
     crate::solvers::direct::require_small(problem)?;
     let has_lbfgs = solver.route() == Route::Lbfgs;
     let routes = [Route::FixedPoint, Route::Direct].into_iter().chain(has_lbfgs.then_some(Route::Lbfgs));
-    let solutions: Vec<Solution> =
-        routes.map(|route| solver.clone().with_route(route).solve(problem)).collect::<Result<_>>()?;
+    let solutions: Vec<Solution> = routes.map(|route| solver.by(route).solve(problem)).collect::<Result<_>>()?;
     let spread = |value: &dyn Fn(&Solution) -> f64| {
         largest(solutions.iter().flat_map(|a| solutions.iter().map(move |b| value(a) - value(b))))
     };

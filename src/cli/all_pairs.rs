@@ -79,6 +79,9 @@ impl Centrality {
         };
         let both: Result<_> = read(&self.weights);
         let both = both?;
+        let is_overruled = both.is_some() && self.source_weights.is_some() && self.target_weights.is_some();
+        console.ignore(is_overruled, "--weights", "the sources and the targets have their own");
+        console.ignore(self.pairs.is_some() && pairs.is_linear()?, "--pairs", "a linear cost takes all pairs");
         let mut request = analysis::Centrality::default()
             .with_measures(self.measure.iter().copied())
             .with_sum(self.sum)

@@ -17,7 +17,7 @@ use crate::solvers::settings::Settings;
 pub(super) struct Fit {
     /// Observed paths, one a line, for maximum likelihood with linear energy
     #[arg(long, value_name = "FILE", group = "observation")]
-    #[arg(conflicts_with_all = ["source", "target", "energy", "value", "forbid_node", "forbid_arc", "no_through_zones"])]
+    #[arg(conflicts_with_all = ["source", "target", "supply", "trips", "energy", "value", "forbid_node", "forbid_arc", "no_through_zones"])]
     paths: Option<PathBuf>,
     /// The observed energy U of the flow from --source to --target
     #[arg(long, value_name = "U", group = "observation", requires = "source", allow_negative_numbers = true)]
@@ -37,6 +37,9 @@ impl Fit {
     pub fn run(&self, console: &Console<'_>) -> Result<Report> {
         let network = self.input.load_for(&self.statement.model, console)?.network;
         let solver = || self.method.solver(console.watch(Settings::default()), &self.input, &network, console);
+        for flag in self.method.given().filter(|_| self.paths.is_some()) {
+            console.ignore(true, flag, "the likelihood of paths takes no solver");
+        }
         let fit = match (&self.paths, self.observed_energy, self.observed_steps) {
             (Some(path), ..) => fit_paths(
                 &console.noted(self.input.options()?.read_paths(&network, console.protect(path)?)?),

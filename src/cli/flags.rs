@@ -1,7 +1,7 @@
 //! The library names an option between backticks. The command's users know it as a flag.
 
 /// The options that the library's messages name.
-const OPTIONS: [&str; 15] = [
+const OPTIONS: &[&str] = &[
     "average",
     "cells",
     "conductance",
@@ -10,7 +10,9 @@ const OPTIONS: [&str; 15] = [
     "parameter",
     "plot",
     "regions",
+    "scheme",
     "source",
+    "start",
     "starts",
     "summary",
     "target",

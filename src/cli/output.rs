@@ -239,6 +239,10 @@ impl<'a> Console<'a> {
 
     /// A part is no result yet, so nothing can be drawn or tabulated from it.
     pub fn require_plain(&self) -> Result<()> {
+        let Output { table, show, summary, .. } = self.output;
+        for (is_given, flag) in [(table.is_some(), "--table"), (show.is_some(), "--show"), (*summary, "--summary")] {
+            self.ignore(is_given, flag, "a part holds everything, so give it to merge");
+        }
         match self.output.plot.is_none() && self.output.format.is_none_or(|format| format == Format::Json) {
             true => Ok(()),
             false => {

@@ -127,6 +127,22 @@ pub(super) struct Method {
 }
 
 impl Method {
+    pub fn given(&self) -> impl Iterator<Item = &'static str> {
+        let flags = [
+            ("--solver", self.solver != Route::default()),
+            ("--scheme", self.scheme != Scheme::default()),
+            ("--tolerance", self.tolerance.is_some()),
+            ("--max-iterations", self.max_iterations.is_some()),
+            ("--start", self.start.is_some()),
+            ("--starts", self.starts.is_some()),
+        ];
+        flags.into_iter().filter(|flag| flag.1).map(|flag| flag.0)
+    }
+
+    pub fn names_one_route(&self) -> bool {
+        matches!(self.solver, Route::FixedPoint | Route::Direct)
+    }
+
     /// `settings` may carry an observer.
     pub fn solver(
         &self,

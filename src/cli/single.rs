@@ -41,6 +41,11 @@ impl Solve {
         let solution = solver.solve(&problem)?;
         let mut report =
             if console.wants_details() { Report::of_solution(&solution) } else { Report::of_totals(&solution) };
+        console.ignore(
+            self.destination.is_some() && !console.wants_details(),
+            "--destination",
+            "--summary leaves out the arcs",
+        );
         if let Some(destination) = &self.destination {
             report = report.with_destination(&solution, problem.network().node(destination)?)?;
         }
@@ -53,6 +58,8 @@ impl Solve {
 
     pub fn compare(&self, console: &Console<'_>) -> Result<Report> {
         let (problem, solver) = self.prepare(console)?;
+        console.ignore(self.destination.is_some(), "--destination", "only solve gives that flow");
+        console.ignore(self.method.names_one_route(), "--solver", "compare runs both routes");
         Ok(Report::of_comparison(problem.network(), &compare(&problem, &solver)?))
     }
 }
@@ -70,6 +77,7 @@ impl Sample {
     pub fn run(&self, console: &Console<'_>) -> Result<Report> {
         let (problem, solver) = self.solve.prepare(console)?;
         let solution = solver.solve(&problem)?.require_converged()?;
+        console.ignore(self.solve.destination.is_some(), "--destination", "only solve gives that flow");
         solution.notes().iter().for_each(|note| console.note(note));
         Ok(Report::of_paths(&solution.sample_paths(self.count, console.seed())?))
     }

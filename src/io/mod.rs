@@ -31,6 +31,7 @@ mod ways;
 
 use std::path::Path;
 
+use columns::Role;
 pub use edge_table::EdgeTable;
 use graphs::{Graph, dimacs, gexf, gml, graphml, metis, pajek};
 pub use node_files::Noted;
@@ -38,7 +39,7 @@ pub use options::{FileFormat, ReadOptions, Walk};
 use source::Source;
 
 use crate::base::error::Result;
-use crate::base::names::key;
+use crate::base::names::{key, no_effect};
 use crate::model::network::{Direction, Formulas, Network};
 
 /// A network, and how its file was read.
@@ -173,7 +174,7 @@ impl ReadOptions {
             loaded.network = loaded.network.with_formulas(formulas).map_err(|error| source.fault(None, error))?;
         }
         let is_capacity = |(role, column): &(String, String)| role == "capacity" && key(column) == "capacity";
-        if self.columns[columns::Role::Capacity as usize].is_none() && loaded.columns.iter().any(is_capacity) {
+        if self.columns[Role::Capacity as usize].is_none() && loaded.columns.iter().any(is_capacity) {
             loaded.network = loaded.network.with_implied_capacities();
         }
         if let Some(walk) =
@@ -191,6 +192,12 @@ impl ReadOptions {
         {
             let line = source.lines().find(|line| line.1.contains(label)).map(|line| line.0);
             return Err(source.fault(line, format!("{label} is no label; {remedy}")));
+        }
+        self.unused(loaded.format, source)
+            .for_each(|flag| source.note(no_effect(flag, "it is not for this kind of file")));
+        if self.walk == Walk::InverseResistance && (walk.is_some() || self.columns[Role::Affinity as usize].is_some()) {
+            let flag = if walk.is_some() { "--walk-matrix" } else { "--affinity" };
+            source.note(no_effect(flag, "the walk follows 1/r"));
         }
         slips::note_closed(source, &loaded.network);
         loaded.notes = source.take_notes().into_iter().chain(walk.into_iter().flat_map(|walk| walk.notes)).collect();

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::source::Source;
 use crate::base::error::{Error, Result};
 use crate::base::names::named;
 use crate::model::network::{Average, CellMeaning, Direction, Neighbours};
@@ -229,6 +230,27 @@ impl ReadOptions {
     pub fn with_parameter(mut self, name: impl Into<String>, value: f64) -> Self {
         self.parameters.push((name.into(), value));
         self
+    }
+
+    /// The flags that were given, but mean nothing for this kind of file.
+    pub(super) fn unused(&self, format: FileFormat, source: &Source) -> impl Iterator<Item = &'static str> {
+        let is_raster = format == FileFormat::Raster;
+        let is_table = matches!(format, FileFormat::EdgeList | FileFormat::Matrix);
+        let flags = [
+            ("--cells", self.cells != CellMeaning::default(), is_raster),
+            ("--neighbours", self.neighbours != Neighbours::default(), is_raster),
+            ("--average", self.average.is_some(), is_raster),
+            ("--band", self.band.is_some(), source.tiff.is_some()),
+            ("--sheet", self.sheet.is_some(), source.is_workbook()),
+            ("--header", self.header.is_some(), is_table),
+            ("--delimiter", self.delimiter.is_some(), is_table),
+            ("--comments", self.comments.is_some(), format == FileFormat::EdgeList && self.nearest.is_none()),
+            ("--decimal", self.decimal.is_some(), !is_raster),
+            ("--encoding", self.encoding.is_some(), source.tiff.is_none() && !source.is_workbook()),
+            ("--directed", self.direction == Some(Direction::Directed), !is_raster),
+            ("--input-format", self.format.is_some(), self.nearest.is_none()),
+        ];
+        flags.into_iter().filter(|(_, is_given, applies)| *is_given && !applies).map(|flag| flag.0)
     }
 
     pub(super) fn names_columns(&self) -> bool {

@@ -315,6 +315,11 @@ impl<'a> Problem<'a> {
             || self.min_flows.iter().flatten().any(|&min_flow| min_flow > 0.0)
     }
 
+    /// Whether the flow at fixed costs is that of one killed chain.
+    pub(crate) fn is_one_chain(&self) -> bool {
+        !self.is_bounded() && !self.demand.has_fixed_demands() && !self.demand.has_trips()
+    }
+
     /// The size of flow against which errors are measured.
     pub(crate) fn flow_scale(&self) -> f64 {
         let scale = self.min_flows.iter().flatten().fold(self.sent(), |scale, &min_flow| scale.max(min_flow));

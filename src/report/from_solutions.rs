@@ -153,29 +153,38 @@ impl Report {
 
     /// Runs a sweep, and gives one row for each point. A swept parameter has a column under its name.
     pub fn of_sweeping(sweep: &Sweep, problem: &Problem<'_>) -> Result<Self> {
-        Ok(Self::of_points(problem.network(), &sweep.run(problem)?, sweep.parameter_name()).with_ends_of(problem))
+        Self::of_each(sweep, problem, |_| {})
     }
 
     /// The same, but it also keeps each point's flow for the [page](Self::page).
     pub fn of_sweeping_flows(sweep: &Sweep, problem: &Problem<'_>) -> Result<Self> {
-        let (network, mut points, mut frames) = (problem.network(), Vec::new(), Vec::<Layer>::new());
+        let (network, mut frames) = (problem.network(), Vec::<Layer>::new());
         let bytes = 48.0 * network.arc_count() as f64 * sweep.point_count() as f64;
         crate::base::memory::require("the flows of this sweep", bytes, "draw an .svg or .png, or take fewer values")?;
-        sweep.for_each(problem, |point, solution| {
+        let report = Self::of_each(sweep, problem, |solution| {
             for layer in super::page::layers(Self::of_solution(solution).fields()) {
                 match frames.iter_mut().find(|known| known.name == layer.name) {
                     Some(known) => known.frames.extend(layer.frames),
                     None => frames.push(layer),
                 }
             }
-            points.push(point);
         })?;
-        frames.retain(|layer| layer.frames.len() == points.len());
-        Ok(Self { frames, ..Self::of_points(network, &points, sweep.parameter_name()) }.with_ends_of(problem))
+        frames.retain(|layer| layer.frames.len() == sweep.point_count());
+        Ok(Self { frames, ..report })
     }
 
-    fn with_ends_of(self, problem: &Problem<'_>) -> Self {
-        self.with("source", only(problem.demand.sources())).with("target", only(problem.demand.sinks()))
+    /// Keeps the notes that all solutions share.
+    fn of_each(sweep: &Sweep, problem: &Problem<'_>, mut take: impl FnMut(&Solution)) -> Result<Self> {
+        let (mut points, mut notes) = (Vec::new(), None::<Vec<String>>);
+        sweep.for_each(problem, |point, solution| {
+            notes.get_or_insert_with(|| solution.notes().to_vec()).retain(|note| solution.notes().contains(note));
+            take(solution);
+            points.push(point);
+        })?;
+        Ok(Self::of_points(problem.network(), &points, sweep.parameter_name())
+            .with("source", only(problem.demand.sources()))
+            .with("target", only(problem.demand.sinks()))
+            .with_notes(notes.unwrap_or_default()))
     }
 
     /// One row for each point of a sweep.

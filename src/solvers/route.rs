@@ -6,6 +6,7 @@ use super::fixed_point::{FixedPoint, Scheme};
 use super::search::{Search, search};
 use super::settings::Settings;
 use crate::base::error::{Error, Result};
+use crate::base::names::no_effect;
 use crate::model::energy::Curvature;
 use crate::model::problem::Problem;
 use crate::solution::{Route, Solution, Status};
@@ -76,7 +77,45 @@ impl Solver {
             let solve = |settings: &Settings| self.solve_once(problem, settings);
             search(&Search { settings: &self.settings, starts: self.starts, seed: self.seed, solve: &solve }, problem)
         };
-        found.map_err(|error| with_largest_share(problem, &self.settings, error))
+        let mut solution = found.map_err(|error| with_largest_share(problem, &self.settings, error))?;
+        solution.notes.extend(self.unused(problem));
+        Ok(solution)
+    }
+
+    /// A note for each setting that this problem, which is valid, leaves unused.
+    pub(crate) fn unused(&self, problem: &Problem<'_>) -> Vec<String> {
+        let is_direct = matches!(self.route, Route::Direct | Route::Lbfgs);
+        let has_fixed_costs = problem.curvature() == Curvature::Linear || problem.beta == 0.0;
+        let is_one_step = has_fixed_costs && problem.is_one_chain() && !is_direct;
+        let is_equilibrium = problem.demand.has_trips()
+            && problem.beta == f64::INFINITY
+            && !(problem.is_bounded() || problem.shape().has_kinks());
+        let has_scheme = self.scheme != Scheme::default();
+        let settings = [
+            (has_scheme && is_direct, "`scheme`", "only the fixed point has schemes"),
+            (
+                has_scheme && !is_direct && has_fixed_costs && !is_one_step,
+                "`scheme`",
+                "the costs do not change with the flow",
+            ),
+            (
+                has_scheme && !is_direct && !has_fixed_costs && is_equilibrium,
+                "`scheme`",
+                "trips at T = 0 are shifted between routes instead",
+            ),
+            (self.settings.has_start() && is_one_step, "`start`", "the answer takes one step"),
+            (
+                self.starts.is_some() && (problem.curvature().is_convex() || has_fixed_costs),
+                "`starts`",
+                "the problem is convex",
+            ),
+        ];
+        settings.into_iter().filter(|setting| setting.0).map(|(_, name, reason)| no_effect(name, reason)).collect()
+    }
+
+    /// The same by another route, without a scheme that it would not use.
+    pub(crate) fn by(&self, route: Route) -> Self {
+        Self { route, scheme: if route == Route::FixedPoint { self.scheme } else { Scheme::default() }, ..self.clone() }
     }
 
     pub(crate) fn route(&self) -> Route {

@@ -128,8 +128,8 @@ impl<'a> AllPairs<'a> {
         Ok(())
     }
 
-    /// Whether one chain per target gives all flows.
-    pub(super) fn is_linear(&self) -> Result<bool> {
+    /// Whether one chain per target gives all flows, so that no pairs need be sampled.
+    pub fn is_linear(&self) -> Result<bool> {
         self.shape().map(|shape| shape.curvature == Curvature::Linear && !shape.has_ends())
     }
 

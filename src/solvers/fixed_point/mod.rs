@@ -83,8 +83,7 @@ impl FixedPoint {
         problem.validate()?;
         let curvature = problem.curvature();
         let has_fixed_costs = curvature == Curvature::Linear || problem.beta == 0.0;
-        let is_one_chain = !problem.is_bounded() && !problem.demand.has_fixed_demands() && !problem.demand.has_trips();
-        if has_fixed_costs && is_one_chain {
+        if has_fixed_costs && problem.is_one_chain() {
             return one_step(problem, run);
         }
         let reduced = Reduced::new(problem)?;
