@@ -2,7 +2,9 @@
 
 use crate::base::error::{Result, require_length, require_non_negative};
 use crate::certify::{Certificate, Place, Priced};
+use crate::graph::reachable;
 use crate::linalg::dot;
+use crate::model::demand::Trip;
 use crate::model::problem::Problem;
 use crate::presolve::{Point, Reduced};
 use crate::solution::{DEFAULT_TOLERANCE, UNDISTURBED};
@@ -30,6 +32,8 @@ pub struct Score {
     /// F is at most this much above the minimum (G, at β = 0). `None` if the flow is not feasible
     /// or the cost is not convex.
     pub gap: Option<f64>,
+    /// What was not checked, where that leaves feasibility in doubt.
+    pub caveat: Option<String>,
 }
 
 /// Scores `flows`, one per arc, against a problem. The gap takes one solve.
@@ -77,6 +81,9 @@ pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
     let Certificate { energy, entropy, objective, violation, .. } = certificate;
     let mut is_feasible = violation <= DEFAULT_TOLERANCE;
     let mut gap = None;
+    if let Some(stranded) = (is_feasible && has_trips).then(|| stranded_trip(problem, flows)).transpose()?.flatten() {
+        (is_feasible, fault) = (false, stranded);
+    }
     if is_feasible && problem.curvature().is_convex() {
         let (excess, doubt, scale) = excess(problem, flows, objective)?;
         // Among very many visits a real loss of flow can pass for rounding, but it cannot beat the minimum.
@@ -96,7 +103,29 @@ pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
         _ => objective,
     };
     let entropy = if has_trips { f64::NAN } else { entropy };
-    Ok(Score { free_energy, energy, entropy, violation, is_feasible, fault: (!is_feasible).then_some(fault), gap })
+    let caveat = (is_feasible && problem.demand.by_destination().count() > 1).then(|| {
+        "the totals balance, keep their bounds and give each trip a path, which does not prove that they split into \
+         flows to the destinations"
+            .to_owned()
+    });
+    let fault = (!is_feasible).then_some(fault);
+    Ok(Score { free_energy, energy, entropy, violation, is_feasible, fault, gap, caveat })
+}
+
+/// A pair between which no path of arcs carries flow, in words.
+fn stranded_trip(problem: &Problem<'_>, flows: &[f64]) -> Result<Option<String>> {
+    let reduced = Reduced::new(problem)?;
+    let (graph, loads) = (&reduced.graph, reduced.gather(flows));
+    let backward = |node: usize| graph.entering(node).filter(|&arc| loads[arc] > 0.0).map(|arc| graph.tail(arc));
+    let is_noticed = |trip: &&Trip| problem.value * trip.amount > DEFAULT_TOLERANCE * reduced.flow_scale;
+    Ok(reduced.commodities.iter().zip(problem.demand.by_destination()).find_map(|(ends, trips)| {
+        let arrives = reachable(graph.node_count(), ends.sinks(), backward);
+        let trip = trips.iter().filter(is_noticed).find(|trip| !arrives[trip.origin])?;
+        let [from, to] = [trip.origin, trip.destination].map(|node| problem.network.name(node));
+        Some(format!(
+            "no path of arcs with flow leads from \"{from}\" to \"{to}\", so these totals do not carry the trips"
+        ))
+    }))
 }
 
 /// By how much the flow exceeds the best that is known, how far that may be from the minimum, and the size of F.

@@ -148,7 +148,7 @@ impl Report {
             .with("energy", score.energy)
             .with("entropy", score.entropy)
             .with("gap", score.gap)
-            .with_notes(score.fault.clone())
+            .with_notes(score.fault.iter().chain(&score.caveat).cloned())
     }
 
     /// Runs a sweep, and gives one row for each point. A swept parameter has a column under its name.
