@@ -53,7 +53,7 @@ pub use model::network::{
 };
 pub use model::problem::Problem;
 pub use num_dual::{Dual2_64 as Dual, DualNum};
-pub use solution::{Iteration, Journey, KilledChain, LocalMinimum, Route, Shipment, Solution, Status};
+pub use solution::{Basis, Iteration, Journey, KilledChain, LocalMinimum, Route, Shipment, Solution, Status};
 pub use solvers::direct::{Direct, Method, Objective};
 pub use solvers::fixed_point::{FixedPoint, Scheme};
 pub use solvers::route::Solver;

@@ -8,7 +8,7 @@ use crate::model::energy::Convexity;
 use crate::model::network::Network;
 use crate::model::problem::Problem;
 use crate::plot::page::Layer;
-use crate::solution::{Solution, Status};
+use crate::solution::{Basis, Solution, Status};
 
 impl Report {
     /// A solution's totals, arcs and nodes.
@@ -54,6 +54,7 @@ impl Report {
             .with("expected_steps", solution.expected_steps())
             .with("gap", solution.gap())
             .with("convexity", solution.convexity().map(Convexity::name))
+            .with("basis", solution.basis().map(Basis::name))
             .with("residual", solution.residual())
             .with("violation", solution.violation())
             .with("history", steps)

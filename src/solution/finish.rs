@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::history::Run;
 use super::matrices::DENSE_LIMIT;
-use super::{Route, Solution, Status, TripFlows};
+use super::{Basis, Route, Solution, Status, TripFlows};
 use crate::base::error::{Error, Result};
 use crate::base::number::Short;
 use crate::base::parallel::{largest, tabulate};
@@ -161,6 +161,11 @@ impl Ending<'_> {
             residual,
             convexity: problem.curvature().is_convex().then_some(problem.shape().evidence),
             status: if converged { Status::Converged } else { run.interruption.unwrap_or(Status::Stalled) },
+            basis: converged.then_some(match basis {
+                Some(_) => Basis::Elimination,
+                None if problem.curvature().is_convex() || problem.beta == 0.0 => Basis::Gap,
+                None => Basis::Stationarity,
+            }),
             route,
             elapsed: run.began.elapsed(),
             history: run.history,

@@ -26,8 +26,8 @@ use crate::model::network::Network;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Status {
-    /// The returned flow meets the constraints, and its gap is within the tolerance. For a cost
-    /// that is not convex, this means a stationary point.
+    /// The returned flow meets the constraints, and is optimal on the [`Basis`] that [`Solution::basis`] gives: as a
+    /// rule, its gap is within the tolerance.
     Converged,
     /// The iteration limit came first.
     IterationLimit,
@@ -41,6 +41,20 @@ pub enum Status {
 named!(Status, "the status", {
     Converged => "converged", IterationLimit => "iteration-limit", Oscillating => "oscillating", Stalled => "stalled", Stopped => "stopped",
 });
+
+/// What [`Status::Converged`] rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Basis {
+    /// The gap is within the tolerance. At β = 0 it is a gap in G.
+    Gap,
+    /// The cost is not convex, and the flow is stationary.
+    Stationarity,
+    /// Near β = 0 the walk takes so many steps that doubles cannot confirm the gap. The costs are fixed, and the flow
+    /// comes from one elimination that subtracts nothing.
+    Elimination,
+}
+named!(Basis, "the basis", { Gap => "gap", Stationarity => "stationarity", Elimination => "elimination" });
 
 /// A way to the solution.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -92,6 +106,7 @@ pub struct Solution {
     residual: f64,
     convexity: Option<Convexity>,
     status: Status,
+    basis: Option<Basis>,
     route: Route,
     history: Vec<Iteration>,
     pub(crate) elapsed: Duration,
@@ -161,6 +176,11 @@ impl Solution {
     /// Whether the status is [`Status::Converged`].
     pub fn is_converged(&self) -> bool {
         self.status == Status::Converged
+    }
+
+    /// What `converged` rests on. `None` if the run did not converge.
+    pub fn basis(&self) -> Option<Basis> {
+        self.basis
     }
 
     /// The duality gap: F is at most this much above the minimum (G, at β = 0).

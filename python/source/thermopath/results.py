@@ -34,6 +34,7 @@ class Solution(Result):
     expected_steps = Field[float]()
     gap = Field[float]()
     convexity = Field[str | None]()
+    basis = Field[str | None]()
     residual = Field[float]()
     violation = Field[float]()
     net_flows = Field[Floats]("arcs", "net_flow")
