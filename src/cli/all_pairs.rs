@@ -44,7 +44,7 @@ impl Job {
 
 #[derive(Args)]
 pub(super) struct Centrality {
-    /// The indices, separated by commas
+    /// The indices, separated by commas. A node's net flow is twice the current through it
     #[arg(long, value_delimiter = ',', default_value = "mean-flow", value_parser = one_of::<Measure>(Measure::NAMES))]
     measure: Vec<Measure>,
     /// Weights of the nodes as sources and targets: a file of node,weight, or a raster

@@ -36,6 +36,9 @@ impl Report {
         let sampled = errors.map(|_| {
             format!("these are estimates from {all} random pairs, with their standard errors; `pairs` draws more")
         });
+        let doubled = network.raster().and(found.node_mean_net_flow.as_ref()).map(|_| {
+            "a cell's net flow adds what enters and what leaves, so it is twice the current through it".to_owned()
+        });
         let mut report = Self::new(network).with("beta", found.beta).with("mean_steps", found.mean_steps);
         // Mean flow is always there, so net flow is what was asked for.
         report.body.column = found.arc_mean_net_flow.as_ref().map(|_| "mean_net_flow".to_owned());
@@ -46,7 +49,7 @@ impl Report {
             .with("unreachable_pairs", Value::Count(found.unreachable_pairs))
             .with("arcs", arcs)
             .with("nodes", nodes)
-            .with_notes(left_out.into_iter().chain(sampled).chain(bounds_note(network)))
+            .with_notes(left_out.into_iter().chain(sampled).chain(doubled).chain(bounds_note(network)))
     }
 
     /// A matrix of distances.

@@ -38,6 +38,7 @@ def centrality(
     A pair weighs its source's weight times its target's. Weights are a mapping of nodes (0 if missing), an array by
     node, a raster or a file. `sum` skips the division by the total weight. For an `energy` that is not linear, `pairs`
     is the size of the random sample. `client` is a `dask.distributed.Client` that shares out the targets.
+    A node's net flow is twice the current through it.
     """
     require_known(options, Model.__annotations__)
     require_count("pairs", pairs)

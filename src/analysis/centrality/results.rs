@@ -28,7 +28,7 @@ pub struct Centralities {
     pub node_mean_flow: Vec<f64>,
     /// ⟨|x_ij − x_ji|⟩. Parallel arcs share it in proportion to their mean flows.
     pub arc_mean_net_flow: Option<Vec<f64>>,
-    /// The mean net flow between each node and all its neighbours.
+    /// The mean net flow between each node and all its neighbours, which is twice the current that passes through.
     pub node_mean_net_flow: Option<Vec<f64>>,
     /// ∂⟨x••⟩/∂r for each arc, at a fixed walk.
     pub sensitivity: Option<Vec<f64>>,
