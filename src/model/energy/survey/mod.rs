@@ -7,6 +7,8 @@
 mod breaks;
 mod probe;
 
+use std::f64::consts::FRAC_1_PI;
+
 use breaks::{Cell, find_breaks};
 use probe::Probe;
 pub(super) use probe::{noise_floors, rounding};
@@ -52,6 +54,7 @@ pub(super) fn survey(
 ) -> Result<Shape> {
     let arcs: Vec<usize> = (0..reach.arcs).collect();
     require_separate_arcs(energy, &arcs, reach)?;
+    require_doubles(energy, &arcs, reach)?;
     let (limits, prints) = find_limits(energy, &arcs, reach)?;
     let classes = Classes::new(reach.arcs, |arc| [limits[arc].top, reach.limit(arc), prints[arc]].into_iter());
     let probe = Probe { energy, classes: &classes };
@@ -99,6 +102,27 @@ fn require_separate_arcs(energy: &dyn EnergyFunctional, arcs: &[usize], reach: &
         }
     }
     Ok(())
+}
+
+/// A cost in single precision is a staircase. Its values change, but all fit into 32 bits.
+fn require_doubles(energy: &dyn EnergyFunctional, arcs: &[usize], reach: &Reach<'_>) -> Result<()> {
+    let flow = |arc: usize, share: f64| share * reach.typical.min(reach.limit(arc));
+    let at = |share: f64| values_of(energy, arcs, &arcs.iter().map(|&arc| flow(arc, share)).collect::<Vec<_>>());
+    let shares = [FRAC_1_PI, 1.001 * FRAC_1_PI, 1.002 * FRAC_1_PI];
+    let samples = [at(shares[0])?, at(shares[1])?, at(shares[2])?];
+    let is_single = |&arc: &usize| {
+        let values = samples.each_ref().map(|values| values[arc]);
+        // Cancellation, as in exp(x) − 1 at tiny flows, also leaves few bits, but only at the level of a double's rounding.
+        values.is_sorted_by(|a, b| a < b)
+            && values.iter().all(|&value| value > 1e-6 && f64::from(value as f32) == value)
+    };
+    arcs.iter().copied().find(is_single).map_or(Ok(()), |arc| {
+        Err(Error::energy(
+            arc,
+            flow(arc, shares[0]),
+            "φ is computed in single precision; compute it in 64 bits".to_owned(),
+        ))
+    })
 }
 
 /// The largest flow to sample on an arc.
