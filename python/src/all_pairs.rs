@@ -69,6 +69,11 @@ impl AllPairs {
         run(py, threads, move |_| pairs.factorise().map(|()| Self(pairs)))
     }
 
+    fn is_linear(&self, py: Python<'_>) -> PyResult<bool> {
+        let pairs = self.0.clone();
+        run(py, None, move |_| pairs.is_linear())
+    }
+
     fn whole(&self, py: Python<'_>, request: Request, threads: Option<usize>) -> PyResult<Report> {
         let pairs = self.0.clone();
         run(py, threads, move |cancel| {

@@ -22,7 +22,7 @@ mod _native {
     use super::{
         all_pairs::{AllPairs, merge, p_resistance},
         energy::{Energy, check_energy},
-        network::{Network, is_matrix, match_columns},
+        network::{Network, is_matrix, match_columns, match_label_column, match_supply_columns, match_trip_columns},
         problem::{Problem, fit_paths},
         report::Report,
         run_command,

@@ -7,7 +7,7 @@ use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use thermopath::io::{EdgeTable, FileFormat, Noted, ReadOptions};
 use thermopath::nalgebra::DMatrix;
-use thermopath::{Direction, Edge, NetworkBuilder, NodeSets, Raster};
+use thermopath::{Direction, Edge, NetworkBuilder, NodeSets, Raster, Variables};
 
 use crate::errors::exception;
 use crate::running::run;
@@ -51,6 +51,9 @@ pub fn read_options((options, parameters): &Options) -> thermopath::Result<ReadO
             "affinity" => options.with_affinity(value),
             "conductance" => options.with_conductance(value),
             "average" => options.with_average(value.parse()?),
+            "band" => options.with_band(value.parse().unwrap_or(0)),
+            "sheet" => options.with_sheet(value),
+            "no_through_zones" => options.avoiding_zones(),
             "knn" => options.with_nearest(value.parse().unwrap_or(0)),
             "walk" => options.with_walk(value.parse()?),
             "capacity" => options.with_capacity(value),
@@ -76,6 +79,25 @@ pub fn read_options((options, parameters): &Options) -> thermopath::Result<ReadO
 pub fn match_columns(what: &str, names: Vec<String>, options: Options) -> PyResult<(Vec<Option<usize>>, Vec<String>)> {
     let matched = read_options(&options).and_then(|options| options.match_columns(what, &names)).map_err(exception)?;
     Ok((matched.value, matched.notes))
+}
+
+/// The columns of origin, destination and amount, and any notes.
+#[pyfunction]
+pub fn match_trip_columns(names: Vec<String>) -> PyResult<([usize; 3], Vec<String>)> {
+    let matched = ReadOptions::default().match_trip_columns("the trips", &names).map_err(exception)?;
+    Ok((matched.value, matched.notes))
+}
+
+/// The columns of node and amount.
+#[pyfunction]
+pub fn match_supply_columns(names: Vec<String>) -> PyResult<[usize; 2]> {
+    ReadOptions::default().match_supply_columns("the supply", &names).map_err(exception)
+}
+
+/// The column that labels points, if any.
+#[pyfunction]
+pub fn match_label_column(names: Vec<String>) -> Option<usize> {
+    EdgeTable::label_column(&names)
 }
 
 /// Whether a file with this small table would be read as a matrix, and any notes.
@@ -257,9 +279,9 @@ impl Network {
         NodeSets::of_raster(&self.0, &raster(layer)?).map(members).map_err(exception)
     }
 
-    fn read_sets(&self, path: PathBuf, are_regions: bool) -> PyResult<Members> {
+    fn read_sets(&self, path: PathBuf, are_regions: bool, options: Options) -> PyResult<Members> {
         let read = if are_regions { ReadOptions::read_regions } else { ReadOptions::read_sites };
-        read(&ReadOptions::default(), &self.0, path).map(members).map_err(exception)
+        read_options(&options).and_then(|options| read(&options, &self.0, path)).map(members).map_err(exception)
     }
 
     /// The merged network, and each node's number in it.
@@ -268,14 +290,28 @@ impl Network {
         run(py, None, move |_| Ok((Self(network.with_regions(&regions)?), network.nodes_with_regions(&regions)?)))
     }
 
-    fn read_weights(&self, path: PathBuf) -> PyResult<(Vec<f64>, Vec<String>)> {
-        ReadOptions::default().read_weights(&self.0, path).map(|read| (read.value, read.notes)).map_err(exception)
+    fn read_weights(&self, path: PathBuf, options: Options) -> PyResult<(Vec<f64>, Vec<String>)> {
+        let read = read_options(&options).and_then(|options| options.read_weights(&self.0, path));
+        read.map(|read| (read.value, read.notes)).map_err(exception)
     }
 
-    fn read_paths(&self, path: PathBuf) -> PyResult<(Vec<Vec<usize>>, Vec<String>)> {
-        ReadOptions::default()
-            .read_paths(&self.0, path)
-            .map(|read| (read.value.as_slice().to_vec(), read.notes))
-            .map_err(exception)
+    fn read_paths(&self, path: PathBuf, options: Options) -> PyResult<(Vec<Vec<usize>>, Vec<String>)> {
+        let read = read_options(&options).and_then(|options| options.read_paths(&self.0, path));
+        read.map(|read| (read.value.as_slice().to_vec(), read.notes)).map_err(exception)
+    }
+
+    fn has_zones(&self) -> bool {
+        !self.0.zones().is_empty()
+    }
+
+    fn is_directed(&self) -> bool {
+        self.0.is_directed()
+    }
+
+    /// Those of the names that neither this text nor the network's formulas use.
+    fn unused(&self, names: Vec<String>, text: &str) -> Vec<String> {
+        let add = |variables: Variables, name| variables.with_parameter(name, 0.0);
+        let variables = names.into_iter().fold(Variables::default().with_network(&self.0), add);
+        variables.unused(text).into_iter().map(str::to_owned).collect()
     }
 }

@@ -2,13 +2,13 @@
 
 use pyo3::prelude::*;
 use thermopath::analysis::{self, Paths, Sweep};
-use thermopath::io::{Noted, ReadOptions};
+use thermopath::io::Noted;
 use thermopath::report::Report as Native;
 use thermopath::{Demand, Result, Settings, Solver};
 
 use crate::energy::Energy;
 use crate::errors::exception;
-use crate::network::Network;
+use crate::network::{Network, Options, read_options};
 use crate::report::Report;
 use crate::running::{Cancel, run};
 
@@ -38,6 +38,8 @@ struct Statement {
     capacities: Bounds,
     min_flows: Bounds,
     no_through_zones: bool,
+    /// For its files.
+    reading: Options,
 }
 
 #[derive(FromPyObject)]
@@ -73,15 +75,16 @@ impl Statement {
     ) -> Result<thermopath::Problem<'static>> {
         type Own = thermopath::Problem<'static>;
         let label = |node: usize| network.label(node).unwrap_or_default();
+        let options = read_options(&self.reading)?;
         let mut noted = |read: Noted<Demand>| {
             notes.extend(read.notes);
             read.value
         };
         let with = |demand: Demand| Own::for_demand(network, demand.with_targets(self.targets.iter().copied()));
         let problem = match (self.trips, self.supplies) {
-            (Some(Amounts::File(path)), _) => with(noted(ReadOptions::default().read_trips(network, path)?)),
+            (Some(Amounts::File(path)), _) => with(noted(options.read_trips(network, path)?)),
             (Some(Amounts::Listed(trips)), _) => with(Demand::of_trips(trips)),
-            (None, Amounts::File(path)) => with(noted(ReadOptions::default().read_supplies(network, path)?)),
+            (None, Amounts::File(path)) => with(noted(options.read_supplies(network, path)?)),
             (None, Amounts::Listed(supplies)) => match (&supplies[..], &self.targets[..]) {
                 (&[(source, 1.0)], &[target]) => Own::between(network, source, target),
                 _ => with(Demand::default().with_supplies(supplies)),

@@ -63,7 +63,7 @@ def test_a_walk_matrix_is_independent_of_the_resistances():
         network = thermopath.Network(np.array([[0, 0, 2.0], [1, 0, 3], [0, 0, 0]]), walk_matrix=convert(walk))
         assert_allclose(network.to_sparse(network.walk).toarray(), walk)
         assert network.resistances.tolist() == [0, 2, 1, 3, 0]
-    with pytest.raises(thermopath.InputError, match="0 → 1"):
+    with pytest.warns(thermopath.ThermopathWarning, match="0 → 1"):
         thermopath.Network(sparse.csc_matrix(np.array([[0, 0, 2.0], [1, 0, 3], [0, 0, 0]])), walk_matrix=walk)
 
 

@@ -21,6 +21,11 @@ const LABELS: [&str; 9] = ["", "id", "label", "name", "node", "point", "sample",
 const LARGEST: f64 = 1e150;
 
 impl EdgeTable {
+    /// The column of a table of points whose name says that it holds their labels, and no coordinate.
+    pub fn label_column(header: &[String]) -> Option<usize> {
+        header.iter().position(|name| LABELS.contains(&key(name).as_str()))
+    }
+
     /// Joins two points, the rows of `points`, if either is among the other's `k` nearest. Their distance is the
     /// column `length`. Of points that are equally far, the earlier counts as nearer.
     ///
@@ -109,7 +114,7 @@ pub(super) fn read(source: &Source, options: &ReadOptions, k: usize) -> Result<E
             .all(|(cell, number)| *cell == number.to_string())
         && (first.cells[0].is_empty() || second.cells.iter().all(|cell| cell.contains('.')));
     let header = options.header.unwrap_or(heads_numbers || counts_columns).then_some(first);
-    let named = header.and_then(|row| row.cells.iter().position(|name| LABELS.contains(&key(name).as_str())));
+    let named = header.and_then(|row| EdgeTable::label_column(&row.cells));
     let (label, width) = (second.cells.iter().position(is_word).or(named), second.cells.len());
     let (mut labels, mut values, mut numbers) = (Vec::new(), Vec::new(), table.numbers(options));
     table.after_line(header.map_or(0, |row| row.line)).for_each_row(|line, cells| {

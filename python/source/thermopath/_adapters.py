@@ -33,6 +33,32 @@ def is_sparse(data: Any) -> bool:
     return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(data))
 
 
+def is_missing(value: Any) -> bool:
+    is_nan = isinstance(value, float | np.floating) and bool(np.isnan(value))
+    return value is None or is_nan or ("pandas" in sys.modules and value is sys.modules["pandas"].NA)
+
+
+def keyed(values: Any) -> Any:
+    """A pandas series whose index holds pairs as a mapping. Anything else stays as it is."""
+    if not is_a(values, "pandas", "Series"):
+        return values
+    if all(isinstance(key, tuple) and len(key) == 2 for key in values.index):
+        if values.index.is_unique:
+            return dict(values.items())
+        warn_of(["the series names an arc twice, so it is read in the order of `Network.arcs`, not by its index"])
+    elif list(values.index) != list(range(len(values))):
+        warn_of(["the series is read in the order of `Network.arcs`; an index of (tail, head) would name the arcs"])
+    return values
+
+
+def by_node(table: Any) -> Any:
+    """A data frame of nodes and amounts as a series. One of a single column has its nodes in the index."""
+    if len(table.columns) == 1:
+        return table.iloc[:, 0]
+    node, amount = _native.match_supply_columns([str(name) for name in table.columns])
+    return table.iloc[:, amount].set_axis(table.iloc[:, node])
+
+
 def allow_only(options: Mapping[str, Any], allowed: Sequence[str], kind: str) -> None:
     for name in options.keys() - {*allowed, *_ALWAYS}:
         raise InputError(f"the option {name} does not apply to {kind}")
@@ -226,20 +252,18 @@ def from_matrix(matrix: Any, options: Mapping[str, Any]) -> Adapted:
             raise InputError(f"the walk has the shape {walk.shape}, but the resistances have {matrix.shape}")
         stored = tails.astype(np.int64) * matrix.shape[0] + heads
         tails, heads, affinities = entries(walk)
-        # As in a file, a dense matrix's zero is a resistance where W steps, but a sparse one must hold the entry.
-        for arc in np.flatnonzero(
-            ~np.isin(tails.astype(np.int64) * matrix.shape[0] + heads, stored) & (affinities != 0)
-        )[:1]:
-            if is_sparse(matrix):
-                step = f"{tails[arc]} → {heads[arc]}"
-                raise InputError(f"W steps along {step}, which has no resistance; add that arc or make the entry 0")
+        is_new = ~np.isin(tails.astype(np.int64) * matrix.shape[0] + heads, stored) & (affinities != 0)
+        # A dense matrix's zero is a resistance where W steps, but a sparse one may have lost the entry by mistake.
+        if is_sparse(matrix) and (is_new := is_new & (tails != heads)).any():
+            step = f"{tails[is_new][0]} → {heads[is_new][0]}"
+            warn_of([f"W steps along {is_new.sum()} arc(s) without a resistance, such as {step}; they are free"])
         resistances = floats((matrix.tocsr() if is_sparse(matrix) else matrix)[tails, heads], "the resistances").ravel()
     return _from_entries(range(matrix.shape[0]), tails, heads, resistances, affinities)
 
 
 def from_raster(cells: Any, options: Mapping[str, Any]) -> Adapted:
     allow_only(options, ["cells", "neighbours", "average"], "a raster")
-    values = np.where(np.ma.getmaskarray(cells), np.nan, floats(cells, "the cells"))
+    values = floats(cells, "the cells")
     if values.ndim != 2:
         raise InputError(f"a raster of the shape {values.shape} does not have two dimensions")
     texts, _ = native_options(options)
@@ -254,8 +278,13 @@ def from_file(path: Any, options: Mapping[str, Any]) -> Adapted:
 
 
 def from_points(points: Any, options: Mapping[str, Any]) -> Adapted:
-    """The nodes are a data frame's index, or else the rows' numbers."""
+    """The nodes are a data frame's column of labels or its index, or else the rows' numbers."""
     allow_only(options, ("knn", *VALUES), "points")
+    if is_a(points, "pandas", "DataFrame"):
+        label = _native.match_label_column([str(name) for name in points.columns])
+        if label is not None:
+            warn_of([f"the points take their labels from the column {points.columns[label]!r}, which is no coordinate"])
+            points = points.set_index(points.columns[label])
     values = floats(points, "the points' coordinates")
     if values.ndim != 2:
         raise InputError(f"the points have the shape {values.shape}, but must be a row of coordinates each")

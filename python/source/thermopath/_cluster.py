@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from . import _native
+from ._options import flag
 from .energy import native_energy
+from .errors import warn_unused
 from .network import Network
 
 _SHARDS_PER_THREAD = 4
@@ -24,7 +26,7 @@ class Job:
         self.network, self.beta, self.request = network, beta, request
         self.energy, self.threads = options.get("energy"), options.get("threads")
         self.parameters = options.get("parameters")
-        self.no_through_zones = bool(options.get("no_through_zones"))
+        self.no_through_zones = flag("no_through_zones", options.get("no_through_zones") or False)
         self.pairs: _native.AllPairs | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -32,7 +34,10 @@ class Job:
 
     def prepare(self, threads: int | None) -> _native.AllPairs:
         energy = native_energy(self.energy, self.network, self.parameters)
-        return _native.AllPairs(self.network._native, energy, self.beta, self.no_through_zones, threads)
+        pairs = _native.AllPairs(self.network._native, energy, self.beta, self.no_through_zones, threads)
+        if self.request.get("pairs") is not None and pairs.is_linear():
+            warn_unused(["pairs"], "a linear cost takes all pairs")
+        return pairs
 
     def run(self, client: Any) -> _native.Report:
         if client is None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _native
 from ._adapters import entries, is_a, is_sparse
 from ._options import floats, vector
 from .errors import InputError, warn_of
@@ -36,13 +37,13 @@ def _trips(network: Network, trips: Any) -> Any:
         return trips
     if hasattr(trips, "items") and not is_a(trips, "pandas", "DataFrame") and not is_sparse(trips):
         rows = [(*pair, amount) for pair, amount in trips.items()]
-    elif is_a(trips, "pandas", "DataFrame") and (names := _long_columns(trips)):
-        rows = list(zip(*(trips[name].tolist() for name in names), strict=True))
+    elif is_a(trips, "pandas", "DataFrame") and (columns := _long_columns(trips, network)):
+        rows = list(zip(*(trips.iloc[:, column].tolist() for column in columns), strict=True))
     elif is_a(trips, "pandas", "DataFrame"):
         table = floats(trips.fillna(0), "the trips")
         rows = [(trips.index[row], trips.columns[column], table[row, column]) for row, column in np.argwhere(table)]
     else:
-        matrix = trips if is_sparse(trips) else floats(trips, "the trips")
+        matrix = trips if is_sparse(trips) else floats(np.ma.filled(trips, 0), "the trips")
         if matrix.shape != (len(network.nodes),) * 2:
             raise InputError(
                 f"the trips have the shape {matrix.shape}; give a row and a column for each node, or labels"
@@ -62,19 +63,10 @@ def _trips(network: Network, trips: Any) -> Any:
     return numbered
 
 
-def _long_columns(table: Any) -> list[Hashable] | None:
+def _long_columns(table: Any, network: Network) -> list[int] | None:
     """The columns of origin, destination and amount, unless the table is a matrix."""
-    if len(table.columns) != 3 or set(table.columns) == set(table.index):
+    if set(table.columns) == set(table.index) or all(network._has(name) for name in table.columns):
         return None
-    named = {str(name).lower(): name for name in table.columns}
-    ends = next(
-        (
-            [named[a], named[b]]
-            for a, b in (("origin", "destination"), ("source", "target"), ("from", "to"))
-            if {a, b} <= named.keys()
-        ),
-        None,
-    )
-    if ends is None:
-        raise InputError(f"the trips' columns are {list(table.columns)}; call them origin, destination and amount")
-    return [*ends, *(name for name in table.columns if name not in ends)]
+    columns, notes = _native.match_trip_columns([str(name) for name in table.columns])
+    warn_of(notes)
+    return columns

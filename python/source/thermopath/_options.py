@@ -31,10 +31,12 @@ class Reading(TypedDict, total=False):
     cells: Literal["resistance", "affinity", "conductance"]
     average: Literal["resistance", "conductance"]
     neighbours: Literal[4, 8]
+    band: int
     positions: Mapping[Any, Any] | ArrayLike
     knn: int
     regions: Any
     input_format: str
+    sheet: str
     header: bool
     comments: bool
     delimiter: str
@@ -50,7 +52,7 @@ class Running(Reading, total=False):
 def require_known(options: Mapping[str, Any], known: Iterable[str]) -> None:
     for name in options.keys() - set(known):
         raise TypeError(f"unexpected keyword argument {name!r}")
-    for name in ("threads", "seed", "max_iterations", "starts", "knn"):
+    for name in ("threads", "seed", "max_iterations", "starts", "knn", "band"):
         require_count(name, options.get(name))
 
 
@@ -67,6 +69,11 @@ def flag(name: str, value: Any) -> bool:
     return word in ("true", "1", "1.0", "yes")
 
 
+def several(nodes: Any) -> Iterable[Any]:
+    """A name on its own is one node, not its letters."""
+    return nodes if isinstance(nodes, Iterable) and not isinstance(nodes, str) else [nodes]
+
+
 def to_beta(beta: float | None, temperature: float | None) -> float | None:
     if temperature is None:
         return beta
@@ -76,10 +83,12 @@ def to_beta(beta: float | None, temperature: float | None) -> float | None:
 
 
 def floats(values: Any, what: str) -> Floats:
-    """A contiguous array of real numbers."""
+    """A contiguous array of real numbers, with NaN for any that is masked."""
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
+        if np.ma.is_masked(values):
+            values = values.astype(np.float64).filled(np.nan)
         return np.ascontiguousarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be real numbers: {error}") from None

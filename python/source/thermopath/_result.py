@@ -67,6 +67,7 @@ class Result:
         self.network = network
         self._report = report
         self._fields: dict[str, Any] = {}
+        warn_of(note for note in report.notes() if " has no effect: " in note)
 
     @property
     def notes(self) -> list[str]:

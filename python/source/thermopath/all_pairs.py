@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._adapters import labels_of
 from ._cluster import Job
-from ._options import Running, flag, require_count, require_known, to_beta, vector
+from ._options import Running, flag, require_count, require_known, several, to_beta, vector
 from ._settings import Model
-from .errors import InputError
+from .errors import InputError, warn_unused
 from .network import network_of
 from .results import Centralities, Distances, Resistances
 
@@ -43,11 +43,13 @@ def centrality(
     require_known(options, Model.__annotations__)
     require_count("pairs", pairs)
     network = network_of(network, options)
+    if weights is not None and source_weights is not None and target_weights is not None:
+        warn_unused(["weights"], "the sources and the targets have their own")
     request = {
         "measures": measures.split(",") if isinstance(measures, str) else [str(measure) for measure in measures],
         "source_weights": network._weights(weights if source_weights is None else source_weights),
         "target_weights": network._weights(weights if target_weights is None else target_weights),
-        "sum": bool(sum),
+        "sum": flag("sum", sum or False),
         "pairs": pairs,
         "seed": options.get("seed") or 0,
     }
@@ -71,8 +73,8 @@ def distance(
     """
     require_known(options, Model.__annotations__)
     network = network_of(network, options)
-    chosen = None if nodes is None else [network.index(node) for node in nodes]
-    request = {"kind": str(kind), "symmetric": bool(symmetric), "nodes": chosen}
+    chosen = None if nodes is None else [network.index(node) for node in several(nodes)]
+    request = {"kind": str(kind), "symmetric": flag("symmetric", symmetric or False), "nodes": chosen}
     return Distances(network, Job(network, to_beta(beta, temperature), request, options).run(client))
 
 
@@ -97,6 +99,9 @@ def p_resistance(
     if (source is None) != (target is None) or (source is not None and nodes is not None):
         raise InputError("give both source and target, or neither for all pairs or those of some nodes")
     network = network_of(network, options)
+
+    if tolerance is not None and flag("approximate", approximate):
+        warn_unused(["tolerance"], "the bounds are those of the ordinary current")
 
     def numbers(end: Any) -> list[int]:
         return [network.index(node) for node in (end if isinstance(end, list | set | range | np.ndarray) else [end])]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._options import ByArc, Floats, floats, named_numbers
-from .errors import EnergyError
+from .errors import EnergyError, warn_unused
 from .network import Network, network_of
 
 OnArrays: TypeAlias = Callable[[Any], ArrayLike]
@@ -41,7 +41,7 @@ def check_energy(
     energy: EnergyLike, network: Any, largest_flow: float = 1.0, *, parameters: Mapping[str, float] | None = None
 ) -> None:
     """Raises `EnergyError` unless φ(0) = 0, φ does not decrease, and its derivatives and curvature are as stated."""
-    network = network_of(network, {})
+    network = network_of(network, {"energy": energy, "parameters": parameters})
     _native.check_energy(native_energy(energy, network, parameters), len(network.ends), largest_flow)
 
 
@@ -51,13 +51,13 @@ def native_energy(
     if not isinstance(energy, Energy):
         energy = Energy("linear" if energy is None else energy)
     if isinstance(energy.value, str):
-        data = [(name, network._by_arc(values, f"the data {name!r}")) for name, values in energy.data.items()]
+        given = [name for name in ("derivative", "second_derivative") if getattr(energy, name) is not None]
+        warn_unused(given, "a formula is differentiated exactly")
+        data = [(name, network._data(values, f"the data {name!r}")) for name, values in energy.data.items()]
         return _native.Energy.parse(energy.value, network._native, data, named_numbers(parameters), energy.curvature)
     if not callable(energy.value):
         raise TypeError(f"the energy is a {type(energy.value).__name__}, but must be text, a callable or an Energy")
-    derivatives = [
-        None if given is None else _checked(given) for given in (energy.derivative, energy.second_derivative)
-    ]
+    derivatives = [None if own is None else _checked(own) for own in (energy.derivative, energy.second_derivative)]
     guess = None if energy.derivative else _complex_step(energy.value)
     return _native.Energy.from_callables(
         len(network.ends), _checked(energy.value), derivatives, guess, energy.curvature

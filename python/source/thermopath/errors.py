@@ -80,3 +80,7 @@ class ThermopathWarning(UserWarning):
 def warn_of(notes: Iterable[str]) -> None:
     for note in notes:
         warnings.warn(_with_keywords(note), ThermopathWarning, stacklevel=2)
+
+
+def warn_unused(options: Iterable[str], reason: str) -> None:
+    warn_of(f"`{option}` has no effect: {reason}" for option in options)

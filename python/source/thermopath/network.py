@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _adapters, _native
-from ._options import ByArc, Floats, Reading, floats, require_known, vector
-from .errors import InputError, UnknownArcError, UnknownNodeError, warn_of
+from ._options import ByArc, Floats, Reading, flag, floats, require_known, vector
+from .errors import InputError, UnknownArcError, UnknownNodeError, warn_of, warn_unused
+
+_FOR_OTHER_FILES = ("decimal", "encoding", "comments", "band", "sheet")
 
 
 class Network:
@@ -31,8 +33,15 @@ class Network:
     `regions` merges nodes: it maps each node to its region's name, or is a raster or a file of regions.
     """
 
+    _reading: tuple[dict[str, str], list[tuple[str, float]]] = ({}, [])
+    """The options that also hold for the files that go with it."""
+
     def __init__(self, data: Any, **options: Unpack[Reading]) -> None:
         require_known(options, Reading.__annotations__)
+        self._read(data, options)
+        warn_unused(self._native.unused(list(options.get("parameters") or {}), ""), "no formula of the network uses it")
+
+    def _read(self, data: Any, options: Mapping[str, Any]) -> None:
         rest: dict[str, Any] = {
             name: value for name, value in options.items() if value is not None or name in _adapters.VALUES
         }
@@ -44,7 +53,11 @@ class Network:
         if walk not in ("affinity", "inverse-resistance"):
             raise InputError(f"walk is {walk!r}, but must be affinity or inverse-resistance")
         self._native, self._nodes = _adapt(data, rest)
+        for_files = {name: rest[name] for name in _FOR_OTHER_FILES if name in rest}
+        self._reading = data._reading if isinstance(data, Network) else _adapters.native_options(for_files)
         if walk == "inverse-resistance":
+            if "walk_matrix" in rest and self._nodes is not None:
+                warn_unused(["walk_matrix"], "the walk follows 1/r")
             self._native = self._native.with_inverse_resistance_walk()
         if positions is not None:
             if isinstance(positions, Mapping):
@@ -60,8 +73,9 @@ class Network:
     def _merge(self, regions: Any) -> None:
         """Each region becomes one node under its name, which its members still find."""
         if hasattr(regions, "items"):
-            names = {str(name): name for _, name in regions.items()}
-            members = [(str(name), self.index(node)) for node, name in regions.items()]
+            named = [(node, name) for node, name in regions.items() if not _adapters.is_missing(name)]
+            names = {str(name): name for _, name in named}
+            members = [(str(name), self.index(node)) for node, name in named]
         else:
             members = self._sets(regions, are_regions=True)
             names = {name: int(name) if name.isdigit() else name for name, _ in members}
@@ -78,7 +92,7 @@ class Network:
     def _sets(self, layer: Any, *, are_regions: bool) -> list[tuple[str, int]]:
         """Each node with the name of its set, from a file or a raster."""
         if isinstance(layer, str | os.PathLike):
-            members, notes = self._native.read_sets(layer, are_regions)
+            members, notes = self._native.read_sets(layer, are_regions, self._reading)
         elif np.ndim(layer) == 2:
             members, notes = self._native.sets_of_raster(floats(np.ma.filled(layer, 0), "the ids"))
         else:
@@ -130,6 +144,13 @@ class Network:
             raise UnknownNodeError(f"there is no node {node!r}; did you mean {near!r}?")
         return self._numbers[node]
 
+    def _has(self, node: Hashable) -> bool:
+        try:
+            self.index(node)
+        except InputError:
+            return False
+        return True
+
     def to_sparse(self, by_arc: ArrayLike) -> Any:
         """One value per arc as a SciPy sparse array. Parallel arcs add up."""
         from scipy.sparse import csr_array
@@ -147,7 +168,7 @@ class Network:
 
     def _by_arc(self, values: ByArc, what: str) -> Floats:
         """An array with one value per arc, from such an array or from a mapping of arcs."""
-        if not isinstance(values, Mapping):
+        if not isinstance(values := _adapters.keyed(values), Mapping):
             array = vector(values, what)
             if len(array) != self._native.size()[1]:
                 raise InputError(f"{what} have {len(array)} entries, but the network has {len(self.ends)} arcs")
@@ -160,19 +181,36 @@ class Network:
             array[first[self.index(tail), self.index(head)]] = value
         return array
 
+    def _data(self, values: ByArc, what: str) -> Floats:
+        """The same for a property of arcs, which parallel arcs share, as do the two ways of an undirected edge."""
+        if not isinstance(values := _adapters.keyed(values), Mapping):
+            return self._by_arc(values, what)
+        self._by_arc(values, what)
+        known = {(self.index(tail), self.index(head)): value for (tail, head), value in values.items()}
+        if not self._native.is_directed():
+            known = {(head, tail): value for (tail, head), value in known.items()} | known
+        arcs = [(tail, head) for tail, head in self.ends.tolist()]
+        if missing := [arc for arc, ends in enumerate(arcs) if ends not in known]:
+            warn_of([f"{what} leave out {len(missing)} arc(s), such as {self.arcs[missing[0]]}, which get 0"])
+        return vector([known.get(ends, 0.0) for ends in arcs], what)
+
     def _weights(self, weights: Any) -> list[float] | None:
         """One weight per node, from a mapping, a pandas series, an array, a raster or a file."""
         if weights is None:
             return None
         if isinstance(weights, str | os.PathLike):
-            read, notes = self._native.read_weights(weights)
+            read, notes = self._native.read_weights(weights, self._reading)
             warn_of(notes)
             return read
+        if _adapters.is_a(weights, "pandas", "DataFrame"):
+            weights = _adapters.by_node(weights)
+        if np.ma.is_masked(weights):
+            weights = weights.filled(0)
         if hasattr(weights, "items"):
             numbers = np.array([self.index(node) for node, _ in weights.items()], dtype=np.int64)
             weights = np.bincount(numbers, vector([own for _, own in weights.items()], "the weights"), len(self.nodes))
         if np.ndim(weights) == 2:
-            return self._native.sample_raster(floats(np.ma.filled(weights, 0), "the weights"))
+            return self._native.sample_raster(floats(weights, "the weights"))
         return list(vector(weights, "the weights").tolist())
 
     def __getstate__(self) -> dict[str, Any]:
@@ -212,5 +250,18 @@ def _adapt(data: Any, options: Mapping[str, Any]) -> _adapters.Adapted:
 
 def network_of(data: Any, options: Mapping[str, Any]) -> Network:
     """The network that a function's first argument and its reading options describe."""
-    reading: Any = {name: value for name, value in options.items() if name in Reading.__annotations__}
-    return data if isinstance(data, Network) and reading.keys() <= {"parameters"} else Network(data, **reading)
+    reading = {name: value for name, value in options.items() if name in Reading.__annotations__}
+    avoids_zones = flag("no_through_zones", options.get("no_through_zones") or False)
+    if avoids_zones and isinstance(data, str | os.PathLike):
+        reading["no_through_zones"] = True
+    network: Network = data
+    if not isinstance(data, Network) or reading.keys() - {"parameters"}:
+        network = Network.__new__(Network)
+        network._read(data, reading)
+    if avoids_zones and not network._native.has_zones():
+        warn_unused(["no_through_zones"], "the network has no zones")
+    energy: Any = options.get("energy")
+    text = getattr(energy, "value", energy)
+    names = [*(options.get("parameters") or {}), *(() if text is energy else getattr(energy, "data", ()))]
+    warn_unused(network._native.unused(names, text if isinstance(text, str) else ""), "no formula uses it")
+    return network

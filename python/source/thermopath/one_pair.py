@@ -7,11 +7,12 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from . import _native
+from ._adapters import keyed
 from ._demand import demand_of
-from ._options import ByArc, FilePath, Running, flag, require_count, require_known, to_beta, vector
+from ._options import ByArc, FilePath, Running, flag, require_count, require_known, several, to_beta, vector
 from ._settings import Solving
 from .energy import native_energy
-from .errors import ConvergenceError, InputError, warn_of
+from .errors import ConvergenceError, InputError, warn_of, warn_unused
 from .network import Network, network_of
 from .results import Comparison, Fit, Score, Solution, Sweep
 
@@ -26,7 +27,7 @@ def _problem(
     given = {name: value for name, value in options.items() if value is not None}
 
     def bounds(name: str) -> Any:
-        values = given.get(name, {})
+        values = keyed(given.get(name, {}))
         if isinstance(values, Mapping):
             return [(network.index(tail), network.index(head), float(bound)) for (tail, head), bound in values.items()]
         return network._by_arc(values, name).tolist()
@@ -35,11 +36,12 @@ def _problem(
         **demand_of(network, source, target, given),
         "beta": beta,
         "value": given.get("value"),
-        "forbid_nodes": [network.index(node) for node in given.get("forbid_nodes", ())],
+        "forbid_nodes": [network.index(node) for node in several(given.get("forbid_nodes", ()))],
         "forbid_arcs": [(network.index(tail), network.index(head)) for tail, head in given.get("forbid_arcs", ())],
         "capacities": bounds("capacities"),
         "min_flows": bounds("min_flows"),
         "no_through_zones": flag("no_through_zones", given.get("no_through_zones", False)),
+        "reading": network._reading,
     }
     method = {name: given.get(name) for name in _SETTINGS}
     method["start"] = network._by_arc(given["start"], "the starting flows").tolist() if "start" in given else None
@@ -96,6 +98,8 @@ def compare(
 ) -> Comparison:
     """Solves as `solve` does, by the fixed point and by direct minimisation. `solver="lbfgs"` adds L-BFGS."""
     network, problem = _problem(network, source, target, to_beta(beta, temperature), options)
+    if options.get("solver") in ("fixed-point", "direct"):
+        warn_unused(["solver"], "compare runs both routes")
     return Comparison(network, problem.compare())
 
 
@@ -112,6 +116,8 @@ def score_flow(
     """The free energy, feasibility and gap of your own flow, given by arc or as a mapping of `(tail, head)`."""
     if flow is None:
         raise InputError("give the flow to score")
+    given = [name for name in (*_SETTINGS[:-1], "start") if options.get(name) is not None]
+    warn_unused(given, "scoring takes no solver's settings")
     network, problem = _problem(network, source, target, to_beta(beta, temperature), options)
     return Score(network, problem.score(network._by_arc(flow, "the flows")))
 
@@ -186,9 +192,12 @@ def fit_temperature(
             return Fit(network, problem.fit_energy(observed_energy))
         return Fit(network, problem.fit_steps(observed_steps or 0))
     require_known(options, Running.__annotations__)
+    warn_unused(
+        [name for name, end in (("source", source), ("target", target)) if end is not None], "paths have their own"
+    )
     network = network_of(network, options)
     if isinstance(paths, str | os.PathLike):
-        numbered, notes = network._native.read_paths(paths)
+        numbered, notes = network._native.read_paths(paths, network._reading)
         warn_of(notes)
     else:
         numbered = [[network.index(node) for node in path] for path in paths]
