@@ -7,8 +7,6 @@
 mod breaks;
 mod probe;
 
-use std::f64::consts::FRAC_1_PI;
-
 use breaks::{Cell, find_breaks};
 use probe::Probe;
 pub(super) use probe::{noise_floors, rounding};
@@ -104,25 +102,30 @@ fn require_separate_arcs(energy: &dyn EnergyFunctional, arcs: &[usize], reach: &
     Ok(())
 }
 
-/// A cost in single precision is a staircase. Its values change, but all fit into 32 bits.
+/// A cost in single precision is a staircase, in which the search would find kinks without end. Over a short range,
+/// fourth differences show nothing but its rounding.
 fn require_doubles(energy: &dyn EnergyFunctional, arcs: &[usize], reach: &Reach<'_>) -> Result<()> {
-    let flow = |arc: usize, share: f64| share * reach.typical.min(reach.limit(arc));
-    let at = |share: f64| values_of(energy, arcs, &arcs.iter().map(|&arc| flow(arc, share)).collect::<Vec<_>>());
-    let shares = [FRAC_1_PI, 1.001 * FRAC_1_PI, 1.002 * FRAC_1_PI];
-    let samples = [at(shares[0])?, at(shares[1])?, at(shares[2])?];
-    let is_single = |&arc: &usize| {
-        let values = samples.each_ref().map(|values| values[arc]);
-        // Cancellation, as in exp(x) − 1 at tiny flows, also leaves few bits, but only at the level of a double's rounding.
-        values.is_sorted_by(|a, b| a < b)
-            && values.iter().all(|&value| value > 1e-6 && f64::from(value as f32) == value)
-    };
-    arcs.iter().copied().find(is_single).map_or(Ok(()), |arc| {
-        Err(Error::energy(
-            arc,
-            flow(arc, shares[0]),
-            "φ is computed in single precision; compute it in 64 bits".to_owned(),
-        ))
-    })
+    const ANCHORS: [f64; 3] = [0.713, 0.373, 0.137];
+    const SPACING: f64 = 1.1e-6;
+    /// As a share of φ, and at least: cancellation in doubles, as in exp(x) − 1 at tiny flows, stays below that.
+    const COARSE: (f64, f64) = (2e-9, 1e-12);
+    let (mut suspects, flow) = (arcs.to_vec(), |arc: usize| reach.typical.min(reach.limit(arc)));
+    for anchor in ANCHORS {
+        let at = |point: u8| {
+            let share = anchor * (1.0 + SPACING * f64::from(point));
+            values_of(energy, &suspects, &suspects.iter().map(|&arc| share * flow(arc)).collect::<Vec<_>>())
+        };
+        let samples: Vec<Vec<f64>> = (0..7).map(at).collect::<Result<_>>()?;
+        let is_coarse = |&index: &usize| {
+            samples.windows(5).any(|window| {
+                let [a, b, c, d, e] = std::array::from_fn(|point| window[point][index]);
+                ((a + e) - 4.0 * (b + d) + 6.0 * c).abs() > (COARSE.0 * c.abs()).max(COARSE.1)
+            })
+        };
+        suspects = (0..suspects.len()).filter(is_coarse).map(|index| suspects[index]).collect();
+    }
+    let fault = "φ has only about single precision; compute it in 64 bits, and without cancellation";
+    suspects.first().map_or(Ok(()), |&arc| Err(Error::energy(arc, ANCHORS[0] * flow(arc), fault.to_owned())))
 }
 
 /// The largest flow to sample on an arc.
