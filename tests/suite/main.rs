@@ -16,6 +16,7 @@ mod reading;
 mod referee;
 mod resistance;
 mod routes;
+mod silence;
 mod solvers;
 mod stored;
 mod temperature;
