@@ -56,10 +56,11 @@ pub enum Error {
     #[non_exhaustive]
     Infeasible { message: String, arcs: Vec<usize>, feasible_values: Option<(f64, f64)>, ceiling: Option<f64> },
 
-    /// The energy breaks the contract of [`EnergyFunctional`](crate::EnergyFunctional).
-    #[error("the energy is unusable on arc {arc}{} at x = {}: {fault}", ends.as_ref().map(|ends| format!(" ({ends})")).unwrap_or_default(), Short(*flow))]
+    /// The energy breaks the contract of [`EnergyFunctional`](crate::EnergyFunctional). `place` names a load
+    /// that is no arc, whose number `arc` then is.
+    #[error("the energy is unusable on {} at x = {}: {fault}", place.clone().unwrap_or_else(|| format!("arc {arc}{}", ends.as_ref().map(|ends| format!(" ({ends})")).unwrap_or_default())), Short(*flow))]
     #[non_exhaustive]
-    Energy { arc: usize, flow: f64, fault: String, ends: Option<String> },
+    Energy { arc: usize, flow: f64, fault: String, ends: Option<String>, place: Option<String> },
 
     /// A formula could not be parsed.
     #[error("cannot read the formula \"{text}\": {message}")]
@@ -101,7 +102,7 @@ impl Error {
     }
 
     pub(crate) fn energy(arc: usize, flow: f64, fault: String) -> Self {
-        Self::Energy { arc, flow, fault, ends: None }
+        Self::Energy { arc, flow, fault, ends: None, place: None }
     }
 
     pub(crate) fn infeasible(message: String, arcs: Vec<usize>) -> Self {

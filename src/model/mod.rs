@@ -2,6 +2,7 @@
 
 pub(crate) mod demand;
 pub(crate) mod energy;
+pub(crate) mod loads;
 pub(crate) mod network;
 mod parameters;
 pub(crate) mod paths;

@@ -34,7 +34,7 @@ impl Network {
 }
 
 impl Problem<'_> {
-    /// The same problem with another value of a parameter of its cost or of its network's formulas.
+    /// The same problem with another value of a parameter of its costs, its limits or its network's formulas.
     ///
     /// ```
     /// use thermopath::{Problem, Solver, Variables, generators};
@@ -48,7 +48,7 @@ impl Problem<'_> {
         let changed = self.network.with_parameter(name, value)?;
         let (is_in_network, energy) = (changed.is_some(), self.energy.clone());
         let problem = changed.into_iter().fold(self, Self::on_network);
-        let (problem, is_in_energy) = match energy.form() {
+        let (mut problem, is_in_energy) = match energy.form() {
             Form::Formula(formula) => {
                 formula.varied(&problem.network, name, value).map(|(own, uses)| (problem.energy(own), uses))?
             }
@@ -57,8 +57,9 @@ impl Problem<'_> {
             }
             _ => (problem, false),
         };
-        if is_in_network || is_in_energy {
-            Ok(problem)
+        let is_further = problem.further.vary(&problem.network, name, value)?;
+        if is_in_network || is_in_energy || is_further {
+            Ok(problem.reshaped())
         } else {
             Err(Error::unsupported(format!("no formula uses the parameter \"{name}\"; check its spelling")))
         }

@@ -8,7 +8,8 @@ use crate::base::number::Short;
 use crate::base::parallel::cached;
 use crate::graph::strong_components;
 use crate::model::demand::Demand;
-use crate::model::energy::{Costs, Curvature, End, EnergyFunctional, Form, Linear, Reach, Shape};
+use crate::model::energy::{Costs, Curvature, End, EnergyFunctional, Form, Layout, Linear, Reach, Shape};
+use crate::model::loads::Further;
 use crate::model::network::Network;
 
 /// A flow to find: its ends, cost, temperature, value and constraints.
@@ -35,6 +36,7 @@ pub struct Problem<'a> {
     /// The arcs whose capacities were set one by one, while the rest are the network's. `None` once all are replaced.
     own_capacities: Option<HashSet<usize>>,
     min_flows: Option<Vec<f64>>,
+    pub(super) further: Further<'a>,
 }
 
 impl<'a> Problem<'a> {
@@ -74,13 +76,14 @@ impl<'a> Problem<'a> {
             capacities: network.capacities().map(<[f64]>::to_vec),
             own_capacities: Some(HashSet::new()),
             min_flows: network.min_flows().map(<[f64]>::to_vec),
+            further: Further::default(),
         }
     }
 
     /// Sets the cost function φ.
     #[must_use]
     pub fn energy(self, energy: impl EnergyFunctional + 'a) -> Self {
-        Self { energy: Arc::new(energy), ..self.reshaped() }.inheriting_capacities()
+        Self { energy: Arc::new(energy), ..self }.reshaped().inheriting_capacities()
     }
 
     /// Sets the inverse temperature, from 0 (minimise G alone) to ∞ (minimise U alone).
@@ -98,7 +101,7 @@ impl<'a> Problem<'a> {
     /// Sets the amount v ≥ 0 that goes from the source to the target. It multiplies all amounts of a [`Demand`].
     #[must_use]
     pub fn value(self, value: f64) -> Self {
-        Self { value, ..self.reshaped() }
+        Self { value, ..self }.reshaped()
     }
 
     /// Lets no flow enter this node.
@@ -196,7 +199,8 @@ impl<'a> Problem<'a> {
     }
 
     /// Forgets the cost's shape, since the flows that the problem can have are about to change.
-    fn reshaped(self) -> Self {
+    pub(super) fn reshaped(mut self) -> Self {
+        self.further.restack(&self.energy);
         Self { shapes: Arc::default(), ..self }
     }
 
@@ -219,6 +223,13 @@ impl<'a> Problem<'a> {
         self
     }
 
+    /// The same ends and arcs' cost, without anything that bounds or joins the arcs.
+    pub(crate) fn relaxed(&self) -> Self {
+        let relaxed = Self { further: Further::default(), ..self.clone() }.without_bounds();
+        let relaxed = relaxed.value(self.flow_scale() / self.demand.sent());
+        if self.has_rows() { relaxed } else { relaxed.with_shape(self.shape()) }
+    }
+
     /// Takes over a shape that was found for the same cost and flows.
     pub(crate) fn with_shape(self, shape: &Arc<Shape>) -> Self {
         Self { shapes: Arc::new([shape.clone().into(), shape.clone().into()]), ..self }
@@ -228,8 +239,16 @@ impl<'a> Problem<'a> {
     pub(crate) fn validate(&self) -> Result<()> {
         self.check_numbers()?;
         let amount = self.min_flows.iter().flatten().sum::<f64>() + self.sent();
+        let (network, scale) = (&self.network, self.flow_scale());
         let find = || {
-            find_shape(&self.network, &*self.energy, self.beta, (self.flow_scale(), amount), self.capacities.as_deref())
+            if !self.has_rows() {
+                return find_shape(network, &*self.energy, self.beta, (scale, amount), self.capacities.as_deref());
+            }
+            let costs = Costs::new(&*self.energy, self.shape(), network, &[]);
+            let layout =
+                self.further.lay_out(costs, |arc| (self.own_minimum(arc), self.stated_capacity(arc)), scale)?;
+            let can_repeat = self.beta < f64::INFINITY || layout.has_subsidies();
+            self.further.shape(network, layout, (scale, if can_repeat { f64::INFINITY } else { amount.max(scale) }))
         };
         cached(&self.shapes[usize::from(self.beta == f64::INFINITY)], find).map(drop)
     }
@@ -259,15 +278,61 @@ impl<'a> Problem<'a> {
         match self.capacities.iter().flatten().position(|capacity| capacity.is_nan() || *capacity < 0.0) {
             Some(arc) => Err(Error::invalid(
                 format!("the capacity of {}", self.network.describe(arc)),
-                self.own_capacity(arc),
+                self.stated_capacity(arc),
                 "zero or more",
             )),
             None => Ok(()),
         }
     }
 
+    /// Whether there are loads besides the arcs. They are numbered after those, and have bounds and costs as those do.
+    pub(crate) fn has_rows(&self) -> bool {
+        self.further.has_rows()
+    }
+
     #[inline]
-    pub(crate) fn lower(&self, arc: usize) -> f64 {
+    pub(crate) fn layout(&self) -> Option<&Layout> {
+        self.further.stack.layout.get()
+    }
+
+    pub(crate) fn load_count(&self) -> usize {
+        self.layout().map_or(self.network.arc_count(), |layout| layout.slots.len())
+    }
+
+    /// What a unit more on each of the network's arcs adds to U.
+    pub(crate) fn marginal_costs(&self, flows: &[f64]) -> Result<Vec<f64>> {
+        let numbers: Vec<usize> = (0..self.load_count()).collect();
+        let Some(layout) = self.layout() else { return self.costs(&numbers).marginal(flows) };
+        let row = |load: usize| layout.rows.row(load - flows.len()).iter();
+        let of_row = |load: usize| layout.slots[load].shift + row(load).map(|own| own.1 * flows[own.0]).sum::<f64>();
+        let loads: Vec<f64> = flows.iter().copied().chain((flows.len()..numbers.len()).map(of_row)).collect();
+        let mut marginal = self.costs(&numbers).marginal(&loads)?;
+        for (load, price) in (flows.len()..).zip(marginal.split_off(flows.len())) {
+            row(load).for_each(|&(arc, weight)| marginal[arc] += weight * price);
+        }
+        Ok(marginal)
+    }
+
+    pub(crate) fn is_logit(&self) -> bool {
+        self.further.is_logit
+    }
+
+    /// Whether an arc's price may be negative for another reason than its own minimum flow.
+    pub(crate) fn has_subsidies(&self) -> bool {
+        self.layout().is_some_and(Layout::has_subsidies)
+    }
+
+    pub(crate) fn describe(&self, load: usize) -> String {
+        self.layout().map_or_else(|| self.network.describe(load), |layout| layout.describe(&self.network, load))
+    }
+
+    #[inline]
+    pub(crate) fn lower(&self, load: usize) -> f64 {
+        self.layout().map_or_else(|| self.own_minimum(load), |layout| layout.bounds[load].0)
+    }
+
+    #[inline]
+    fn own_minimum(&self, arc: usize) -> f64 {
         self.min_flows.as_ref().map_or(0.0, |bounds| bounds[arc])
     }
 
@@ -284,7 +349,12 @@ impl<'a> Problem<'a> {
     }
 
     #[inline]
-    fn own_capacity(&self, arc: usize) -> f64 {
+    fn own_capacity(&self, load: usize) -> f64 {
+        self.layout().map_or_else(|| self.stated_capacity(load), |layout| layout.bounds[load].1)
+    }
+
+    #[inline]
+    fn stated_capacity(&self, arc: usize) -> f64 {
         self.capacities.as_ref().map_or(f64::INFINITY, |bounds| bounds[arc])
     }
 
@@ -307,17 +377,27 @@ impl<'a> Problem<'a> {
             && self.own_capacity(arc) > 0.0
     }
 
-    /// Whether there are bounds beyond closed arcs. A zero value counts, as it leaves no chain to solve.
     pub(crate) fn is_bounded(&self) -> bool {
-        self.value == 0.0
+        let binds = |bounds: &(f64, f64)| bounds.0 > 0.0 || bounds.1.is_normal();
+        self.has_bounded_arcs()
             || self.shape().has_ends()
-            || self.capacities.iter().flatten().any(|&capacity| capacity > 0.0 && capacity.is_finite())
-            || self.min_flows.iter().flatten().any(|&min_flow| min_flow > 0.0)
+            || self.layout().is_some_and(|own| own.bounds.iter().any(binds))
+    }
+
+    /// Whether arcs have bounds beyond being closed. A zero value counts, as it leaves no chain to solve.
+    pub(crate) fn has_bounded_arcs(&self) -> bool {
+        let may_bind = self.capacities.is_some() || self.min_flows.is_some() || self.shape().has_ends();
+        let binds = |arc: usize| self.lower(arc) > 0.0 || (self.upper(arc) > 0.0 && self.upper(arc).is_finite());
+        self.value == 0.0 || (may_bind && (0..self.network.arc_count()).any(binds))
     }
 
     /// Whether the flow at fixed costs is that of one killed chain.
     pub(crate) fn is_one_chain(&self) -> bool {
-        !self.is_bounded() && !self.demand.has_fixed_demands() && !self.demand.has_trips()
+        !self.has_rows()
+            && !self.is_logit()
+            && !self.is_bounded()
+            && !self.demand.has_fixed_demands()
+            && !self.demand.has_trips()
     }
 
     /// The size of flow against which errors are measured.
@@ -327,7 +407,7 @@ impl<'a> Problem<'a> {
     }
 
     pub(crate) fn costs<'b>(&'b self, arcs: &'b [usize]) -> Costs<'b> {
-        Costs::new(&*self.energy, self.shape(), &self.network, arcs)
+        Costs::new(if self.has_rows() { &self.further.stack } else { &*self.energy }, self.shape(), &self.network, arcs)
     }
 
     pub(crate) fn weights(&self) -> Weights {
@@ -349,7 +429,7 @@ pub(crate) fn find_shape(
         network.arcs().any(|(tail, head)| tail == head)
             || strong_components(network.node_count(), onward).1 < network.node_count()
     };
-    let can_repeat = matches!(energy.form(), Form::BuiltIn | Form::Bpr(_)) || (beta < f64::INFINITY && has_cycles());
+    let can_repeat = energy.form().is_trusted() || (beta < f64::INFINITY && has_cycles());
     let most = if can_repeat { f64::INFINITY } else { amount.max(typical) };
     let reach = Reach { arcs: network.arc_count(), typical, most, capacities };
     Shape::of(energy, &reach).map_err(|error| network.naming_arc(error))

@@ -54,11 +54,7 @@ pub(super) fn search(plan: &Search<'_>, problem: &Problem<'_>) -> Result<Solutio
     };
     let mut best = visit(plan.settings)?;
     // Starts ignore the bounds, which the first step restores.
-    let relaxed = problem
-        .clone()
-        .without_bounds()
-        .value(problem.flow_scale() / problem.demand.sent())
-        .with_shape(problem.shape());
+    let relaxed = problem.relaxed();
     let reduced = Reduced::new(&relaxed).ok();
     for index in 1..starts {
         let Some(reduced) = reduced.as_ref().filter(|_| best.1.status() != Status::Stopped) else { break };

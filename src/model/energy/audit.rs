@@ -6,7 +6,7 @@
 
 use super::shape::NEAR_KINK;
 use super::survey::{noise_floors, rounding};
-use super::{Convexity, Costs, Curvature, Form, Terms, values_of};
+use super::{Convexity, Costs, Curvature, Terms, values_of};
 use crate::base::error::Result;
 use crate::base::number::Short;
 
@@ -82,7 +82,7 @@ impl Costs<'_> {
     }
 
     fn worth_auditing(&self, flows: &[f64], typical: f64) -> Option<Audit> {
-        if matches!(self.energy.form(), Form::BuiltIn | Form::Bpr(_)) {
+        if self.energy.form().is_trusted() {
             return None;
         }
         let matters = |&(arc, flow): &(usize, f64)| {

@@ -8,7 +8,7 @@ use crate::base::error::{Error, Result};
 use crate::base::parallel::{each_run, tabulate, update, update_and_collect};
 use crate::model::network::Network;
 
-/// The costs r·φ of a list of arcs. Methods take positions in that list.
+/// The costs r·φ of a list of arcs, or of any loads. Methods take positions in that list.
 #[derive(Clone, Copy)]
 pub(crate) struct Costs<'a> {
     pub energy: &'a dyn EnergyFunctional,
@@ -23,6 +23,7 @@ impl<'a> Costs<'a> {
     pub fn new(energy: &'a dyn EnergyFunctional, shape: &'a Shape, network: &'a Network, arcs: &'a [usize]) -> Self {
         let resistances = match energy.form() {
             Form::Bpr(bpr) if bpr.resistances.len() == network.arc_count() => &bpr.resistances,
+            Form::Stack(stack) => stack.layout.get().map_or(network.resistances(), |layout| &layout.resistances),
             _ => network.resistances(),
         };
         Self { energy, shape, network, arcs, resistances }
@@ -178,11 +179,10 @@ impl<'a> Costs<'a> {
             let flows = block.nominal_flows(flow);
             let terms = block.at(&flows)?;
             marginal.iter_mut().zip(&terms).for_each(|(marginal, terms)| *marginal = terms.derivative);
-            match self.energy.form() {
-                Form::BuiltIn | Form::Bpr(_) => Ok(()),
-                _ => check_origin(self.energy, arcs, &block.unpriced(&flows)?)
-                    .map_err(|error| self.network.naming_arc(error)),
+            if self.energy.form().is_trusted() {
+                return Ok(());
             }
+            check_origin(self.energy, arcs, &block.unpriced(&flows)?).map_err(|error| self.naming(error))
         };
         let mut marginal = vec![0.0; self.arcs.len()];
         each_run(&mut marginal, BLOCK, vet).into_iter().collect::<Result<()>>()?;
@@ -190,7 +190,14 @@ impl<'a> Costs<'a> {
     }
 
     pub(super) fn fault(&self, arc: usize, flow: f64, fault: String) -> Error {
-        self.network.naming_arc(Error::energy(arc, flow, fault))
+        self.naming(Error::energy(arc, flow, fault))
+    }
+
+    fn naming(&self, error: Error) -> Error {
+        match self.energy.form() {
+            Form::Stack(stack) => stack.naming(self.network, error),
+            _ => self.network.naming_arc(error),
+        }
     }
 
     /// A slope such as that of x − ln(1 + x) can round to just below zero at tiny flows.

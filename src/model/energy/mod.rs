@@ -11,6 +11,7 @@ mod formula;
 mod sample;
 mod sampled;
 mod shape;
+mod stack;
 mod survey;
 
 use std::sync::Arc;
@@ -25,6 +26,7 @@ pub use formula::{Formula, Variables, parse_energy};
 pub use sample::sample_curvature;
 pub use sampled::Sampled;
 pub(crate) use shape::{End, Kink, Reach, SMALLEST_FLOW, Shape};
+pub(crate) use stack::{Group, Kind, Layout, Slot, Stack};
 
 use crate::base::error::Result;
 use crate::base::names::named;
@@ -115,6 +117,7 @@ pub enum Form<'a> {
     Bpr(&'a Bpr),
     Formula(&'a Formula),
     Sampled(&'a Sampled),
+    Stack(&'a Stack<'a>),
     Opaque,
 }
 
@@ -122,6 +125,7 @@ pub enum Form<'a> {
 fn values_of(energy: &dyn EnergyFunctional, arcs: &[usize], flows: &[f64]) -> Result<Vec<f64>> {
     match energy.form() {
         _ if arcs.is_empty() => Ok(Vec::new()),
+        Form::Stack(stack) => stack.values(arcs, flows),
         Form::Sampled(own) => sampled::call(&own.value, arcs, flows),
         _ => {
             let mut terms = vec![Terms::default(); flows.len()];
@@ -255,3 +259,13 @@ macro_rules! methods_from_terms {
     };
 }
 pub(crate) use methods_from_terms;
+
+impl Form<'_> {
+    /// Whether it is the crate's own, and so keeps the contract.
+    pub(crate) fn is_trusted(self) -> bool {
+        match self {
+            Self::Stack(stack) => stack.energies.iter().all(|energy| energy.form().is_trusted()),
+            _ => matches!(self, Self::BuiltIn | Self::Bpr(_)),
+        }
+    }
+}

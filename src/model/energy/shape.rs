@@ -149,7 +149,7 @@ pub(super) struct Profile {
     pub shortest_step: f64,
 }
 
-static SMOOTH: Profile = Profile { end: None, top: f64::INFINITY, kinks: Vec::new(), shortest_step: 0.0 };
+static SMOOTH: Profile = Profile::SMOOTH;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Shape {
@@ -161,8 +161,8 @@ pub(crate) struct Shape {
     /// What rules the cost out: an arc, a flow and the reason.
     pub(super) fault: Option<(usize, f64, String)>,
     /// Empty if every arc has the first profile, or there is none and all are smooth.
-    class_of_arc: Vec<u32>,
-    profiles: Vec<Profile>,
+    pub(super) class_of_arc: Vec<u32>,
+    pub(super) profiles: Vec<Profile>,
 }
 
 impl Shape {
@@ -178,7 +178,9 @@ impl Shape {
             Form::BuiltIn | Form::Bpr(_) => Arc::new(Self::known(energy.curvature(), Vec::new())),
             Form::Formula(formula) => formula.shape(reach)?,
             Form::Sampled(sampled) => Arc::new(survey::survey(energy, reach, sampled.stated, sampled.slopes())?),
-            Form::Opaque => Arc::new(survey::survey(energy, reach, Some(energy.curvature()), survey::Slopes::Given)?),
+            Form::Opaque | Form::Stack(_) => {
+                Arc::new(survey::survey(energy, reach, Some(energy.curvature()), survey::Slopes::Given)?)
+            }
         })
     }
 
@@ -255,7 +257,12 @@ impl Shape {
 
     #[inline]
     pub(super) fn profile(&self, arc: usize) -> &Profile {
-        self.profiles.get(self.class_of_arc.get(arc).map_or(0, |&class| class as usize)).unwrap_or(&SMOOTH)
+        self.profiles.get(self.class(arc)).unwrap_or(&SMOOTH)
+    }
+
+    #[inline]
+    pub(super) fn class(&self, arc: usize) -> usize {
+        self.class_of_arc.get(arc).map_or(0, |&class| class as usize)
     }
 
     #[inline]
@@ -274,6 +281,8 @@ impl Shape {
 }
 
 impl Profile {
+    pub const SMOOTH: Self = Self { end: None, top: f64::INFINITY, kinks: Vec::new(), shortest_step: 0.0 };
+
     /// The nearest flow at which the cost can be asked without doubt about its branch.
     #[inline]
     pub fn regular(&self, flow: f64) -> f64 {

@@ -123,6 +123,10 @@ impl Variables {
         Self { network: self.network.as_ref().map(|_| network.clone()), ..self.clone() }.with_parameter(name, value)
     }
 
+    pub(crate) fn only_parameters(&self) -> Self {
+        Self { parameters: self.parameters.clone(), ..Self::default() }
+    }
+
     pub(crate) fn network(&self) -> Option<&Network> {
         self.network.as_ref()
     }
