@@ -48,12 +48,15 @@ pub use model::energy::{
     AutoDiff, Bpr, Convexity, Curvature, EnergyFunctional, Formula, Linear, Power, Quadratic, Sampled, Terms,
     Variables, check_energy, parse_energy, sample_curvature,
 };
+pub use model::loads::{Limit, Loads, NodeColumns};
 pub use model::network::{
     Average, CellMeaning, Direction, Edge, Neighbours, Network, NetworkBuilder, NodeSets, Raster, generators,
 };
 pub use model::problem::Problem;
 pub use num_dual::{Dual2_64 as Dual, DualNum};
-pub use solution::{Basis, Iteration, Journey, KilledChain, LocalMinimum, Route, Shipment, Solution, Status};
+pub use solution::{
+    Basis, Iteration, Journey, KilledChain, LimitTotal, LoadTotals, LocalMinimum, Route, Shipment, Solution, Status,
+};
 pub use solvers::direct::{Direct, Method, Objective};
 pub use solvers::fixed_point::{FixedPoint, Scheme};
 pub use solvers::route::Solver;

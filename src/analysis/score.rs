@@ -69,7 +69,7 @@ pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
             let zone = node.checked_sub(network.node_count()).map(|entrance| network.zones()[entrance]);
             format!("flow is not conserved at \"{}\"", network.name(zone.unwrap_or(node)))
         }
-        Place::Arc(arc) => out_of_bounds(problem, whole.arcs[arc]),
+        Place::Load(load) => out_of_bounds(problem, whole.loads()[load]),
         Place::Nowhere => String::new(),
     };
     for arc in (0..flows.len()).filter(|&arc| network.walk()[arc] == 0.0 && flows[arc] > 0.0) {
@@ -98,7 +98,7 @@ pub fn score_flow(problem: &Problem<'_>, flows: &[f64]) -> Result<Score> {
     let free_energy = match beta {
         f64::INFINITY if has_trips => energy,
         _ if has_trips => f64::NAN,
-        0.0 if entropy > UNDISTURBED * certificate.steps => f64::INFINITY,
+        0.0 if entropy.abs() > UNDISTURBED * certificate.steps => f64::INFINITY.copysign(entropy),
         0.0 => energy,
         _ => objective,
     };
@@ -130,17 +130,17 @@ fn stranded_trip(problem: &Problem<'_>, flows: &[f64]) -> Result<Option<String>>
 
 /// By how much the flow exceeds the best that is known, how far that may be from the minimum, and the size of F.
 fn excess(problem: &Problem<'_>, flows: &[f64], objective: f64) -> Result<(f64, f64, f64)> {
-    if problem.demand.has_trips() && !problem.is_bounded() && !problem.shape().has_kinks() {
+    if problem.demand.has_trips() && !problem.has_rows() && !problem.is_bounded() && !problem.shape().has_kinks() {
         // The usual gap of traffic assignment takes no solve.
         let reduced = Reduced::new(problem)?;
         let loads = reduced.gather(flows);
         let marginal = reduced.costs().marginal(&loads)?;
-        return Ok((dot(&loads, &marginal) - reduced.least_cost(&marginal).unwrap_or_default(), 0.0, objective));
+        return Ok((dot(&loads, &marginal) - reduced.least_cost(&marginal, &[]).unwrap_or_default(), 0.0, objective));
     }
     let best = *Solver::default().solve(problem)?.require_converged()?.certificate();
     Ok((objective - best.objective, best.gap, best.scale))
 }
 
-fn out_of_bounds(problem: &Problem<'_>, arc: usize) -> String {
-    format!("the flow on {} is out of bounds or forbidden", problem.network.describe(arc))
+fn out_of_bounds(problem: &Problem<'_>, load: usize) -> String {
+    format!("the flow on {} is out of bounds or forbidden", problem.describe(load))
 }

@@ -23,13 +23,13 @@ pub(crate) struct Certificate {
     pub scale: f64,
 }
 
-/// A node or an arc of the reduced problem.
+/// A node or a load of the reduced problem.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) enum Place {
     #[default]
     Nowhere,
     Node(usize),
-    Arc(usize),
+    Load(usize),
 }
 
 impl Certificate {

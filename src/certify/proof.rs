@@ -46,7 +46,7 @@ impl Proof {
         let priced = Priced::audited(reduced, point)?;
         // A price that cancels κ at a kink may overshoot by rounding.
         let costs = tabulate(point.flows.len(), |arc| match priced.cost(arc, &point.prices) {
-            cost if cost < 0.0 && cost >= -ROUNDING * priced.marginal[arc] => 0.0,
+            cost if cost < 0.0 && cost >= -ROUNDING * priced.charge(arc, &[], f64::abs) => 0.0,
             cost => cost,
         });
         let is_joint = reduced.problem.demand.has_trips() && costs.iter().all(|&cost| cost >= 0.0);
@@ -75,14 +75,15 @@ impl Priced<'_> {
         let (reduced, Point { flows, prices, .. }) = (self.reduced, self.point);
         let (weights, mut whole) = (reduced.problem.weights(), self.certify(&[], &[]));
         let least = if weights.entropy == 0.0 {
-            reduced.least_cost(costs).unwrap_or_default()
+            reduced.least_cost(costs, &[]).unwrap_or_default()
         } else {
             let loading = Loading::new(reduced, costs.to_vec(), weights.entropy)?;
             whole.local_residual = reduced.distance(flows, &loading.totals);
             loading.value
         };
         let spent = sum(flows.len(), |arc| if flows[arc] > 0.0 { costs[arc] * flows[arc] } else { 0.0 });
-        let excess = (spent + weights.heat(whole.entropy) - least).abs();
+        // The costs hold the logit walk's tolls, which are part of G too.
+        let excess = (spent + weights.heat(whole.entropy) - self.tolled() - least).abs();
         Ok(Proof { certificate: self.with_gap(whole, excess, prices), response: None })
     }
 
@@ -117,7 +118,7 @@ impl Priced<'_> {
         if (0..nodes).any(|node| reach[node] && !chain.reaches(node)) {
             return Ok(None);
         }
-        let mut response = Response::new(&chain, beta, &self.marginal);
+        let mut response = Response::new(&chain, beta, &reduced.rows.charged(&*self.marginal));
         if held.is_empty() {
             let own_flows = chain.flows(&ends.supplies_by_node(nodes))?;
             response.residual = Some(reduced.distance(self.point.flows_of(commodity), &own_flows));
@@ -127,7 +128,7 @@ impl Priced<'_> {
             held.iter().for_each(|&node| response.potentials[node] = own(node));
             response.reported.clone_from(&response.potentials);
         }
-        if beta == 0.0 && (reduced.problem.is_bounded() || !held.is_empty()) {
+        if beta == 0.0 && (reduced.problem.is_bounded() || reduced.problem.is_logit() || !held.is_empty()) {
             response.reported.clear();
         }
         Ok(Some(response))
@@ -137,7 +138,7 @@ impl Priced<'_> {
     fn held_nodes(&self, commodity: usize, reach: &[bool], costs: &[f64]) -> Vec<usize> {
         let (reduced, graph, ends) = (self.reduced, &self.reduced.graph, &self.reduced.commodities[commodity]);
         let is_forced = |arc: usize| reduced.bounds_of(arc).0 > 0.0;
-        let drained = (0..reduced.bounds.len()).any(is_forced).then(|| graph.reaching(ends.sinks()));
+        let drained = (0..costs.len()).any(is_forced).then(|| graph.reaching(ends.sinks()));
         let is_held = |node: usize| {
             let is_detached = drained.as_ref().is_some_and(|drained| !drained[node]);
             ends.supply(node) < 0.0

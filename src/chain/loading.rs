@@ -42,7 +42,7 @@ enum Group<'a> {
 }
 
 impl<'a> Loading<'a> {
-    /// For a finite T > 0 and prices that are not negative.
+    /// For a finite T > 0. The prices are all that each arc pays.
     pub fn new(reduced: &'a Reduced<'a>, prices: Vec<f64>, temperature: f64) -> Result<Self> {
         Self::holding(reduced, &[], prices, Conditions { temperature, stopping: 1.0 })
     }
@@ -82,7 +82,11 @@ impl<'a> Loading<'a> {
             Some((earlier, _)) => earlier.groups.iter().any(|group| matches!(group, Group::Together(_))),
             None => plan.order.len() > 1 && plan.loads() == prices.len(),
         };
-        let common = if may_share { Common::new(reduced, &prices, beta)? } else { None };
+        let common = if may_share && prices.iter().all(|&price| price >= 0.0) {
+            Common::new(reduced, &prices, beta)?
+        } else {
+            None
+        };
         let clusters: Vec<&[usize]> = plan.order.chunks(LANES).collect();
         let group = |number: usize| -> Result<(Group<'a>, f64)> {
             let (members, before) = (clusters[number], earlier.map(|(earlier, rise)| (&earlier.groups[number], rise)));

@@ -5,6 +5,7 @@
 
 mod attempt;
 mod branching;
+mod divergence;
 mod estimate;
 mod factors;
 mod killed_walk;

@@ -61,8 +61,24 @@ struct Taken {
 }
 
 impl<'a> Walk<'a> {
-    /// Costs below zero count as zero.
+    /// It fails if negative costs make walkers multiply without end.
     pub fn new(
+        reduced: &'a Reduced<'a>,
+        commodity: usize,
+        exits: Arc<Exits>,
+        costs: &[f64],
+        conditions: Conditions,
+    ) -> Result<Self> {
+        let planned = vec![0.0; exits.loads.end];
+        let walk = Self::unsubsidised(reduced, commodity, exits, costs, conditions)?;
+        if costs.iter().all(|&cost| cost >= 0.0) {
+            return Ok(walk);
+        }
+        walk.moved(&Rise { planned, surprise: costs.iter().map(|cost| cost.min(0.0)).collect() }, conditions)
+    }
+
+    /// Costs below zero count as zero.
+    fn unsubsidised(
         reduced: &'a Reduced<'a>,
         commodity: usize,
         exits: Arc<Exits>,

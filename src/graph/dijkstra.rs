@@ -92,15 +92,18 @@ impl ShortestPaths {
     }
 }
 
-/// Each node's distance to the target. Unless the costs are `non_negative` this is Bellman and Ford's method,
-/// which gives `None` if a cycle pays.
-pub(crate) fn distances(graph: &Digraph, target: usize, costs: &[f64], non_negative: bool) -> Option<Vec<f64>> {
+/// Each node's distance to the exits, whose costs count. Unless the costs are `non_negative` this is Bellman and Ford's method,
+/// which gives `None` if a cycle pays. Paths may then go on from an exit, as they may from one of several.
+pub(crate) fn distances(graph: &Digraph, exits: &[Exit], costs: &[f64], non_negative: bool) -> Option<Vec<f64>> {
     let floored = (!non_negative).then(|| costs.iter().map(|cost| cost.max(0.0)).collect::<Vec<_>>());
-    let paths = ShortestPaths::to(&[Exit::free(target)], graph, floored.as_deref().unwrap_or(costs));
+    let paths = ShortestPaths::to(exits, graph, floored.as_deref().unwrap_or(costs));
     let mut distances: Vec<f64> = paths.lengths.iter().map(|length| length.high).collect();
+    if non_negative && exits.len() == 1 {
+        return Some(distances);
+    }
     for _ in 0..=graph.node_count() {
         let mut has_fallen = false;
-        for arc in paths.order.iter().skip(1).filter(|_| !non_negative).flat_map(|&node| graph.leaving(node as usize)) {
+        for arc in paths.order.iter().flat_map(|&node| graph.leaving(node as usize)) {
             let (tail, through) = (graph.tail(arc), costs[arc] + distances[graph.head(arc)]);
             has_fallen |= through < distances[tail];
             distances[tail] = distances[tail].min(through);

@@ -28,7 +28,7 @@ const ROUNDING: f64 = 1e-14;
 const MULTIPLICATIONS_PER_PASS: f64 = 100.0;
 const CYCLE_PASSES: f64 = 8.0;
 
-/// How the commodities answer prices. The first loads are the graph's arcs.
+/// How the commodities answer prices. If there are several, the first loads are the graph's arcs.
 pub(crate) trait Responses: Sync {
     fn commodities(&self) -> usize;
 
@@ -137,15 +137,17 @@ impl PriceSystem {
         let factoring = (self.stiff.len() as f64).powi(3) / 6.0 / MULTIPLICATIONS_PER_PASS;
         let cycling = CYCLE_PASSES * (responses.commodities() * graph.arc_count()) as f64;
         match self.present {
-            Preconditioner::Diagonal => (cycling + factoring) / responses.passes(),
-            Preconditioner::Cycles => self.stiff.len() as f64 + factoring / responses.passes(),
+            Preconditioner::Diagonal if responses.commodities() > 1 => (cycling + factoring) / responses.passes(),
+            Preconditioner::Diagonal | Preconditioner::Cycles => {
+                self.stiff.len() as f64 + factoring / responses.passes()
+            }
             Preconditioner::Exact => LAST_PRODUCTS,
         }
     }
 
     fn improve(&mut self, graph: &Digraph, responses: &dyn Responses) {
         let mut matrix = Dense::zeros(self.stiff.len());
-        if self.present == Preconditioner::Diagonal {
+        if self.present == Preconditioner::Diagonal && responses.commodities() > 1 {
             (self.present, self.advised) = (Preconditioner::Cycles, Preconditioner::Cycles);
             let least = self.stiff.iter().map(|&load| self.compliances[load]).fold(f64::INFINITY, f64::min);
             add_cycles(&mut matrix, graph, &self.stiff, responses.commodities(), DIAGONAL * least, |commodity| {

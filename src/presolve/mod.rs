@@ -5,9 +5,11 @@ mod commodity;
 mod feasibility;
 mod point;
 mod reduced;
+mod rows;
 mod subnetwork;
 
 pub(crate) use commodity::Commodity;
 pub(crate) use point::{Point, total};
 pub(crate) use reduced::{Hinge, Reduced};
+pub(crate) use rows::Rows;
 pub(crate) use subnetwork::Subnetwork;

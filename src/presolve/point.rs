@@ -3,17 +3,17 @@
 /// A solver's answer on a reduced problem, in the units of [`Weights`](crate::model::problem::Weights).
 #[derive(Clone, Default)]
 pub(crate) struct Point {
-    /// The load on each arc: the sum of the commodities' flows.
+    /// The sum of the commodities' flows, by arc.
     pub flows: Vec<f64>,
-    /// Empty if there is one commodity, whose flow is the load.
+    /// Empty if there is one commodity, whose flow is that sum.
     pub by_commodity: Vec<Vec<f64>>,
     /// λ by node, for one commodity after another; zero at its targets and −∞ where it cannot go.
     /// Empty if the solver has none.
     pub potentials: Vec<f64>,
-    /// By arc, what is added to κ: positive against a capacity or a kink above the flow, negative
+    /// By load, what is added to κ: positive against a capacity or a kink above the flow, negative
     /// against a minimum flow or a kink below it. Empty if there are no bounds or kinks.
     pub prices: Vec<f64>,
-    /// The loads at which the costs were taken, if those are not `flows`.
+    /// The loads at which the costs were taken, if those are not those of `flows`.
     pub anchor: Vec<f64>,
 }
 

@@ -4,6 +4,7 @@ use std::ops::Deref;
 
 use super::commodity::Commodity;
 use super::feasibility;
+use super::rows::Rows;
 use super::subnetwork::Subnetwork;
 use crate::base::error::{Error, Result};
 use crate::base::grouping::Grouping;
@@ -21,16 +22,19 @@ pub(crate) struct Reduced<'a> {
     part: Subnetwork,
     /// One, or for trips one for each destination, by its number in the network.
     pub commodities: Vec<Commodity>,
-    /// Both bounds by arc, or nothing. They are equal on arcs that have no freedom.
+    pub rows: Rows,
+    /// What the logit walk adds to each arc's cost, `−T ln Σ a` over its tail's arcs. Empty for another walk.
+    pub tolls: Vec<f64>,
+    /// Both bounds by load, or nothing. They are equal on arcs that have no freedom.
     pub bounds: Vec<(f64, f64)>,
     pub flow_scale: f64,
     /// Whether nodes that reach the target were left out because the source does not reach them.
     pub omits_upstream: bool,
-    /// The marginal costs when every arc carries `flow_scale`; for linear energy, always.
+    /// The marginal costs when every load is `flow_scale`; for linear energy, always.
     pub nominal_costs: Vec<f64>,
 }
 
-/// The cost `jump · max(0, sign · (y − flow))` of an arc's load y. A bound is a hinge with an infinite jump.
+/// The cost `jump · max(0, sign · (y − flow))` of a load y. A bound is a hinge with an infinite jump.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Hinge {
     pub arc: usize,
@@ -47,7 +51,7 @@ impl<'a> Reduced<'a> {
         if problem.demand.has_trips() {
             return Self::of_trips(problem);
         }
-        if problem.is_bounded() || problem.demand.has_fixed_demands() {
+        if problem.has_bounded_arcs() || problem.demand.has_fixed_demands() {
             return upstream_nodes(problem).and_then(|_| Self::within_bounds(problem));
         }
         Self::on_paths(problem)
@@ -58,6 +62,11 @@ impl<'a> Reduced<'a> {
         if problem.demand.has_trips() {
             return Err(Error::unsupported("this takes one flow, not trips; use supplies and targets, or one pair"));
         }
+        if problem.has_rows() || problem.is_logit() {
+            return Err(Error::unsupported(
+                "this takes neither the logit walk nor costs and limits on edges, nodes or sums; use another `solver`",
+            ));
+        }
         Self::new(problem)
     }
 
@@ -67,7 +76,7 @@ impl<'a> Reduced<'a> {
         // At T = 0 a route without resistance is optimal, but methods would only approach its cost of zero.
         let resistances = problem.costs(&[]).resistances;
         let is_free = |arc: usize| problem.is_open(arc) && resistances[arc] == 0.0;
-        let freely = (problem.beta == f64::INFINITY)
+        let freely = (problem.beta == f64::INFINITY && !problem.has_rows())
             .then(|| reaching_target(problem, is_free))
             .filter(|freely| problem.demand.sources().all(|source| freely[source]));
         let is_usable = |arc: usize| if freely.is_some() { is_free(arc) } else { problem.is_open(arc) };
@@ -81,7 +90,10 @@ impl<'a> Reduced<'a> {
         };
         let mut used = reachable(network.node_count(), problem.demand.sources(), onward);
         problem.demand.targets.iter().for_each(|&target| used[target] = true);
-        Ok(Self { omits_upstream: used != upstream, ..Self::on(problem, Subnetwork::new(network, &used, is_usable))? })
+        Ok(Self {
+            omits_upstream: used != upstream && !problem.has_rows() && !problem.is_logit(),
+            ..Self::on(problem, Subnetwork::new(network, &used, is_usable))?
+        })
     }
 
     /// The arcs between some destination and its origins. Whether the trips fit together shows only in a solve.
@@ -110,11 +122,20 @@ impl<'a> Reduced<'a> {
             let message = format!("the arc {arc_name} has a minimum flow, but no trip can take it; only 0 would fit");
             return Err(Error::infeasible(message, vec![arc]));
         }
-        let mut reduced = Self::on(problem, with_entrances(problem, |arc| is_used[arc]))?;
-        if problem.is_bounded() {
-            reduced.bounds = reduced.arcs.iter().map(|&arc| (problem.lower(arc), problem.upper(arc))).collect();
-        }
-        Ok(reduced)
+        let reduced = Self::on(problem, with_entrances(problem, |arc| is_used[arc]))?;
+        Ok(if problem.is_bounded() {
+            reduced.bounding(|arc| (problem.lower(arc), problem.upper(arc)))
+        } else {
+            reduced
+        })
+    }
+
+    /// Takes the bounds of the network's arcs from `of_arc`.
+    fn bounding(mut self, of_arc: impl Fn(usize) -> (f64, f64)) -> Self {
+        let of_rows =
+            self.loads()[self.arcs.len()..].iter().map(|&row| (self.problem.lower(row), self.problem.upper(row)));
+        self.bounds = self.arcs.iter().map(|&arc| of_arc(arc)).chain(of_rows).collect();
+        self
     }
 
     /// For judging given loads: every arc that the walk can take, with a capacity of 0 if no flow may, and one
@@ -125,8 +146,7 @@ impl<'a> Reduced<'a> {
         let usable = problem.demand.has_trips().then(|| Self::of_trips(problem)).transpose()?;
         let usable = usable.map(|usable| usable.scatter(&problem.network, &vec![1.0; usable.arcs.len()], 0.0));
         let is_open = |arc: usize| problem.is_open(arc) && usable.as_ref().is_none_or(|usable| usable[arc] > 0.0);
-        let bounds = |&arc: &usize| (problem.lower(arc), if is_open(arc) { problem.upper(arc) } else { 0.0 });
-        whole.bounds = whole.arcs.iter().map(bounds).collect();
+        whole = whole.bounding(|arc| (problem.lower(arc), if is_open(arc) { problem.upper(arc) } else { 0.0 }));
         if usable.is_some() {
             whole.commodities = vec![Commodity::sum(&whole.commodities, whole.graph.node_count())];
         }
@@ -139,11 +159,8 @@ impl<'a> Reduced<'a> {
         let mut used = vec![false; network.node_count()];
         problem.demand.sources().chain(problem.demand.sinks()).for_each(|end| used[end] = true);
         network.arcs().zip(&bounds).for_each(|((tail, _), bounds)| used[tail] |= bounds.1 > 0.0);
-        let mut reduced = Self::on(problem, Subnetwork::new(network, &used, |arc| bounds[arc].1 > 0.0))?;
-        if problem.is_bounded() {
-            reduced.bounds = reduced.arcs.iter().map(|&arc| bounds[arc]).collect();
-        }
-        Ok(reduced)
+        let reduced = Self::on(problem, Subnetwork::new(network, &used, |arc| bounds[arc].1 > 0.0))?;
+        Ok(if problem.is_bounded() { reduced.bounding(|arc| bounds[arc]) } else { reduced })
     }
 
     /// All nodes that reach the target, and so have a potential. For problems without bounds.
@@ -157,24 +174,46 @@ impl<'a> Reduced<'a> {
     }
 
     fn on(problem: &'a Problem<'a>, part: Subnetwork) -> Result<Self> {
-        let flow_scale = problem.flow_scale();
-        Ok(Self {
+        let toll = |arc: usize| -problem.weights().heat(part.total_affinities[part.graph.tail(arc)].ln());
+        let mut reduced = Self {
             problem,
             commodities: commodities(problem, &part),
-            // A kink has a price as a bound has, so it takes the solvers' path for bounds.
-            bounds: vec![
-                (0.0, f64::INFINITY);
-                if problem.beta > 0.0 && problem.shape().has_kinks() { part.arcs.len() } else { 0 }
-            ],
-            flow_scale,
+            rows: Rows::new(problem, &part)?,
+            tolls: tabulate(if problem.is_logit() && problem.beta.is_finite() { part.arcs.len() } else { 0 }, toll),
+            bounds: Vec::new(),
+            flow_scale: problem.flow_scale(),
             omits_upstream: false,
-            nominal_costs: problem.costs(&part.arcs).vetted_marginal(flow_scale)?,
+            nominal_costs: Vec::new(),
             part,
-        })
+        };
+        reduced.nominal_costs = reduced.costs().vetted_marginal(reduced.flow_scale)?;
+        // A kink or a row has a price as a bound has, so it takes the solvers' path for bounds.
+        let has_prices =
+            (problem.beta > 0.0 && problem.shape().has_kinks()) || problem.has_rows() || !reduced.tolls.is_empty();
+        Ok(if has_prices { reduced.bounding(|_| (0.0, f64::INFINITY)) } else { reduced })
     }
 
+    /// The problem's number for each load.
+    pub fn loads(&self) -> &[usize] {
+        if self.rows.is_empty() { &self.part.arcs } else { &self.rows.loads }
+    }
+
+    /// By load.
     pub fn costs(&self) -> Costs<'_> {
-        self.problem.costs(&self.part.arcs)
+        self.problem.costs(self.loads())
+    }
+
+    /// What each arc pays in all at these prices by load.
+    pub fn charges(&self, prices: Vec<f64>) -> Vec<f64> {
+        let mut charges = self.rows.charged(prices).into_owned();
+        charges.iter_mut().zip(&self.tolls).for_each(|(charge, toll)| *charge += toll);
+        charges
+    }
+
+    /// The loads if every arc carries `flow`, or less where a cost would end.
+    pub fn nominal_loads(&self, flow: f64) -> Vec<f64> {
+        let (loads, most) = (self.rows.loaded(vec![flow; self.arcs.len()]), self.costs().nominal_flows(f64::MAX));
+        tabulate(loads.len(), |load| loads[load].max(flow).min(most[load]))
     }
 
     #[inline]
@@ -235,7 +274,7 @@ impl<'a> Reduced<'a> {
         !self.bounds.is_empty() || self.problem.demand.has_fixed_demands()
     }
 
-    /// The minimum flow, the capacity and the kinks of each arc, under these costs.
+    /// The minimum flow, the capacity and the kinks of each load, under these costs.
     pub fn hinges<'b>(&'b self, costs: Costs<'b>) -> impl Iterator<Item = Hinge> + 'b {
         self.bounds.iter().enumerate().flat_map(move |(arc, &(lower, upper))| {
             let bounds = [(lower, -1.0), (upper, 1.0)].into_iter().filter(|bound| bound.0.is_normal());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::history::Run;
 use super::matrices::DENSE_LIMIT;
-use super::{Basis, Route, Solution, Status, TripFlows};
+use super::{Basis, Prices, Route, Solution, Status, TripFlows};
 use crate::base::error::{Error, Result};
 use crate::base::number::Short;
 use crate::base::parallel::{largest, tabulate};
@@ -37,13 +37,15 @@ impl Ending<'_> {
         self.drop_free_circulation()?;
         let proof = Proof::new(self.reduced, &self.point)?;
         if proof.certificate.error() > self.run.tolerance {
-            self.reduced.refute(&self.point.flows, &self.point.prices)?;
+            self.reduced.refute(&self.point.flows, &self.point.prices, &self.point.potentials)?;
         }
         if proof.certificate.error() > self.run.tolerance
             && self.route != Route::Lbfgs
             && self.reduced.problem.beta > 0.0
         {
-            self.reduced.costs().audit_second_derivative(&self.point.flows, self.reduced.flow_scale)?;
+            self.reduced
+                .costs()
+                .audit_second_derivative(&self.reduced.rows.loaded(&self.point.flows), self.reduced.flow_scale)?;
         }
         self.assemble(proof, None)
     }
@@ -70,7 +72,8 @@ impl Ending<'_> {
     /// At β = 0 and without a target, the walk's own circulation costs nothing. The limit has the least of it.
     fn drop_free_circulation(&mut self) -> Result<()> {
         let (reduced, graph, flows) = (self.reduced, &self.reduced.graph, &mut self.point.flows);
-        if reduced.problem.beta > 0.0 || !reduced.problem.demand.has_fixed_demands() {
+        let problem = reduced.problem;
+        if problem.beta > 0.0 || !problem.demand.has_fixed_demands() || problem.has_subsidies() || problem.is_logit() {
             return Ok(());
         }
         let (class, count) = strong_components(graph.node_count(), |node| graph.successors(node));
@@ -136,7 +139,7 @@ impl Ending<'_> {
             false => spread_potentials(reduced, &local_potentials),
         };
         let free_energy = match problem.beta {
-            0.0 if is_disturbed(reduced, &point.flows, &certificate) => f64::INFINITY,
+            0.0 if is_disturbed(reduced, &point.flows, &certificate) => f64::INFINITY.copysign(certificate.entropy),
             0.0 => certificate.energy,
             _ => certificate.objective,
         };
@@ -152,7 +155,7 @@ impl Ending<'_> {
             beta: problem.beta,
             value: problem.value,
             killing: killing(reduced, &flows, &point.prices)?,
-            prices: if problem.is_bounded() { binding_prices(reduced, &point) } else { Vec::new() },
+            prices: Prices::new(reduced, &point, &flows),
             trips: problem.demand.has_trips().then(|| trip_flows(reduced, point, &flows)).transpose()?,
             flows,
             potentials,
@@ -179,7 +182,7 @@ fn trip_flows(reduced: &Reduced<'_>, point: Point, totals: &[f64]) -> Result<Arc
     let problem = reduced.problem;
     let spread =
         |(trips, flows): (&[Trip], Vec<f64>)| (trips[0].destination, reduced.scatter(&problem.network, &flows, 0.0));
-    let marginal = problem.costs(&(0..totals.len()).collect::<Vec<_>>()).marginal(totals)?;
+    let marginal = problem.marginal_costs(totals)?;
     let by_destination = problem.demand.by_destination().zip(point.into_commodities()).map(spread).collect();
     Ok(Arc::new(TripFlows { by_destination, marginal }))
 }
@@ -188,14 +191,19 @@ fn trip_flows(reduced: &Reduced<'_>, point: Point, totals: &[f64]) -> Result<Arc
 fn is_disturbed(reduced: &Reduced<'_>, flows: &[f64], certificate: &Certificate) -> bool {
     let loses_walkers = |node: usize| reduced.lost[node] > 0.0 && reduced.outflow(flows, node) > 0.0;
     let demand = &reduced.problem.demand;
-    let is_chain = !demand.has_fixed_demands() && !demand.has_trips();
+    let is_chain = !demand.has_fixed_demands() && !demand.has_trips() && !reduced.problem.is_logit();
     (is_chain && (0..reduced.graph.node_count()).any(loses_walkers))
-        || ((!is_chain || !reduced.bounds.is_empty()) && certificate.entropy > UNDISTURBED * certificate.steps)
+        || ((!is_chain || !reduced.bounds.is_empty()) && certificate.entropy.abs() > UNDISTURBED * certificate.steps)
 }
 
 fn spread_potentials(reduced: &Reduced<'_>, local: &[f64]) -> Vec<f64> {
     let problem = reduced.problem;
-    let outside = if problem.is_bounded() || problem.demand.has_fixed_demands() || local.is_empty() {
+    let outside = if problem.is_bounded()
+        || problem.demand.has_fixed_demands()
+        || problem.has_rows()
+        || problem.is_logit()
+        || local.is_empty()
+    {
         f64::NAN
     } else {
         f64::NEG_INFINITY
@@ -223,36 +231,19 @@ fn upstream_potentials(reduced: &Reduced<'_>, flows: &[f64], prices: &[f64]) -> 
     })
 }
 
-/// What kinks do not take up of each price, without the traces that an interior method leaves on slack bounds.
-fn binding_prices(reduced: &Reduced<'_>, point: &Point) -> Vec<f64> {
-    const BINDING: f64 = 1e-5;
-    let (problem, anchor) = (reduced.problem, if point.anchor.is_empty() { &point.flows } else { &point.anchor });
-    let mut all = vec![0.0; problem.network.arc_count()];
-    for (index, ((&arc, &flow), &price)) in reduced.arcs.iter().zip(&point.flows).zip(&point.prices).enumerate() {
-        let is_at = |place: f64| (flow - place).abs() <= BINDING * flow.max(reduced.flow_scale);
-        let bound = if price > 0.0 { problem.upper(arc) } else { problem.lower(arc) };
-        let kinks = reduced.kinks_against(index, anchor[index], price).filter(|kink| is_at(kink.flow));
-        if bound > 0.0 && is_at(bound) {
-            all[arc] = (price.abs() - kinks.map(|kink| kink.jump()).sum::<f64>()).max(0.0).copysign(price) + 0.0;
-        }
-    }
-    all
-}
-
 fn killing(reduced: &Reduced<'_>, flows: &[f64], prices: &[f64]) -> Result<Vec<f64>> {
     let (problem, network) = (reduced.problem, &reduced.problem.network);
     if network.node_count() > DENSE_LIMIT {
         return Ok(Vec::new());
     }
-    let (arcs, weights) = ((0..network.arc_count()).collect::<Vec<_>>(), problem.weights());
-    let marginal = problem.costs(&arcs).marginal(flows)?;
+    let (marginal, weights) = (problem.marginal_costs(flows)?, problem.weights());
     // With bounds, an arc outside the reduced problem is closed by a price without limit.
     let outside = if problem.is_bounded() { f64::INFINITY } else { 0.0 };
-    let prices = reduced.scatter(network, prices, outside);
+    let prices = reduced.scatter(network, &reduced.charges(prices.to_vec()), outside);
     let rate = |arc: usize| match weights.cost(marginal[arc]) + prices[arc] {
         _ if !problem.is_open(arc) => f64::INFINITY,
         0.0 => 0.0,
         cost => cost / weights.entropy,
     };
-    Ok(arcs.into_iter().map(rate).collect())
+    Ok((0..flows.len()).map(rate).collect())
 }

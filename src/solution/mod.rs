@@ -2,6 +2,7 @@
 
 mod finish;
 mod history;
+mod loads;
 mod matrices;
 mod pairs;
 mod prices;
@@ -12,6 +13,8 @@ use std::time::Duration;
 pub(crate) use finish::{Ending, UNDISTURBED};
 pub use history::Iteration;
 pub(crate) use history::{DEFAULT_LIMIT, DEFAULT_TOLERANCE, Observer, Run};
+use loads::Prices;
+pub use loads::{LimitTotal, LoadTotals};
 pub use matrices::KilledChain;
 pub(crate) use pairs::TripFlows;
 pub use pairs::{Journey, Shipment};
@@ -98,7 +101,7 @@ pub struct Solution {
     /// Present if the problem has trips.
     trips: Option<std::sync::Arc<TripFlows>>,
     potentials: Vec<f64>,
-    prices: Vec<f64>,
+    prices: Prices,
     /// `β(κ + ν)` by arc, kept only where dense matrices are possible.
     killing: Vec<f64>,
     certificate: Certificate,
@@ -143,9 +146,9 @@ impl Solution {
 
     /// For a problem with bounds, each arc's shadow price: by how much F falls per unit of extra
     /// capacity (positive), or minus by how much it rises per unit of extra minimum flow
-    /// (negative). It is 0 where no bound binds. At β = 0 it prices G.
+    /// (negative). It is 0 where no bound binds. At β = 0 it prices G. Both arcs of a two-way edge show its price.
     pub fn shadow_prices(&self) -> Option<&[f64]> {
-        (!self.prices.is_empty()).then_some(&self.prices)
+        (!self.prices.arcs.is_empty()).then_some(&self.prices.arcs)
     }
 
     /// The energy U.

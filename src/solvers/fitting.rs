@@ -18,7 +18,7 @@ pub(super) fn with_largest_share(problem: &Problem<'_>, settings: &Settings, mut
     let Ok(settings) = settings.clone().with_tolerance(0.01 * MARGIN) else { return refusal };
     // Only the bounds matter, and the hottest problem has no costs and no stages of cooling.
     let (solver, hot) = (FixedPoint::default().with_settings(settings), problem.clone().beta(0.0));
-    for _ in 0..MOST_ROUNDS {
+    for _ in (0..MOST_ROUNDS).filter(|_| !problem.is_logit() && !problem.has_subsidies()) {
         let Error::Infeasible { message, feasible_values, ceiling: Some(ceiling), .. } = &mut refusal else { break };
         let value = (1.0 - MARGIN) * *ceiling;
         match solver.solve(&hot.clone().value(value)) {

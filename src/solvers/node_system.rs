@@ -37,6 +37,9 @@ pub(crate) struct NodeMatrix<'a> {
 }
 
 impl<'a> NodeMatrix<'a> {
+    /// A solve costs about as much as this many passes over the arcs.
+    pub const PASSES: f64 = 4.0;
+
     /// Holds `ahead` at zero on the `grounds`, and `behind` too where no arc leaves.
     pub fn new(part: &'a Subnetwork, pattern: &'a NodePattern, grounds: &[usize]) -> Self {
         let ends = grounds.iter().filter(|&&node| part.graph.leaving(node).is_empty()).map(|node| 2 * node + 1);

@@ -92,6 +92,7 @@ impl Solver {
             && !(problem.is_bounded() || problem.shape().has_kinks());
         let has_scheme = self.scheme != Scheme::default();
         let settings = [
+            (problem.lacks_two_way_edges(), "`two_way`", "the network has no undirected edges"),
             (has_scheme && is_direct, "`scheme`", "only the fixed point has schemes"),
             (
                 has_scheme && !is_direct && has_fixed_costs && !is_one_step,

@@ -33,9 +33,11 @@ pub(super) fn escape(problem: &Problem<'_>, solution: &Solution, seed: u64) -> R
     let reduced = Reduced::new(problem)?;
     let programme = Programme::new(&reduced);
     let mut local = programme.variables_of(solution);
-    update(&mut local, |own, flow| *flow = if programme.is_pinned(own) { *flow } else { flow.max(SMALLEST_FLOW) });
+    update(&mut local, |own, flow| {
+        *flow = if programme.is_pinned(own) || own >= programme.first_row() { *flow } else { flow.max(SMALLEST_FLOW) }
+    });
     let (own, loads) = local.split_at(programme.first_load);
-    let is_held = |variable: usize| own[variable] <= HELD * reduced.commodities[variable / loads.len()].scale;
+    let is_held = |variable: usize| own[variable] <= HELD * reduced.commodities[variable / reduced.arcs.len()].scale;
     let mut curvatures = tabulate(own.len(), |variable| (!is_held(variable)).then_some(0.0));
     curvatures.extend(curvatures_of_loads(&reduced, loads)?);
     let negative: Vec<f64> = curvatures.iter().map(|curvature| curvature.map_or(0.0, |own| (-own).max(0.0))).collect();
@@ -68,7 +70,9 @@ pub(super) fn escape(problem: &Problem<'_>, solution: &Solution, seed: u64) -> R
     for _ in 0..POWER_STEPS {
         change = system.solve(&tabulate(local.len(), |arc| -negative[arc] * change[arc]), &balanced).flows;
         let size = largest(
-            (0..local.len()).filter(|&arc| curvatures[arc].is_some()).map(|arc| change[arc].abs() / local[arc]),
+            (0..programme.first_row())
+                .filter(|&arc| curvatures[arc].is_some())
+                .map(|arc| change[arc].abs() / local[arc]),
         );
         // If held arcs leave no way round, all that remains is rounding.
         if !(size.is_finite() && size > MARGIN * ESCAPE) {

@@ -154,11 +154,17 @@ impl<'a> InteriorPoint<'a, '_> {
         // On a mesh, a flow spreads over about √n arcs side by side.
         let share = if start.is_some() { WARM_MARGIN } else { (reduced.graph.node_count() as f64).sqrt().recip() };
         let margins = programme.spread(&vec![reduced.flow_scale * share; reduced.arcs.len()]);
-        let flows = tabulate(margins.len(), |own| {
+        let mut flows = tabulate(margins.len(), |own| {
             let (lower, upper) = programme.bounds_of(own);
             let margin = (margins[own] * if start.is_some() { 1.0 } else { 0.5 }).min(0.5 * (upper - lower));
             start.as_ref().map_or(0.0, |flows| flows[own]).min(upper - margin).max(lower + margin)
         });
+        let loaded = reduced.rows.loaded(&flows[programme.first_load..programme.first_row()]).into_owned();
+        for own in programme.first_row()..flows.len() {
+            let (lower, upper) = programme.bounds_of(own);
+            let margin = (0.5 * share * reduced.flow_scale).min(0.5 * (upper - lower));
+            flows[own] = loaded[own - programme.first_load].min(upper - margin).max(lower + margin);
+        }
         let (weights, gradient) = (reduced.problem.weights(), objective.gradient(&flows)?);
         let mean_slope =
             gradient[programme.first_load..].iter().map(|slope| slope.abs()).sum::<f64>() / reduced.arcs.len() as f64;
@@ -213,7 +219,8 @@ impl<'a> InteriorPoint<'a, '_> {
     /// The Newton step towards `s·z = target` at every pair.
     fn direction(&mut self, at: &Iterate, model: &Model, targets: &[f64], barrier: f64) -> Direction {
         let (toll, mut slopes) = (TOLL * barrier / self.reduced.flow_scale, self.programme.pull(&at.multipliers));
-        update(&mut slopes, |own, slope| *slope += model.gradient[own] + toll);
+        let first_row = self.programme.first_row();
+        update(&mut slopes, |own, slope| *slope += model.gradient[own] + if own < first_row { toll } else { 0.0 });
         self.barriers.add_slopes(&at.pairs, targets, &mut slopes);
         let mut step = self.system.solve(&slopes, &model.imbalance);
         if barrier != 0.0 {
@@ -269,7 +276,7 @@ impl<'a> InteriorPoint<'a, '_> {
         let certificate =
             is_close.then(|| Priced::new(reduced, &at.answer).map(|priced| priced.certify(potentials, prices)));
         if imbalance > BALANCED && at.length < 0.5 {
-            reduced.refute(&at.answer.flows, prices)?;
+            reduced.refute(&at.answer.flows, prices, potentials)?;
         }
         Ok(Standing { value, gap, floor, imbalance, certificate: certificate.transpose()? })
     }

@@ -85,6 +85,7 @@ impl Direct {
             Method::InteriorPoint => require_small(problem).and_then(|()| Reduced::new(problem))?,
             Method::Lbfgs => Reduced::of_one_flow(problem)?,
         };
+        reduced.require_minimum()?;
         let start = self.settings.start_on(&reduced)?;
         let point = match self.method {
             _ if reduced.arcs.is_empty() => Point::default(),

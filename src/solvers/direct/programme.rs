@@ -1,8 +1,8 @@
 //! The model as one vector of variables under linear constraints.
 //!
 //! The variables are each commodity's flow by arc, and then the loads, which carry the costs, bounds and kinks.
-//! The constraints are each commodity's conservation by node, and then `Σ_k x^k − load = 0` by arc. The flow of a
-//! single commodity is its own load.
+//! The constraints are each commodity's conservation by node, and then `shift + A Σ_k x^k − load = 0` for each
+//! load that is *apart*. All are, but for the arcs of a single commodity, whose flow is their load.
 
 use crate::base::parallel::{each_run, tabulate, update};
 use crate::presolve::{Point, Reduced, total};
@@ -28,11 +28,39 @@ impl<'a> Programme<'a> {
     }
 
     pub fn variables(&self) -> usize {
-        self.first_load + self.reduced.arcs.len()
+        self.first_load + self.reduced.loads().len()
     }
 
     pub fn constraints(&self) -> usize {
-        self.first_price() + if self.has_own_loads() { self.reduced.arcs.len() } else { 0 }
+        self.first_price() + self.variables() - self.first_apart()
+    }
+
+    /// The first variable that is no commodity's flow.
+    pub fn first_apart(&self) -> usize {
+        self.reduced.commodities.len() * self.reduced.arcs.len()
+    }
+
+    /// The first variable that is a row's load.
+    pub fn first_row(&self) -> usize {
+        self.first_load + self.reduced.arcs.len()
+    }
+
+    /// What a change of the total flow adds to the loads that are apart.
+    pub fn arriving(&self, total: Vec<f64>) -> Vec<f64> {
+        if self.has_own_loads() {
+            self.reduced.rows.changed(total).into_owned()
+        } else {
+            self.reduced.rows.times(&total)
+        }
+    }
+
+    /// What each arc pays at those loads' prices; nothing if there are none.
+    pub fn charged(&self, prices: &[f64]) -> Vec<f64> {
+        if self.has_own_loads() {
+            self.reduced.rows.charged(prices).into_owned()
+        } else {
+            self.reduced.rows.pull(prices)
+        }
     }
 
     /// The first constraint that defines a load, and whose multiplier is its price.
@@ -63,9 +91,11 @@ impl<'a> Programme<'a> {
         &values[commodity * self.reduced.arcs.len()..][..self.reduced.arcs.len()]
     }
 
-    /// Collects `value(commodity, arc)` by variable; the loads follow as one more commodity if they are apart.
-    pub fn by_variable(&self, value: impl Fn(usize, usize) -> f64 + Sync) -> Vec<f64> {
-        in_blocks(self.variables(), self.reduced.arcs.len(), value)
+    /// Collects `value(commodity, arc)` for the flows, and then values for the loads that are apart.
+    pub fn by_variable(&self, value: impl Fn(usize, usize) -> f64 + Sync, apart: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut all = in_blocks(self.first_apart(), self.reduced.arcs.len(), value);
+        all.extend((0..self.variables() - self.first_apart()).map(apart));
+        all
     }
 
     /// Each commodity's outflow by node.
@@ -77,7 +107,10 @@ impl<'a> Programme<'a> {
     /// What each constraint lacks.
     pub fn imbalances(&self, flows: &[f64]) -> Vec<f64> {
         let reduced = self.reduced;
-        self.by_constraint(flows, |commodity, own, node| reduced.commodities[commodity].imbalance(reduced, own, node))
+        let mut all = self
+            .by_constraint(flows, |commodity, own, node| reduced.commodities[commodity].imbalance(reduced, own, node));
+        all.iter_mut().rev().zip(reduced.rows.shifts.iter().rev()).for_each(|(own, shift)| *own += shift);
+        all
     }
 
     /// By how much a step changes that.
@@ -88,9 +121,9 @@ impl<'a> Programme<'a> {
     fn by_constraint(&self, flows: &[f64], at_node: impl Fn(usize, &[f64], usize) -> f64 + Sync) -> Vec<f64> {
         let own = |commodity: usize, node: usize| at_node(commodity, self.of_commodity(flows, commodity), node);
         let mut all = in_blocks(self.first_price(), self.reduced.graph.node_count(), own);
-        if self.has_own_loads() {
-            let (own, loads) = flows.split_at(self.first_load);
-            all.extend(total(own.chunks(loads.len())).iter().zip(loads).map(|(total, load)| total - load));
+        if let (own, loads @ [_, ..]) = flows.split_at(self.first_apart()) {
+            let arriving = self.arriving(total(own.chunks(self.reduced.arcs.len())));
+            all.extend(arriving.iter().zip(loads).map(|(total, load)| total - load));
         }
         all
     }
@@ -98,17 +131,20 @@ impl<'a> Programme<'a> {
     /// What the constraints' multipliers add to the slope of each variable.
     pub fn pull(&self, multipliers: &[f64]) -> Vec<f64> {
         let (graph, (potentials, prices)) = (&self.reduced.graph, multipliers.split_at(self.first_price()));
-        self.by_variable(|commodity, arc| match potentials.get(commodity * graph.node_count()..) {
-            Some(own @ [_, ..]) => own[graph.tail(arc)] - own[graph.head(arc)] + prices.get(arc).unwrap_or(&0.0),
-            _ => -prices[arc],
-        })
+        let charged = self.charged(prices);
+        let of_flow = |commodity: usize, arc: usize| {
+            let own = &potentials[commodity * graph.node_count()..];
+            own[graph.tail(arc)] - own[graph.head(arc)] + charged.get(arc).unwrap_or(&0.0)
+        };
+        self.by_variable(of_flow, |load| -prices[load])
     }
 
     /// The flows and potentials, with the costs taken at the loads.
     pub fn point(&self, flows: &[f64], multipliers: &[f64]) -> Point {
         let (reduced, mut potentials) = (self.reduced, multipliers[..self.first_price()].to_vec());
         if !self.has_own_loads() {
-            return Point { potentials, ..Point::of_flow(flows.to_vec()) };
+            let anchor = if reduced.rows.is_empty() { Vec::new() } else { flows.to_vec() };
+            return Point { potentials, anchor, ..Point::of_flow(flows[..reduced.arcs.len()].to_vec()) };
         }
         each_run(&mut potentials, reduced.graph.node_count(), |commodity, own| {
             own.iter_mut()
@@ -117,22 +153,24 @@ impl<'a> Programme<'a> {
                 .for_each(|node| *node.0 = f64::NEG_INFINITY)
         });
         let (own, loads) = flows.split_at(self.first_load);
-        let by_commodity = own.chunks(loads.len()).map(<[f64]>::to_vec).collect();
+        let by_commodity = own.chunks(reduced.arcs.len()).map(<[f64]>::to_vec).collect();
         Point { potentials, anchor: loads.to_vec(), ..Point::of_commodities(by_commodity) }
     }
 
     pub fn variables_of(&self, solution: &Solution) -> Vec<f64> {
         let destinations = self.reduced.problem.demand.by_destination().filter(|_| self.has_own_loads());
         let own = destinations.filter_map(|trips| solution.flows_to(trips[0].destination));
-        own.chain([solution.flows()]).flat_map(|flows| self.reduced.gather(flows)).collect()
+        let loads = self.reduced.rows.loaded(self.reduced.gather(solution.flows())).into_owned();
+        own.flat_map(|flows| self.reduced.gather(flows)).chain(loads).collect()
     }
 
-    /// The variables of given loads. Each commodity takes its share of them.
-    pub fn spread(&self, loads: &[f64]) -> Vec<f64> {
+    /// The variables of a given total flow. Each commodity takes its share of it.
+    pub fn spread(&self, flows: &[f64]) -> Vec<f64> {
         let shares = tabulate(self.reduced.commodities.len(), |own| {
             self.reduced.commodities[own].scale / self.reduced.flow_scale
         });
-        self.by_variable(|commodity, arc| loads[arc] * shares.get(commodity).unwrap_or(&1.0))
+        let (loads, skipped) = (self.reduced.rows.loaded(flows), self.first_apart() - self.first_load);
+        self.by_variable(|commodity, arc| flows[arc] * shares[commodity], |load| loads[skipped + load])
     }
 }
 

@@ -3,13 +3,15 @@
 use crate::base::parallel::each_run;
 use crate::presolve::{Point, Reduced, total};
 
-/// At T = 0, cancels circulations and drops traces. Neither can raise U, as φ does not decrease.
+/// At T = 0, cancels circulations and drops traces. Neither can raise U, as φ does not decrease, unless a row rewards flow.
 pub(super) fn purified(reduced: &Reduced<'_>, mut point: Point, imbalance: f64) -> Point {
-    if reduced.problem.weights().entropy > 0.0 || imbalance > 1e-6 {
+    if reduced.problem.weights().entropy > 0.0 || imbalance > 1e-6 || reduced.problem.has_subsidies() {
         return point;
     }
     if point.by_commodity.is_empty() {
-        point.anchor = point.flows.clone();
+        if point.anchor.is_empty() {
+            point.anchor = point.flows.clone();
+        }
         purify(reduced, &mut point.flows, reduced.flow_scale, |arc, _| reduced.bounds_of(arc).0);
     } else {
         // No commodity knows its part of a minimum flow.

@@ -4,7 +4,7 @@
 //! A load with the slope g and the compliance C changes by `C (Δκ − g)`. So the [prices' system](PriceSystem) is
 //!
 //! ```text
-//! (Σ R + C) Δκ = Σ Δx₀ + C g + (Σ x − load).
+//! (A Σ R Aᵀ + C) Δκ = A Σ Δx₀ + C g + (A Σ x − load).
 //! ```
 
 use super::objective::StructuredHessian;
@@ -15,6 +15,7 @@ use crate::base::parallel::{each_run, largest, side_by_side, tabulate};
 use crate::linalg::price_system::{MOST_STIFF, PriceSystem, Responses};
 use crate::model::problem::Problem;
 use crate::presolve::total;
+use crate::solvers::node_system::NodeMatrix;
 
 /// The most flows of destinations on arcs. A solve of that size takes minutes.
 const MOST_FLOWS: usize = 600_000;
@@ -35,7 +36,7 @@ pub(crate) fn require_small(problem: &Problem<'_>) -> Result<()> {
 pub(in crate::solvers) struct NewtonSystem<'a> {
     programme: &'a Programme<'a>,
     commodities: Vec<FlowSystem<'a>>,
-    /// Both are for loads that are variables of their own.
+    /// Both are for loads that are apart.
     compliances: Vec<f64>,
     prices: Option<PriceSystem>,
 }
@@ -54,11 +55,13 @@ impl<'a> NewtonSystem<'a> {
             let [flows, curvatures] = [flows, &hessian.curvatures].map(|all| programme.of_commodity(all, commodity));
             own[0].factor(flows, curvatures, hessian.temperature);
         });
-        if programme.has_own_loads() {
+        if programme.first_apart() < flows.len() {
             let compliance =
                 |load: usize| if programme.is_pinned(load) { 0.0 } else { hessian.curvatures[load].recip() };
-            self.compliances = (programme.first_load..flows.len()).map(compliance).collect();
-            let conductances = total(self.commodities.iter().map(|own| &own.conductances));
+            self.compliances = (programme.first_apart()..flows.len()).map(compliance).collect();
+            let mut conductances = total(self.commodities.iter().map(|own| &own.conductances));
+            let of_rows = programme.reduced.rows.conductances(&conductances);
+            conductances.splice(if programme.has_own_loads() { conductances.len() } else { 0 }.., of_rows);
             self.prices.get_or_insert_default().renew(self.compliances.clone(), &conductances);
         }
     }
@@ -67,17 +70,19 @@ impl<'a> NewtonSystem<'a> {
     pub fn solve(&mut self, slope: &[f64], imbalance: &[f64]) -> Step {
         let Self { programme, commodities, compliances, prices } = self;
         let Some(prices) = prices else { return commodities[0].solve(slope, imbalance) };
-        let (graph, of_loads) = (&programme.reduced.graph, &slope[programme.first_load..]);
+        let (graph, of_loads) = (&programme.reduced.graph, &slope[programme.first_apart()..]);
         let (at_nodes, excess) = imbalance.split_at(programme.first_price());
         let mut steps = side_by_side(commodities.len(), |own| {
             commodities[own]
                 .solve(programme.of_commodity(slope, own), &at_nodes[own * graph.node_count()..][..graph.node_count()])
         });
-        let arriving = |steps: &[Step]| total(steps.iter().map(|step| &step.flows[..]).chain([excess]));
+        let arriving =
+            |steps: &[Step]| total([&programme.arriving(total(steps.iter().map(|step| &step.flows))), excess]);
         let mut side = arriving(&steps);
         side.iter_mut().enumerate().for_each(|(load, side)| *side += compliances[load] * of_loads[load]);
-        let rise = prices.solve(graph, &&commodities[..], &side, ACCURACY).rise;
-        each_run(&mut steps, 1, |own, step| step[0].add(&commodities[own].answer(&rise)));
+        let rise = prices.solve(graph, &Commodities { programme, systems: commodities }, &side, ACCURACY).rise;
+        let charged = programme.charged(&rise);
+        each_run(&mut steps, 1, |own, step| step[0].add(&commodities[own].answer(&charged)));
         let arriving = arriving(&steps);
         let loads = tabulate(rise.len(), |load| match prices.is_stiff(load) || compliances[load] == 0.0 {
             true => compliances[load] * (rise[load] - of_loads[load]),
@@ -111,25 +116,29 @@ impl<'a> NewtonSystem<'a> {
     }
 }
 
-impl Responses for &[FlowSystem<'_>] {
+struct Commodities<'a, 'b> {
+    programme: &'a Programme<'b>,
+    systems: &'a [FlowSystem<'b>],
+}
+
+impl Responses for Commodities<'_, '_> {
     fn commodities(&self) -> usize {
-        self.len()
+        self.systems.len()
     }
 
     fn fall(&self, rise: &[f64]) -> Vec<f64> {
-        let mut fall = total(side_by_side(self.len(), |own| self[own].answer(rise).flows));
+        let charged = self.programme.charged(rise);
+        let mut fall = total(side_by_side(self.systems.len(), |own| self.systems[own].answer(&charged).flows));
         fall.iter_mut().for_each(|change| *change = -*change);
-        fall
+        self.programme.arriving(fall)
     }
 
     fn passes(&self) -> f64 {
-        /// The substitutions cost about as much as this many passes over the arcs.
-        const SOLVE: f64 = 4.0;
-        SOLVE * (self.len() * self[0].conductances.len()) as f64
+        NodeMatrix::PASSES * self.programme.first_apart() as f64
     }
 
     fn conductances(&self, commodity: usize) -> Vec<f64> {
-        self[commodity].conductances.clone()
+        self.systems[commodity].conductances.clone()
     }
 }
 

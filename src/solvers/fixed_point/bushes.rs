@@ -193,7 +193,7 @@ impl Bushes<'_> {
                     sum(loads.len(), |arc| loads[arc].cost * loads[arc].total),
                     tabulate(loads.len(), |arc| loads[arc].cost),
                 );
-                self.reduced.least_cost(&costs).map_or(0.0, |least| largest([spent - least]))
+                self.reduced.least_cost(&costs, &[]).map_or(0.0, |least| largest([spent - least]))
             };
             if gap <= aim && true_gap() <= 2.0 * aim.max(ROUNDING) * energy.abs() {
                 return Ok(true);

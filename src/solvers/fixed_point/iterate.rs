@@ -35,12 +35,13 @@ pub(super) fn iterate(reduced: &Reduced<'_>, scheme: Scheme, start: Option<Vec<f
     let mut responder = Responder { reduced, curved, newton };
     // The first response makes any start feasible.
     let typical = if is_one_flow { reduced.flow_scale } else { reduced.typical_flow() };
-    let start = start.unwrap_or_else(|| reduced.costs().nominal_flows(typical));
+    let start = start.map_or_else(|| reduced.nominal_loads(typical), |flows| reduced.rows.loaded(flows).into_owned());
     let (mut at, mut earlier) = (Point::of_commodities(responder.respond(&start)?.into_commodities()), Vec::new());
     // The run's own limit ends this loop.
     loop {
-        let response = responder.respond(&at.flows)?;
-        let prices = prices_at(reduced, &at.flows, &response);
+        let loads = reduced.rows.loaded(&at.flows);
+        let response = responder.respond(&loads)?;
+        let prices = prices_at(reduced, &loads, &response);
         let residual = reduced.distance(&at.flows, &response.flows);
         // The gap is dear, and matters only at the end. A ground state may have ties, among which responses wander.
         let may_end = residual <= run.tolerance || problem.beta == f64::INFINITY;
@@ -89,6 +90,7 @@ struct Responder<'a> {
 }
 
 impl Responder<'_> {
+    /// `flows` are by load.
     fn respond(&mut self, flows: &[f64]) -> Result<Point> {
         let (reduced, problem, costs) = (self.reduced, self.reduced.problem, self.reduced.costs());
         let mut point = match &mut self.newton {
@@ -121,7 +123,8 @@ fn best_length(reduced: &Reduced<'_>, from: &Point, response: &Point) -> Result<
     const NEARLY_ALL: f64 = 1.0 - 1e-9;
     let (graph, weights) = (&reduced.graph, reduced.problem.weights());
     let slope = |length: f64| -> Result<Slope> {
-        let marginal = reduced.costs().marginal(&blend(&from.flows, &response.flows, length))?;
+        let marginal = reduced.costs().marginal(&reduced.rows.loaded(blend(&from.flows, &response.flows, length)))?;
+        let marginal = reduced.charges(marginal.into_iter().map(|own| weights.cost(own)).collect());
         let of_commodity = |own: usize| {
             let (from, to) = (from.flows_of(own), response.flows_of(own));
             let (flows, potentials) = (blend(from, to, length), &response.potentials[own * graph.node_count()..]);
@@ -133,7 +136,7 @@ fn best_length(reduced: &Reduced<'_>, from: &Point, response: &Point) -> Result<
                     return 0.0;
                 }
                 let tilt = (flows[arc] / visits[tail] / reduced.walk[arc]).ln();
-                (to[arc] - from[arc]) * (weights.cost(marginal[arc]) + weights.entropy * tilt + drop)
+                (to[arc] - from[arc]) * (marginal[arc] + weights.entropy * tilt + drop)
             })
         };
         Ok(Slope { value: side_by_side(reduced.commodities.len(), of_commodity).iter().sum(), guess: None })

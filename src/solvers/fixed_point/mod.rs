@@ -87,6 +87,7 @@ impl FixedPoint {
             return one_step(problem, run);
         }
         let reduced = Reduced::new(problem)?;
+        reduced.require_minimum()?;
         let start = self.settings.start_on(&reduced)?;
         let point = if reduced.arcs.is_empty() {
             Point::default()

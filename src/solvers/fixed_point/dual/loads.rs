@@ -1,4 +1,4 @@
-//! The costs' side of the dual: each arc's price κ, and the load x(κ) that its cost wants at that price.
+//! The costs' side of the dual: each load's price κ, and the amount x(κ) that its cost wants at that price.
 //!
 //! The price is a sum of *parts*: the smooth cost's slope at an *anchor* ξ, the force of each hinge, and a toll. Each
 //! part wants its own load x_e and has a stiffness `K_e = ∂κ_e/∂x_e`, so together they answer as springs side by side:
@@ -43,10 +43,9 @@ pub(super) struct Parts {
 }
 
 impl Parts {
-    /// The smooth cost of an average step.
-    pub fn mean_slope(&self, totals: &[f64]) -> f64 {
-        let arcs = self.terms.len();
-        sum(arcs, |arc| totals[arc].abs() * self.terms[arc].derivative) / sum(arcs, |arc| totals[arc].abs())
+    /// `Σ y·φ′` over the smooth costs.
+    pub fn spending(&self, totals: &[f64]) -> f64 {
+        sum(self.terms.len(), |load| totals[load].abs() * self.terms[load].derivative)
     }
 }
 
@@ -184,9 +183,15 @@ impl<'a, 'b> Loads<'a, 'b> {
     }
 
     pub fn prices(&self, parts: &Parts, stage: Stage) -> Vec<f64> {
-        let mut prices = tabulate(parts.terms.len(), |arc| parts.terms[arc].derivative + stage.toll);
+        let toll = |load: usize| if load < self.reduced.arcs.len() { stage.toll } else { 0.0 };
+        let mut prices = tabulate(parts.terms.len(), |load| parts.terms[load].derivative + toll(load));
         self.hinges.iter().zip(&parts.forces).for_each(|(hinge, force)| prices[hinge.arc] += hinge.sign * force.on);
         prices
+    }
+
+    /// What each arc pays in all.
+    pub fn charges(&self, parts: &Parts, stage: Stage) -> Vec<f64> {
+        self.reduced.charges(self.prices(parts, stage))
     }
 
     /// What the hinges add to the marginal costs at the anchors, or nothing if there are no bounds or kinks.

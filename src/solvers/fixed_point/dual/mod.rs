@@ -21,7 +21,7 @@ use stage::Path;
 use system::System;
 
 use crate::base::error::Result;
-use crate::base::parallel::{sum, tabulate};
+use crate::base::parallel::{largest, sum, tabulate};
 use crate::chain::Loading;
 use crate::model::energy::{Costs, Curvature};
 use crate::presolve::{Point, Reduced};
@@ -89,6 +89,7 @@ impl<'a> Dual<'a> {
             tolerance: run.tolerance,
             hinged: loads.hinges.iter().map(|hinge| loads.size(hinge)).sum(),
             held: held.iter().flatten().map(|own| own.1).sum(),
+            subsidy: largest(reduced.tolls.iter().map(|toll| -toll)),
             has_minimum_flows: loads.hinges.iter().any(|hinge| hinge.sign < 0.0),
         };
         let nearness = if path.has_minimum_flows { FORCED_NEARNESS } else { NEARNESS };
@@ -142,13 +143,14 @@ impl<'a> Solve<'a, '_> {
         /// An arc that a start leaves empty gets this share of a typical flow, since a slope may be vertical at 0.
         const LEAST_START: f64 = 1e-6;
         let (reduced, costs) = (self.loads.reduced, self.loads.costs);
-        let mut anchors = costs.nominal_flows(reduced.typical_flow());
+        let mut anchors = reduced.nominal_loads(reduced.typical_flow());
         let mut cost = reduced.problem.weights().cost(costs.typical_marginal(reduced.typical_flow())?);
-        if let Some(start) = start {
+        if let Some(start) = start.map(|flows| reduced.rows.loaded(flows)) {
             let most = costs.nominal_flows(f64::MAX);
             anchors = tabulate(start.len(), |arc| start[arc].max(LEAST_START * anchors[arc]).min(most[arc]));
             let marginal = costs.marginal(&anchors)?;
-            let used = sum(start.len(), |arc| anchors[arc] * marginal[arc]) / anchors.iter().sum::<f64>();
+            let used = sum(start.len(), |arc| anchors[arc] * marginal[arc])
+                / anchors[..reduced.arcs.len()].iter().sum::<f64>();
             cost = cost.max(reduced.problem.weights().cost(used));
         }
         // Without any price to find, the chains at the last T are the answer.
@@ -157,16 +159,16 @@ impl<'a> Solve<'a, '_> {
         let mut failures = 0;
         // Each round at least doubles T, and the run's own limit ends them.
         loop {
-            let level = if is_chain { 0.0 } else { cost / self.first_beta() }.max(self.path.temperature);
+            let level = if is_chain { 0.0 } else { cost / self.first_beta() }.max(self.path.least_first_level());
             self.path.first_level = if level > 0.0 { level } else { reduced.cost_scale() };
             let stage = self.path.stage(self.path.first_level);
             let parts = self.loads.start(anchors, stage)?;
-            let loading = Loading::holding(reduced, held, self.loads.prices(&parts, stage), stage.conditions)?;
+            let loading = Loading::holding(reduced, held, self.loads.charges(&parts, stage), stage.conditions)?;
             match self.converge(Iterate::new(&self.loads, stage, parts, loading)?, PATIENCE.1)? {
                 (at, Outcome::TooCold { cost: found }) => (anchors, cost) = (at.parts.anchors, found),
                 (at, Outcome::Failed) if failures < 2 && self.run.may_continue() => {
                     (anchors, cost) =
-                        (costs.nominal_flows(reduced.typical_flow()), STRIDES.0 * self.first_beta() * at.stage.level);
+                        (reduced.nominal_loads(reduced.typical_flow()), STRIDES.0 * self.first_beta() * at.stage.level);
                     failures += 1;
                 }
                 found => return Ok(found),
@@ -179,7 +181,7 @@ impl<'a> Solve<'a, '_> {
         let (mut stride, mut retreats) = (STRIDES.0, 0);
         if !self.path.has_barriers() {
             // The steps that walkers take may cost far less than the mean of all arcs.
-            let too_hot = self.first_beta() * at.stage.level / at.parts.mean_slope(&at.loading.totals);
+            let too_hot = self.first_beta() * at.stage.level / at.mean_slope();
             stride = (stride * too_hot).max(stride).min(STRIDES.1);
         }
         while matches!(outcome, Outcome::Near { .. }) && retreats < MOST_RETREATS && self.run.may_continue() {
@@ -224,7 +226,7 @@ impl<'a> Solve<'a, '_> {
             } else if !self.run.may_continue() {
                 break;
             } else if patience == PATIENCE.1 && steps > 0 {
-                let cost = at.parts.mean_slope(&at.loading.totals);
+                let cost = at.mean_slope();
                 if cost > 2.0 * FIRST_BETAS.0 * at.stage.level {
                     return Ok((at, Outcome::TooCold { cost }));
                 }
@@ -242,9 +244,10 @@ impl<'a> Solve<'a, '_> {
             // Long trials are dear, so after a short step the search starts short.
             let next = at.search_line(&self.loads, &direction, (4.0 * f64::sqrt(length)).min(1.0))?;
             if (steps + 1) % SUSPICIOUS == 0 || next.is_none() {
-                let flows = &at.loading.totals[..reduced.arcs.len()];
-                reduced.refute(flows, &self.loads.hinge_prices(&at.parts))?;
-                reduced.refute(flows, &self.loads.prices(&at.parts, at.stage))?;
+                let (flows, walk) = (&at.flows[..reduced.arcs.len()], at.loading.walk(0));
+                for prices in [self.loads.hinge_prices(&at.parts), self.loads.prices(&at.parts, at.stage)] {
+                    reduced.refute(flows, &prices, walk.map_or(&[], |walk| &walk.potentials))?;
+                }
             }
             let Some(next) = next else { break };
             (length, at) = next;

@@ -71,21 +71,45 @@ impl<'a> Nodes<'a> {
         self.matrix.factor(tabulate(graph.arc_count(), |arc| [self.flows[arc] * self.elasticities[arc]; 2]), &links);
     }
 
-    /// Δκ and Δy by way, as the conditions change to `next` and the toll by `toll`.
-    pub fn solve(&self, walk: &Walk<'_>, springs: &Springs, toll: f64, next: Conditions) -> (Vec<f64>, Vec<f64>) {
+    /// How each arc's flow would answer a further price if the potentials stood still.
+    pub fn conductances(&self, temperature: f64) -> Vec<f64> {
+        tabulate(self.elasticities.len(), |arc| self.flows[arc] * self.elasticities[arc] / temperature)
+    }
+
+    /// What each arc loses as further prices `rise`.
+    pub fn fall(&self, rise: &[f64], temperature: f64) -> Vec<f64> {
+        let (reduced, graph) = (self.reduced, &self.reduced.graph);
+        let weight = |arc: usize| self.flows[arc] * self.elasticities[arc];
+        let drift = tabulate(rise.len(), |arc| weight(arc) * rise[arc] / temperature);
+        let sides = tabulate(graph.node_count(), |node| [-reduced.outflow(&drift, node), reduced.inflow(&drift, node)]);
+        let changes = self.matrix.solve(sides);
+        tabulate(rise.len(), |arc| {
+            drift[arc] - weight(arc) * (changes[graph.head(arc)][0] - changes[graph.tail(arc)][1])
+        })
+    }
+
+    /// Δκ and Δy by way, as the conditions change to `next`, the toll by `toll`, and further prices by arc, if any, `rise`.
+    pub fn solve(
+        &self,
+        walk: &Walk<'_>,
+        springs: &Springs,
+        (toll, rise): (f64, &[f64]),
+        next: Conditions,
+    ) -> (Vec<f64>, Vec<f64>) {
         let (reduced, graph, Conditions { temperature, stopping }) =
             (self.reduced, &self.reduced.graph, walk.conditions);
         let (arcs, heating) = (graph.arc_count(), next.temperature / temperature - 1.0);
         let mut released = vec![0.0; graph.node_count()];
         walk.ways.exits.held.iter().for_each(|&(node, amount)| released[node] = (next.stopping - stopping) * amount);
         // What each arc would gain at its old price if the potentials stood still.
-        let pushed = tabulate(arcs, |arc| match walk.ways.shares[arc] {
+        let mut pushed = tabulate(arcs, |arc| match walk.ways.shares[arc] {
             0.0 => 0.0,
             share => {
                 let flow = self.flows[arc] - self.added[arc];
                 share * released[graph.tail(arc)] - flow * (heating * walk.ways.tilts[arc] + toll / temperature)
             }
         });
+        rise.iter().enumerate().for_each(|(arc, rise)| pushed[arc] -= self.flows[arc] * rise / temperature);
         let answer = |arc: usize, gain: f64| {
             let (give, excess) = (springs.stiffness[arc] * self.elasticities[arc], springs.excess[arc]);
             (give * (gain + excess), self.elasticities[arc] * gain - give * self.flows[arc] / temperature * excess)

@@ -43,6 +43,8 @@ pub(super) struct Path {
     /// The sums of the hinges' flows and of the exits' m.
     pub hinged: f64,
     pub held: f64,
+    /// The most that the logit walk pays for a step.
+    pub subsidy: f64,
     pub has_minimum_flows: bool,
 }
 
@@ -56,7 +58,12 @@ pub(super) struct Totals {
 
 impl Path {
     pub fn has_barriers(self) -> bool {
-        self.hinged + self.held > 0.0
+        self.hinged + self.held + self.subsidy > 0.0
+    }
+
+    /// The first toll outweighs every subsidy, so that the first walk ends.
+    pub fn least_first_level(self) -> f64 {
+        self.temperature.max(self.subsidy / TOLL)
     }
 
     pub fn stage(self, level: f64) -> Stage {

@@ -1,7 +1,7 @@
 //! Newton's equations for the prices, `(H + 1/K) Δκ = y − x`, where `H = −∂y/∂κ`. An exit wants θm at any price.
 //!
-//! One commodity solves them [at its nodes](super::nodes), and many in the
-//! [prices' system](crate::linalg::price_system).
+//! One commodity solves them for its arcs [at its nodes](super::nodes). The loads that are left, its rows or all of many
+//! commodities, meet in the [prices' system](crate::linalg::price_system).
 
 use super::loads::Springs;
 use super::nodes::Nodes;
@@ -9,8 +9,8 @@ use super::stage::Stage;
 use crate::base::parallel::tabulate;
 use crate::chain::{Conditions, Loading};
 use crate::linalg::price_system::{PriceStep, PriceSystem, Responses};
-use crate::presolve::Reduced;
-use crate::solvers::node_system::NodePattern;
+use crate::presolve::{Reduced, Rows};
+use crate::solvers::node_system::{NodeMatrix, NodePattern};
 
 /// Δκ, apart from the toll, and Δy by load.
 pub(super) struct Step {
@@ -36,14 +36,21 @@ impl<'a> System<'a> {
         anchors: &[f64],
         residual: f64,
     ) {
-        if let (Some(nodes), Some(walk)) = (&mut self.nodes, loading.walk(0)) {
-            return nodes.factor(walk, springs, anchors, residual);
-        }
-        let (Conditions { temperature, stopping }, mut least) = (loading.conditions, vec![0.0; reduced.arcs.len()]);
-        least.extend(loading.held_amounts().map(|amount| stopping * amount));
-        let conductances = tabulate(least.len(), |load| loading.totals[load].abs().max(least[load]) / temperature);
-        let compliances = tabulate(least.len(), |load| springs.stiffness.get(load).map_or(0.0, |own| own.recip()));
-        self.prices.renew(compliances, &conductances);
+        let (Conditions { temperature, stopping }, rows) = (loading.conditions, &reduced.rows);
+        let (first, conductances) = if let (Some(nodes), Some(walk)) = (&mut self.nodes, loading.walk(0)) {
+            nodes.factor(walk, springs, anchors, residual);
+            if rows.is_empty() {
+                return;
+            }
+            (reduced.arcs.len(), rows.conductances(&nodes.conductances(temperature)))
+        } else {
+            let mut least = vec![0.0; reduced.arcs.len()];
+            least.extend(loading.held_amounts().map(|amount| stopping * amount));
+            let by_way = tabulate(least.len(), |way| loading.totals[way].abs().max(least[way]) / temperature);
+            (0, rows.inserting(by_way, |by_arc| rows.conductances(by_arc)).into_owned())
+        };
+        let compliance = |load: usize| springs.stiffness.get(first + load).map_or(0.0, |own| own.recip());
+        self.prices.renew(tabulate(conductances.len(), compliance), &conductances);
     }
 
     /// The step from the stage `now` to the solution at the stage `next`.
@@ -56,30 +63,75 @@ impl<'a> System<'a> {
         accuracy: f64,
     ) -> Step {
         let (toll, arcs) = (next.toll - now.toll, reduced.arcs.len());
+        let (rows, temperature) = (&reduced.rows, now.conditions.temperature);
         if let (Some(nodes), Some(walk)) = (&self.nodes, loading.walk(0)) {
-            let (rise, shift) = nodes.solve(walk, springs, toll, next.conditions);
-            return Step { rise, shift };
+            let (rise, shift) = nodes.solve(walk, springs, (toll, &[]), next.conditions);
+            if rows.is_empty() {
+                return Step { rise, shift };
+            }
+            let side: Vec<f64> =
+                rows.times(&shift).iter().zip(&springs.excess[arcs..]).map(|(own, more)| own + more).collect();
+            let responses = OneChain { rows, nodes, temperature };
+            let of_rows = self.prices.solve(&reduced.graph, &responses, &side, accuracy).rise;
+            let (rise, shift) = nodes.solve(walk, springs, (toll, &rows.pull(&of_rows)), next.conditions);
+            let step =
+                Step { rise: rows.inserting(rise, |_| of_rows).into_owned(), shift: rows.changed(shift).into_owned() };
+            return step.settled(springs, arcs, |load| self.prices.is_stiff(load - arcs));
         }
         let excess: Vec<f64> = springs.excess.iter().copied().chain(loading.exit_excess(next.conditions)).collect();
         let lost = match next.level == now.level {
             true => vec![0.0; excess.len()],
             false => {
-                loading.fall(&tabulate(excess.len(), |load| if load < arcs { toll } else { 0.0 }), next.conditions)
+                let tolls = tabulate(loading.totals.len(), |way| if way < arcs { toll } else { 0.0 });
+                rows.changed(loading.fall(&tolls, next.conditions)).into_owned()
             }
         };
         let side = tabulate(excess.len(), |load| excess[load] - lost[load]);
-        let PriceStep { mut rise, fall } =
-            self.prices.solve(&reduced.graph, &Chains { reduced, loading }, &side, accuracy);
-        let mut shift = tabulate(side.len(), |load| -lost[load] - fall[load]);
-        // Each arc takes the form that an inexact solve harms less.
-        for (arc, &stiffness) in springs.stiffness.iter().enumerate() {
-            if stiffness * loading.totals[arc].abs().max(excess[arc].abs()) > now.conditions.temperature {
-                shift[arc] = rise[arc] / stiffness - excess[arc];
+        let PriceStep { rise, fall } = self.prices.solve(&reduced.graph, &Chains { reduced, loading }, &side, accuracy);
+        let is_stiff = |load: usize| match loading.totals.get(load).filter(|_| load < arcs) {
+            Some(total) => springs.stiffness[load] * total.abs().max(excess[load].abs()) > temperature,
+            None => self.prices.is_stiff(load),
+        };
+        Step { rise, shift: tabulate(side.len(), |load| -lost[load] - fall[load]) }.settled(springs, 0, is_stiff)
+    }
+}
+
+impl Step {
+    /// Each load from the `first` on takes the form that an inexact solve harms less.
+    fn settled(mut self, springs: &Springs, first: usize, is_stiff: impl Fn(usize) -> bool) -> Self {
+        for (load, (&stiffness, &excess)) in springs.stiffness.iter().zip(&springs.excess).enumerate().skip(first) {
+            if stiffness > 0.0 && is_stiff(load) {
+                self.shift[load] = self.rise[load] / stiffness - excess;
             } else {
-                rise[arc] = stiffness * (excess[arc] + shift[arc]);
+                self.rise[load] = stiffness * (excess + self.shift[load]);
             }
         }
-        Step { rise, shift }
+        self
+    }
+}
+
+/// One commodity, whose arcs' own prices follow their flows, as its rows see it.
+struct OneChain<'a, 'b> {
+    rows: &'a Rows,
+    nodes: &'a Nodes<'b>,
+    temperature: f64,
+}
+
+impl Responses for OneChain<'_, '_> {
+    fn commodities(&self) -> usize {
+        1
+    }
+
+    fn fall(&self, rise: &[f64]) -> Vec<f64> {
+        self.rows.times(&self.nodes.fall(&self.rows.pull(rise), self.temperature))
+    }
+
+    fn passes(&self) -> f64 {
+        NodeMatrix::PASSES * (self.rows.loads.len() - self.rows.len()) as f64
+    }
+
+    fn conductances(&self, _: usize) -> Vec<f64> {
+        self.nodes.conductances(self.temperature)
     }
 }
 
@@ -94,7 +146,8 @@ impl Responses for Chains<'_, '_> {
     }
 
     fn fall(&self, rise: &[f64]) -> Vec<f64> {
-        self.loading.fall(rise, self.loading.conditions)
+        let rows = &self.reduced.rows;
+        rows.changed(self.loading.fall(&rows.charged(rise), self.loading.conditions)).into_owned()
     }
 
     fn passes(&self) -> f64 {
