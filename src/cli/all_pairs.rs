@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::input::{Input, Model};
+use super::input::Input;
+use super::model::Model;
 use super::output::Console;
 use super::problem::Heat;
 use super::values::one_of;
@@ -28,6 +29,7 @@ struct Job {
 
 impl Job {
     fn prepare(&self, console: &Console<'_>) -> Result<(Network, AllPairs<'static>)> {
+        self.model.require_plain(self.input.is_logit(), "a job over all pairs")?;
         self.shard.map_or(Ok(()), |_| console.require_plain())?;
         let network = self.input.load_for(&self.model, console)?.network;
         Ok((network.clone(), self.on(&network, console)?))

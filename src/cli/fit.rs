@@ -35,6 +35,9 @@ pub(super) struct Fit {
 
 impl Fit {
     pub fn run(&self, console: &Console<'_>) -> Result<Report> {
+        if self.paths.is_some() {
+            self.statement.model.require_plain(self.input.is_logit(), "a fit to paths")?;
+        }
         let network = self.input.load_for(&self.statement.model, console)?.network;
         let solver = || self.method.solver(console.watch(Settings::default()), &self.input, &network, console);
         for flag in self.method.given().filter(|_| self.paths.is_some()) {

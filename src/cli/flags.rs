@@ -5,12 +5,14 @@ const OPTIONS: &[&str] = &[
     "average",
     "cells",
     "conductance",
+    "node_columns",
     "nodes",
     "pairs",
     "parameter",
     "plot",
     "regions",
     "scheme",
+    "solver",
     "source",
     "start",
     "starts",
@@ -18,9 +20,12 @@ const OPTIONS: &[&str] = &[
     "target",
     "tolerance",
     "trips",
+    "two_way",
     "value",
 ];
 
 pub(super) fn with_flags(message: &str) -> String {
-    OPTIONS.iter().fold(message.to_owned(), |message, name| message.replace(&format!("`{name}`"), &format!("--{name}")))
+    OPTIONS.iter().fold(message.to_owned(), |message, name| {
+        message.replace(&format!("`{name}`"), &format!("--{}", name.replace('_', "-")))
+    })
 }

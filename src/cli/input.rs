@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use clap::builder::BoolishValueParser;
+use clap::builder::{BoolishValueParser, PossibleValuesParser};
 
+use super::model::Model;
 use super::output::Console;
 use super::values::{List, one_of, parameter};
 use crate::base::error::{Error, Result};
@@ -48,9 +49,10 @@ pub(super) struct Input {
     /// A constant of the formulas (repeatable); sweep takes a list or range for one
     #[arg(long, value_name = "NAME=VALUE", value_parser = parameter)]
     parameter: Vec<(String, List)>,
-    /// What the walk follows
-    #[arg(long, default_value_t, value_parser = one_of::<Walk>(Walk::NAMES))]
-    walk: Walk,
+    /// What the walk follows; logit takes the affinities as they stand, without dividing by each node's sum
+    #[arg(long, default_value_t = Walk::default().to_string(), ignore_case = true)]
+    #[arg(value_parser = PossibleValuesParser::new(Walk::NAMES.iter().copied().chain([LOGIT])))]
+    walk: String,
     /// Take the walk W from a square matrix
     #[arg(long, value_name = "FILE", conflicts_with_all = ["walk", "affinity"])]
     walk_matrix: Option<PathBuf>,
@@ -95,21 +97,14 @@ pub(super) struct Input {
     encoding: Option<String>,
 }
 
-#[derive(Args, Default)]
-#[command(next_help_heading = "The problem")]
-pub(super) struct Model {
-    /// The cost φ: linear, quadratic, power:P, bpr, or a formula in x, columns and parameters, such as "x/(lanes - x)"
-    #[arg(long, default_value = "linear", allow_hyphen_values = true)]
-    pub energy: String,
-    /// Let no flow pass through the zones of a TNTP file
-    #[arg(long)]
-    pub no_through_zones: bool,
-}
+/// It is a problem's choice, and no way to read a network.
+const LOGIT: &str = "logit";
 
 impl Input {
     pub fn options(&self) -> Result<ReadOptions> {
+        let walk = if self.is_logit() { Walk::Affinity } else { self.walk.parse()? };
         let mut options =
-            ReadOptions::default().with_walk(self.walk).with_cells(self.cells).with_neighbours(self.neighbours);
+            ReadOptions::default().with_walk(walk).with_cells(self.cells).with_neighbours(self.neighbours);
         let direction =
             self.directed.then_some(Direction::Directed).or(self.undirected.then_some(Direction::Undirected));
         options = direction.into_iter().fold(options, ReadOptions::with_direction);
@@ -132,6 +127,10 @@ impl Input {
         options = self.delimiter.as_deref().into_iter().try_fold(options, ReadOptions::with_delimiter)?;
         options = self.decimal.into_iter().try_fold(options, ReadOptions::with_decimal)?;
         self.encoding.as_deref().into_iter().try_fold(options, ReadOptions::with_encoding)
+    }
+
+    pub fn is_logit(&self) -> bool {
+        self.walk.eq_ignore_ascii_case(LOGIT)
     }
 
     /// What the names in an energy stand for.
@@ -158,6 +157,7 @@ impl Input {
 
     /// For a command without a cost.
     pub fn load(&self, console: &Console<'_>) -> Result<Loaded> {
+        console.ignore(self.is_logit(), "--walk logit", "this command takes no walk");
         self.load_for(&Model::default(), console)
     }
 
@@ -178,7 +178,7 @@ impl Input {
             "--no-through-zones",
             "the network has no zones",
         );
-        for name in self.variables(&loaded.network).unused(&model.energy) {
+        for name in self.variables(&loaded.network).unused(&model.texts()) {
             console.ignore(true, &format!("--parameter {name}"), "no formula uses it");
         }
         loaded.network = console.place(loaded.network, &options)?;

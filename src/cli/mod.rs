@@ -4,6 +4,7 @@ mod all_pairs;
 mod fit;
 mod flags;
 mod input;
+mod model;
 mod output;
 mod problem;
 mod resistance;

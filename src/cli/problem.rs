@@ -4,11 +4,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::input::{Input, Model};
+use super::input::Input;
+use super::model::Model;
 use super::output::Console;
 use super::values::one_of;
 use crate::base::error::{Error, Result};
 use crate::model::demand::Demand;
+use crate::model::loads::Limit;
 use crate::model::network::Network;
 use crate::model::problem::Problem;
 use crate::solution::Route;
@@ -99,7 +101,25 @@ impl Statement {
             .forbid_arc
             .chunks_exact(2)
             .try_fold(problem, |problem, ends| problem.forbid_arc(&ends[0], &ends[1]))?;
-        Ok(if self.model.no_through_zones { problem.no_through_zones() } else { problem })
+        self.with_loads(if self.model.no_through_zones { problem.no_through_zones() } else { problem }, input, console)
+    }
+
+    fn with_loads(
+        &self,
+        mut problem: Problem<'static>,
+        input: &Input,
+        console: &Console<'_>,
+    ) -> Result<Problem<'static>> {
+        let (model, variables) = (&self.model, input.variables(problem.network()));
+        problem = if model.two_way { problem.two_way() } else { problem };
+        problem = if input.is_logit() { problem.logit() } else { problem };
+        problem =
+            model.limit.iter().try_fold(problem, |problem, text| problem.limit(Limit::parse(text, &variables)?))?;
+        let read = |path: &PathBuf| input.options()?.read_node_columns(problem.network(), console.protect(path)?);
+        let columns = model.node_columns.as_ref().map(read).transpose()?.map(|read| console.noted(read));
+        let (problem, notes) = columns.unwrap_or_default().apply(problem, model.node_energy.as_deref(), &variables)?;
+        notes.iter().for_each(|note| console.note(note));
+        Ok(problem)
     }
 }
 

@@ -15,6 +15,7 @@ mod matrix;
 mod matrix_csv;
 mod matrix_market;
 mod networkx;
+mod node_columns;
 mod node_files;
 mod numbers;
 mod numeric_columns;

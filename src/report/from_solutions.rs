@@ -8,7 +8,7 @@ use crate::model::energy::Convexity;
 use crate::model::network::Network;
 use crate::model::problem::Problem;
 use crate::plot::page::Layer;
-use crate::solution::{Basis, Solution, Status};
+use crate::solution::{Basis, LimitTotal, Solution, Status};
 
 impl Report {
     /// A solution's totals, arcs and nodes.
@@ -21,7 +21,8 @@ impl Report {
             .with_optional("shadow_price", solution.shadow_prices());
         let nodes = Table::of_all_nodes(network)
             .with_numbers("visits", solution.visits())
-            .with_optional("potential", Some(solution.potentials()).filter(|_| !solution.demand.has_trips()));
+            .with_optional("potential", Some(solution.potentials()).filter(|_| !solution.demand.has_trips()))
+            .with_optional("shadow_price", solution.node_prices());
         Self::of_totals(solution).with("arcs", arcs).with("nodes", nodes)
     }
 
@@ -40,7 +41,7 @@ impl Report {
             .with_numbers("beta", history.iter().map(|step| step.beta))
             .with_numbers("free_energy", history.iter().map(|step| step.free_energy))
             .with_numbers("residual", history.iter().map(|step| step.residual));
-        let report = Self::new(solution.network())
+        let mut report = Self::new(solution.network())
             .with("status", solution.status().name())
             .with("solver", solution.route().name())
             .with("iterations", solution.iterations())
@@ -60,6 +61,22 @@ impl Report {
             .with("history", steps)
             .with_notes(solution.notes().iter().cloned().chain(failure))
             .failing_if(!solution.is_converged());
+        if let limits @ [_, ..] = solution.limits() {
+            let table = Table::default()
+                .with("name", Column::Texts(limits.iter().map(|limit| limit.name.clone()).collect()))
+                .with_numbers("total", limits.iter().map(|limit| limit.total))
+                .with_numbers("shadow_price", limits.iter().map(|limit| limit.shadow_price));
+            report = report.with("limits", table);
+        }
+        if let loads @ [_, ..] = solution.loads() {
+            let names = loads.iter().flat_map(|own| own.totals.iter().map(|_| own.name.clone()));
+            let table = Table::default()
+                .with("name", Column::Texts(names.collect()))
+                .with("row", Column::Counts(loads.iter().flat_map(|own| 0..own.totals.len() as u64).collect()))
+                .with_numbers("total", loads.iter().flat_map(|own| own.totals.iter().copied()))
+                .with_numbers("shadow_price", loads.iter().flat_map(|own| own.shadow_prices.iter().copied()));
+            report = report.with("loads", table);
+        }
         if minima.is_empty() {
             return report;
         }
@@ -176,13 +193,14 @@ impl Report {
 
     /// Keeps the notes that all solutions share.
     fn of_each(sweep: &Sweep, problem: &Problem<'_>, mut take: impl FnMut(&Solution)) -> Result<Self> {
-        let (mut points, mut notes) = (Vec::new(), None::<Vec<String>>);
+        let (mut points, mut limits, mut notes) = (Vec::new(), Vec::new(), None::<Vec<String>>);
         sweep.for_each(problem, |point, solution| {
             notes.get_or_insert_with(|| solution.notes().to_vec()).retain(|note| solution.notes().contains(note));
             take(solution);
+            limits.push(solution.limits().to_vec());
             points.push(point);
         })?;
-        Ok(Self::of_points(problem.network(), &points, sweep.parameter_name())
+        Ok(Self::of_points(problem.network(), &points, sweep.parameter_name(), &limits)
             .with("source", only(problem.demand.sources()))
             .with("target", only(problem.demand.sinks()))
             .with_notes(notes.unwrap_or_default()))
@@ -190,10 +208,20 @@ impl Report {
 
     /// One row for each point of a sweep.
     pub fn of_sweep(network: &Network, points: &[SweepPoint]) -> Self {
-        Self::of_points(network, points, points.iter().any(|point| point.parameter.is_some()).then_some("parameter"))
+        Self::of_points(
+            network,
+            points,
+            points.iter().any(|point| point.parameter.is_some()).then_some("parameter"),
+            &[],
+        )
     }
 
-    fn of_points(network: &Network, points: &[SweepPoint], parameter: Option<&str>) -> Self {
+    fn of_points(
+        network: &Network,
+        points: &[SweepPoint],
+        parameter: Option<&str>,
+        limits: &[Vec<LimitTotal>],
+    ) -> Self {
         let numbers = |value: fn(&SweepPoint) -> f64| points.iter().map(value);
         let words = |word: fn(&SweepPoint) -> &'static str| {
             Column::Texts(points.iter().map(|point| word(point).to_owned()).collect())
@@ -211,6 +239,11 @@ impl Report {
             .with("solver", words(|point| point.route.name()))
             .with("iterations", Column::Counts(points.iter().map(|point| point.iterations as u64).collect()))
             .with("convexity", words(|point| point.convexity.map_or("", Convexity::name)));
+        let results = (0..limits.first().map_or(0, Vec::len)).fold(results, |results, limit| {
+            results
+                .with_numbers(&format!("total_{}", limit + 1), limits.iter().map(|own| own[limit].total))
+                .with_numbers(&format!("shadow_price_{}", limit + 1), limits.iter().map(|own| own[limit].shadow_price))
+        });
         let is_taken = |name: &str| results.columns().iter().any(|column| column.0 == name);
         let column = parameter.map(|name| if is_taken(name) { format!("parameter_{name}") } else { name.to_owned() });
         let values: Vec<f64> = numbers(|point| point.parameter.unwrap_or(f64::NAN)).collect();

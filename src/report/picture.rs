@@ -159,7 +159,10 @@ fn sweep_curves(results: &Table, swept: &[(&str, &[f64])]) -> Figure {
         ("free_energy", "free energy F"),
         ("energy", "energy U"),
         ("expected_steps", "expected steps"),
-        ("spread", "effective number of edges"),
+        match results.numbers("shadow_price_1") {
+            Some(_) => ("shadow_price_1", "shadow price of the first limit"),
+            None => ("spread", "effective number of edges"),
+        },
     ];
     Figure::grid(panels.map(panel), 2)
 }
