@@ -21,12 +21,18 @@ impl Reduced<'_> {
     /// Fails if flow round some cycles lowers F without end.
     pub fn require_minimum(&self) -> Result<()> {
         // A sum with weights of both signs may hold any cycle back, which only the solve can tell.
-        if self.tolls.iter().all(|&toll| toll >= 0.0) || self.rows.shifts.iter().any(|&shift| shift != 0.0) {
-            return Ok(());
+        let is_signed = self.rows.shifts.iter().any(|&shift| shift != 0.0);
+        if is_signed { None } else { self.divergence()? }.map_or(Ok(()), |message| Err(Error::unsupported(message)))
+    }
+
+    /// In words, if the sum diverges without the rows that have weights of both signs.
+    pub fn divergence(&self) -> Result<Option<String>> {
+        if self.tolls.iter().all(|&toll| toll >= 0.0) {
+            return Ok(None);
         }
         let (beta, costs) = (self.problem.beta, self.last_costs()?);
         if self.converges(&costs, beta)? {
-            return Ok(());
+            return Ok(None);
         }
         let (mut low, mut high) = (beta.max(1.0 / RANGE / self.cost_scale()), RANGE / self.cost_scale());
         let remedy = if self.converges(&costs, high)? {
@@ -39,13 +45,17 @@ impl Reduced<'_> {
             "it does so at every finite β, since large flows round some cycles cost nothing more; lower their affinities"
                 .to_owned()
         };
-        Err(Error::unsupported(format!("the logit walk's sum over paths diverges at β = {}; {remedy}", Short(beta))))
+        Ok(Some(format!("the logit walk's sum over paths diverges at β = {}; {remedy}", Short(beta))))
     }
 
     /// By arc, and infinite where a capacity keeps the flow from growing.
     fn last_costs(&self) -> Result<Vec<f64>> {
         let marginal = self.costs().marginal(&self.costs().nominal_flows(LARGE * self.flow_scale))?;
-        let last = |load: usize| if self.bounds_of(load).1.is_finite() { f64::INFINITY } else { marginal[load] };
+        let last = |load: usize| match load.checked_sub(self.arcs.len()) {
+            Some(row) if self.rows.shifts[row] != 0.0 => 0.0,
+            _ if self.bounds_of(load).1.is_finite() => f64::INFINITY,
+            _ => marginal[load],
+        };
         Ok(self.rows.charged(tabulate(marginal.len(), last)).into_owned())
     }
 

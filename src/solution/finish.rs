@@ -149,6 +149,8 @@ impl Ending<'_> {
                 "the free energy is outside the range of a double; choose another unit of cost or flow",
             ));
         }
+        let doubt = if converged { None } else { reduced.divergence()? };
+        let doubt = doubt.map(|message| format!("unless the sums with weights of both signs hold it back, {message}"));
         Ok(Solution {
             network: network.clone(),
             demand: problem.demand.clone(),
@@ -173,7 +175,7 @@ impl Ending<'_> {
             elapsed: run.began.elapsed(),
             history: run.history,
             local_minima: Vec::new(),
-            notes: Vec::from_iter(basis),
+            notes: basis.into_iter().chain(doubt).collect(),
         })
     }
 }

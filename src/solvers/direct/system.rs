@@ -72,23 +72,27 @@ impl<'a> NewtonSystem<'a> {
         let Some(prices) = prices else { return commodities[0].solve(slope, imbalance) };
         let (graph, of_loads) = (&programme.reduced.graph, &slope[programme.first_apart()..]);
         let (at_nodes, excess) = imbalance.split_at(programme.first_price());
+        // A load that yields has about its own slope as its price. Only the rest is sought, or C·g would drown it.
+        let is_stiff = tabulate(of_loads.len(), |load| prices.is_stiff(load) || compliances[load] == 0.0);
+        let known = tabulate(of_loads.len(), |load| if is_stiff[load] { 0.0 } else { of_loads[load] });
+        let charged = programme.charged(&known);
         let mut steps = side_by_side(commodities.len(), |own| {
-            commodities[own]
-                .solve(programme.of_commodity(slope, own), &at_nodes[own * graph.node_count()..][..graph.node_count()])
+            let slope = total([programme.of_commodity(slope, own), &charged]);
+            commodities[own].solve(&slope, &at_nodes[own * graph.node_count()..][..graph.node_count()])
         });
-        let arriving =
+let arriving =
             |steps: &[Step]| total([&programme.arriving(total(steps.iter().map(|step| &step.flows))), excess]);
         let mut side = arriving(&steps);
-        side.iter_mut().enumerate().for_each(|(load, side)| *side += compliances[load] * of_loads[load]);
+        (0..side.len()).filter(|&load| is_stiff[load]).for_each(|load| side[load] += compliances[load] * of_loads[load]);
         let rise = prices.solve(graph, &Commodities { programme, systems: commodities }, &side, ACCURACY).rise;
         let charged = programme.charged(&rise);
         each_run(&mut steps, 1, |own, step| step[0].add(&commodities[own].answer(&charged)));
         let arriving = arriving(&steps);
-        let loads = tabulate(rise.len(), |load| match prices.is_stiff(load) || compliances[load] == 0.0 {
+        let loads = tabulate(rise.len(), |load| match is_stiff[load] {
             true => compliances[load] * (rise[load] - of_loads[load]),
             false => arriving[load],
         });
-        steps.push(Step { flows: loads, multipliers: rise });
+        steps.push(Step { flows: loads, multipliers: total([rise, known]) });
         Step {
             flows: steps.iter().map(|step| &step.flows[..]).collect::<Vec<_>>().concat(),
             multipliers: steps.iter().map(|step| &step.multipliers[..]).collect::<Vec<_>>().concat(),

@@ -93,6 +93,29 @@ impl<'a, 'b> Loads<'a, 'b> {
         Self { reduced, costs, has_kinks: hinges.iter().any(|hinge| hinge.jump.is_finite()), hinges }
     }
 
+    /// By arc, 0 unless the logit walk or a row can make its price negative. Otherwise about how many flow values that
+    /// may drive through it: as many as make its cost outweigh the subsidy. Empty if there is neither.
+    pub fn subsidies(&self) -> Result<Vec<f64>> {
+        /// The flows that are tried rise by this factor, so many times.
+        const TRIALS: (f64, i32) = (4.0, 12);
+        let (reduced, least) = (self.reduced, (self.reduced.arcs.len() as f64).recip());
+        if reduced.tolls.is_empty() && !reduced.problem.has_subsidies() {
+            return Ok(Vec::new());
+        }
+        let charges = |loads: Vec<f64>| {
+            let terms = self.terms_under(self.costs, &loads);
+            terms.map(|terms| reduced.charges(terms.iter().map(|terms| terms.derivative).collect()))
+        };
+        let (mut before, pays) = (charges(vec![0.0; reduced.loads().len()])?, |(row, weight): (usize, f64)| weight < 0.0 || reduced.bounds_of(row).0 > 0.0);
+        let mut flows = tabulate(before.len(), |arc| least * f64::from(before[arc] < 0.0 || reduced.rows.of_arc(arc).any(pays)));
+        for flow in (0..TRIALS.1).map(|trial| TRIALS.0.powi(trial)).filter(|_| !reduced.tolls.is_empty()) {
+            let now = charges(reduced.nominal_loads(flow * reduced.flow_scale))?;
+            (0..now.len()).filter(|&arc| before[arc] < 0.0 && now[arc] > before[arc]).for_each(|arc| flows[arc] = flow);
+            before = now;
+        }
+        Ok(flows)
+    }
+
     /// The flow against which a hinge's barrier is measured.
     pub fn size(&self, hinge: &Hinge) -> f64 {
         hinge.flow.min(self.reduced.flow_scale)

@@ -79,7 +79,8 @@ impl<'a> Dual<'a> {
     /// Minimises F for convex `costs`, or gives the last iterate.
     pub fn solve(&mut self, costs: Costs<'_>, start: Option<&[f64]>, run: &mut Run) -> Result<Point> {
         let (reduced, loads) = (self.reduced, Loads::new(self.reduced, costs));
-        let held: Vec<_> = (0..reduced.commodities.len()).map(|own| held_nodes(reduced, own)).collect();
+        let subsidies = loads.subsidies()?;
+        let held: Vec<_> = (0..reduced.commodities.len()).map(|own| held_nodes(reduced, own, &subsidies)).collect();
         let temperature = reduced.problem.weights().entropy;
         let path = Path {
             first_level: temperature,
@@ -89,8 +90,8 @@ impl<'a> Dual<'a> {
             tolerance: run.tolerance,
             hinged: loads.hinges.iter().map(|hinge| loads.size(hinge)).sum(),
             held: held.iter().flatten().map(|own| own.1).sum(),
-            subsidy: largest(reduced.tolls.iter().map(|toll| -toll)),
-            has_minimum_flows: loads.hinges.iter().any(|hinge| hinge.sign < 0.0),
+            subsidy: largest(reduced.tolls.iter().zip(&subsidies).filter(|own| *own.1 > 0.0).map(|own| -own.0)),
+            has_minimum_flows: loads.hinges.iter().any(|hinge| hinge.sign < 0.0) || subsidies.iter().any(|&flow| flow > 0.0),
         };
         let nearness = if path.has_minimum_flows { FORCED_NEARNESS } else { NEARNESS };
         let mut solve = Solve { loads, system: &mut self.system, path, nearness, run };
@@ -109,14 +110,15 @@ impl<'a> Dual<'a> {
     }
 }
 
-/// The nodes with a demand or a minimum flow, each with the weight of its barrier.
-fn held_nodes(reduced: &Reduced<'_>, commodity: usize) -> Vec<(usize, f64)> {
+/// The nodes with a demand, a minimum flow or an arc that may pay, each with the weight of its barrier.
+fn held_nodes(reduced: &Reduced<'_>, commodity: usize, subsidies: &[f64]) -> Vec<(usize, f64)> {
     if !reduced.has_prices() {
         return Vec::new();
     }
     let (graph, ends, reach) = (&reduced.graph, &reduced.commodities[commodity], reduced.reach(commodity));
     let usable = |node: usize| graph.leaving(node).filter(|&arc| reduced.can_take(commodity, &reach, arc));
-    let forced = |node: usize| usable(node).map(|arc| reduced.bounds_of(arc).0).sum::<f64>().max(-ends.supply(node));
+    let of_arc = |arc: usize| reduced.bounds_of(arc).0.max(subsidies.get(arc).map_or(0.0, |own| own * ends.scale));
+    let forced = |node: usize| usable(node).map(of_arc).sum::<f64>().max(-ends.supply(node));
     let held: Vec<_> = (0..graph.node_count()).map(|node| (node, forced(node))).filter(|own| own.1 > 0.0).collect();
     // The start is then a flow through these nodes that is about as strong as the one to be found.
     let least = held.iter().map(|own| own.1).sum::<f64>() / (held.len() as f64).sqrt();

@@ -72,11 +72,17 @@ impl<'a> System<'a> {
             let side: Vec<f64> =
                 rows.times(&shift).iter().zip(&springs.excess[arcs..]).map(|(own, more)| own + more).collect();
             let responses = OneChain { rows, nodes, temperature };
-            let of_rows = self.prices.solve(&reduced.graph, &responses, &side, accuracy).rise;
+            let PriceStep { rise: of_rows, fall } = self.prices.solve(&reduced.graph, &responses, &side, accuracy);
+            let is_stiff = |row: usize| self.prices.is_stiff(row);
+            // Exits magnify any later change of a price, so the arcs' step comes last.
+            let own = |row: usize| springs.stiffness[arcs + row] * (side[row] - fall[row]);
+            let of_rows = tabulate(side.len(), |row| if is_stiff(row) { of_rows[row] } else { own(row) });
             let (rise, shift) = nodes.solve(walk, springs, (toll, &rows.pull(&of_rows)), next.conditions);
-            let step =
-                Step { rise: rows.inserting(rise, |_| of_rows).into_owned(), shift: rows.changed(shift).into_owned() };
-            return step.settled(springs, arcs, |load| self.prices.is_stiff(load - arcs));
+            let mut shift = rows.changed(shift).into_owned();
+            for row in (0..side.len()).filter(|&row| is_stiff(row)) {
+                shift[arcs + row] = of_rows[row] / springs.stiffness[arcs + row] - springs.excess[arcs + row];
+            }
+            return Step { rise: rows.inserting(rise, |_| of_rows).into_owned(), shift };
         }
         let excess: Vec<f64> = springs.excess.iter().copied().chain(loading.exit_excess(next.conditions)).collect();
         let lost = match next.level == now.level {
@@ -87,26 +93,22 @@ impl<'a> System<'a> {
             }
         };
         let side = tabulate(excess.len(), |load| excess[load] - lost[load]);
-        let PriceStep { rise, fall } = self.prices.solve(&reduced.graph, &Chains { reduced, loading }, &side, accuracy);
-        let is_stiff = |load: usize| match loading.totals.get(load).filter(|_| load < arcs) {
-            Some(total) => springs.stiffness[load] * total.abs().max(excess[load].abs()) > temperature,
-            None => self.prices.is_stiff(load),
-        };
-        Step { rise, shift: tabulate(side.len(), |load| -lost[load] - fall[load]) }.settled(springs, 0, is_stiff)
-    }
-}
-
-impl Step {
-    /// Each load from the `first` on takes the form that an inexact solve harms less.
-    fn settled(mut self, springs: &Springs, first: usize, is_stiff: impl Fn(usize) -> bool) -> Self {
-        for (load, (&stiffness, &excess)) in springs.stiffness.iter().zip(&springs.excess).enumerate().skip(first) {
-            if stiffness > 0.0 && is_stiff(load) {
-                self.shift[load] = self.rise[load] / stiffness - excess;
+        let PriceStep { mut rise, fall } =
+            self.prices.solve(&reduced.graph, &Chains { reduced, loading }, &side, accuracy);
+        let mut shift = tabulate(side.len(), |load| -lost[load] - fall[load]);
+        // Each load takes the form that an inexact solve harms less.
+        for (load, &stiffness) in springs.stiffness.iter().enumerate() {
+            let is_stiff = match load < arcs {
+                true => stiffness * loading.totals[load].abs().max(excess[load].abs()) > temperature,
+                false => self.prices.is_stiff(load),
+            };
+            if is_stiff {
+                shift[load] = rise[load] / stiffness - excess[load];
             } else {
-                self.rise[load] = stiffness * (excess + self.shift[load]);
+                rise[load] = stiffness * (excess[load] + shift[load]);
             }
         }
-        self
+        Step { rise, shift }
     }
 }
 
