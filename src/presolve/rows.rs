@@ -8,6 +8,7 @@ use super::subnetwork::Subnetwork;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::tabulate;
 use crate::linalg::SparseRows;
+use crate::model::energy::Kind;
 use crate::model::problem::Problem;
 
 #[derive(Default)]
@@ -15,6 +16,9 @@ pub(crate) struct Rows {
     /// The problem's number for each load, the arcs included. Empty without rows.
     pub loads: Vec<usize>,
     pub shifts: Vec<f64>,
+    /// The first rows are edges, and with the nodes that follow they are the *joints*.
+    pub edges: usize,
+    pub joints: usize,
     by_row: SparseRows,
     by_arc: SparseRows,
 }
@@ -40,6 +44,8 @@ impl Rows {
                 rows.loads.push(load);
                 rows.shifts.push(slot.shift);
                 rows.by_row.push(kept());
+                rows.edges += usize::from(layout.kind(load) == Some(&Kind::Edges));
+                rows.joints += usize::from(matches!(layout.kind(load), Some(Kind::Edges | Kind::Nodes)));
             }
         }
         Ok(if rows.is_empty() {
@@ -55,6 +61,10 @@ impl Rows {
 
     pub fn is_empty(&self) -> bool {
         self.shifts.is_empty()
+    }
+
+    pub fn arcs(&self, row: usize) -> impl Iterator<Item = usize> + '_ {
+        self.by_row.row(row).iter().map(|entry| entry.0)
     }
 
     /// The rows in which an arc counts, as loads, with its weights.
@@ -79,9 +89,11 @@ impl Rows {
         self.sums(by_arc, |weight| weight * weight)
     }
 
-    /// `Aᵀ·prices`
-    pub fn pull(&self, prices: &[f64]) -> Vec<f64> {
-        tabulate(self.by_arc.len(), |arc| self.by_arc.row(arc).iter().map(|&(row, weight)| weight * prices[row]).sum())
+    /// `Aᵀ·prices`, for the rows from the `first` on that have one.
+    pub fn pull(&self, first: usize, prices: &[f64]) -> Vec<f64> {
+        let term =
+            |&(row, weight): &(usize, f64)| prices.get(row.wrapping_sub(first)).map_or(0.0, |price| weight * price);
+        tabulate(self.by_arc.len(), |arc| self.by_arc.row(arc).iter().map(term).sum())
     }
 
     /// Puts values by row in their place.
@@ -115,7 +127,7 @@ impl Rows {
         let (mut all, arcs) = (prices.into(), self.by_arc.len());
         if !self.is_empty() && !all.is_empty() {
             let own: Vec<f64> = all.to_mut().drain(arcs..arcs + self.len()).collect();
-            all.to_mut().iter_mut().zip(self.pull(&own)).for_each(|(price, more)| *price += more);
+            all.to_mut().iter_mut().zip(self.pull(0, &own)).for_each(|(price, more)| *price += more);
         }
         all
     }

@@ -3,6 +3,7 @@
 pub(crate) mod direct;
 mod fitting;
 pub(crate) mod fixed_point;
+mod joints;
 pub(crate) mod line_search;
 mod node_system;
 pub(crate) mod route;

@@ -54,12 +54,12 @@ impl<'a> Programme<'a> {
         }
     }
 
-    /// What each arc pays at those loads' prices; nothing if there are none.
-    pub fn charged(&self, prices: &[f64]) -> Vec<f64> {
+    /// What each arc pays at the prices of those loads from the `first` on, which is 0 for many commodities.
+    pub fn charged(&self, first: usize, prices: &[f64]) -> Vec<f64> {
         if self.has_own_loads() {
             self.reduced.rows.charged(prices).into_owned()
         } else {
-            self.reduced.rows.pull(prices)
+            self.reduced.rows.pull(first, prices)
         }
     }
 
@@ -131,7 +131,7 @@ impl<'a> Programme<'a> {
     /// What the constraints' multipliers add to the slope of each variable.
     pub fn pull(&self, multipliers: &[f64]) -> Vec<f64> {
         let (graph, (potentials, prices)) = (&self.reduced.graph, multipliers.split_at(self.first_price()));
-        let charged = self.charged(prices);
+        let charged = self.charged(0, prices);
         let of_flow = |commodity: usize, arc: usize| {
             let own = &potentials[commodity * graph.node_count()..];
             own[graph.tail(arc)] - own[graph.head(arc)] + charged.get(arc).unwrap_or(&0.0)

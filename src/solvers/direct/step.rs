@@ -11,12 +11,12 @@
 
 use super::programme::Programme;
 use crate::base::error::Result;
-use crate::base::parallel::tabulate;
+use crate::base::parallel::{largest, tabulate};
 use crate::linalg::{Laplacian, LaplacianPattern};
 use crate::presolve::{Commodity, Reduced};
-use crate::solvers::node_system::{NodeMatrix, NodePattern};
+use crate::solvers::node_system::{NodeMatrix, NodePattern, joint_count};
 
-/// The structure of the reduced system: two unknowns per node, or a Laplacian at T = 0.
+/// The structure of the reduced system: two unknowns per node, or a Laplacian at T = 0 without joints.
 pub(in crate::solvers) enum Structure {
     Heated(NodePattern),
     Frozen(LaplacianPattern),
@@ -24,7 +24,7 @@ pub(in crate::solvers) enum Structure {
 
 impl Structure {
     pub fn new(reduced: &Reduced<'_>) -> Result<Self> {
-        if reduced.problem.weights().entropy > 0.0 {
+        if reduced.problem.weights().entropy > 0.0 || joint_count(reduced) > 0 {
             return NodePattern::new(reduced).map(Self::Heated);
         }
         let edges = (0..reduced.arcs.len()).map(|arc| reduced.graph.ends(arc));
@@ -69,7 +69,10 @@ impl<'a> FlowSystem<'a> {
         Self { reduced, ends, matrix, is_pinned, is_ground, conductances: Vec::new() }
     }
 
-    pub fn factor(&mut self, flows: &[f64], curvatures: &[f64], temperature: f64) {
+    /// `compliances` are those of the joints.
+    pub fn factor(&mut self, flows: &[f64], curvatures: &[f64], temperature: f64, compliances: &[f64]) {
+        /// At T = 0, a link of this many times the largest conductance makes a node's two unknowns one.
+        const RIGID: f64 = 1e30;
         let (reduced, graph, ends, is_pinned) = (self.reduced, &self.reduced.graph, self.ends, &self.is_pinned);
         let conductances = tabulate(flows.len(), |arc| {
             if is_pinned[arc] { 0.0 } else { (curvatures[arc] + temperature / flows[arc]).recip() }
@@ -79,10 +82,13 @@ impl<'a> FlowSystem<'a> {
                 // x − T·conductance, without the subtraction.
                 let rigid =
                     |arc: usize| flows[arc] * if is_pinned[arc] { 1.0 } else { curvatures[arc] * conductances[arc] };
+                let frozen = (temperature == 0.0).then(|| RIGID * largest(conductances.iter().copied()));
                 let links = tabulate(graph.node_count(), |node| {
                     // Where nothing leaves, the two unknowns are one.
                     if graph.leaving(node).is_empty() {
                         return [1.0, 0.0];
+                    } else if let Some(link) = frozen {
+                        return [link; 2];
                     }
                     // Until flow is conserved, the larger of outflow and inflow stands for x_i•.
                     let excess = ends.imbalance(reduced, flows, node);
@@ -90,37 +96,44 @@ impl<'a> FlowSystem<'a> {
                     let entering = graph.entering(node).map(rigid).sum::<f64>() + ends.supply(node) + excess.max(0.0);
                     [leaving / temperature, entering / temperature]
                 });
-                matrix.factor(conductances.iter().map(|&conductance| [conductance; 2]).collect(), &links);
+                matrix.factor_joined(&conductances, &links, compliances);
             }
             Matrix::Frozen(laplacian) => laplacian.factor(&conductances),
         }
         self.conductances = conductances;
     }
 
-    /// The step that cancels a `slope` of the Lagrangian by arc and an `imbalance` by node.
-    pub fn solve(&self, slope: &[f64], imbalance: &[f64]) -> Step {
+    /// The step that cancels a `slope` of the Lagrangian by arc, an `imbalance` by node and an `excess` by joint.
+    /// The joints' prices follow the nodes' multipliers.
+    pub fn solve(&self, slope: &[f64], imbalance: &[f64], excess: &[f64]) -> Step {
         let (reduced, graph) = (self.reduced, &self.reduced.graph);
         let drift = tabulate(slope.len(), |arc| self.conductances[arc] * slope[arc]);
         let sides = tabulate(imbalance.len(), |node| {
             [-reduced.outflow(&drift, node), reduced.inflow(&drift, node) + imbalance[node]]
         });
-        let changes = match &self.matrix {
-            Matrix::Heated(matrix) => matrix.solve(sides),
-            Matrix::Frozen(laplacian) => laplacian
-                .solve(sides.iter().map(|[out, into]| out + into).collect())
-                .into_iter()
-                .map(|change| [change; 2])
-                .collect(),
+        let (changes, prices) = match &self.matrix {
+            Matrix::Heated(matrix) if excess.is_empty() => (matrix.solve(sides), Vec::new()),
+            Matrix::Heated(matrix) => {
+                let left: Vec<f64> =
+                    excess.iter().zip(reduced.rows.times(&drift)).map(|(own, lost)| own - lost).collect();
+                matrix.solve_joined(sides, &left)
+            }
+            Matrix::Frozen(laplacian) => {
+                let changes = laplacian.solve(sides.iter().map(|[out, into]| out + into).collect());
+                (changes.into_iter().map(|change| [change; 2]).collect(), Vec::new())
+            }
         };
+        let charged = if prices.is_empty() { Vec::new() } else { reduced.rows.pull(0, &prices) };
         let flows = tabulate(slope.len(), |arc| {
-            self.conductances[arc] * (changes[graph.head(arc)][0] - changes[graph.tail(arc)][1] - slope[arc])
+            let push = changes[graph.head(arc)][0] - changes[graph.tail(arc)][1] - slope[arc];
+            self.conductances[arc] * (push - charged.get(arc).unwrap_or(&0.0))
         });
-        Step { flows, multipliers: changes.iter().map(|change| change[0]).collect() }
+        Step { flows, multipliers: changes.iter().map(|change| change[0]).chain(prices).collect() }
     }
 
     /// The step that keeps the flow conserved as the arcs' costs `rise`.
     pub fn answer(&self, rise: &[f64]) -> Step {
-        self.solve(rise, &vec![0.0; self.is_ground.len()])
+        self.solve(rise, &vec![0.0; self.is_ground.len()], &vec![0.0; joint_count(self.reduced)])
     }
 }
 

@@ -15,7 +15,7 @@ use crate::base::parallel::{each_run, largest, side_by_side, tabulate};
 use crate::linalg::price_system::{MOST_STIFF, PriceSystem, Responses};
 use crate::model::problem::Problem;
 use crate::presolve::total;
-use crate::solvers::node_system::NodeMatrix;
+use crate::solvers::node_system::{NodeMatrix, joint_count};
 
 /// The most flows of destinations on arcs. A solve of that size takes minutes.
 const MOST_FLOWS: usize = 600_000;
@@ -36,66 +36,80 @@ pub(crate) fn require_small(problem: &Problem<'_>) -> Result<()> {
 pub(in crate::solvers) struct NewtonSystem<'a> {
     programme: &'a Programme<'a>,
     commodities: Vec<FlowSystem<'a>>,
-    /// Both are for loads that are apart.
+    /// These are by load that is apart. An inexact solve harms a stiff one's flow more than its price.
     compliances: Vec<f64>,
-    prices: Option<PriceSystem>,
+    is_stiff: Vec<bool>,
+    /// For those of the loads that are no joints.
+    prices: PriceSystem,
 }
 
 impl<'a> NewtonSystem<'a> {
     pub fn new(programme: &'a Programme<'a>, structure: &'a Structure) -> Self {
         let commodities =
             side_by_side(programme.reduced.commodities.len(), |own| FlowSystem::new(programme, own, structure));
-        Self { programme, commodities, compliances: Vec::new(), prices: None }
+        Self { programme, commodities, compliances: Vec::new(), is_stiff: Vec::new(), prices: PriceSystem::default() }
     }
 
     /// Factors the Hessian at `flows`, with the barrier's curvature already in its `curvatures`.
     pub fn factor(&mut self, flows: &[f64], hessian: &StructuredHessian) {
-        let programme = self.programme;
+        let (programme, joints) = (self.programme, joint_count(self.programme.reduced));
+        let compliance = |load: usize| if programme.is_pinned(load) { 0.0 } else { hessian.curvatures[load].recip() };
+        let compliances: Vec<f64> = (programme.first_apart()..flows.len()).map(compliance).collect();
         each_run(&mut self.commodities, 1, |commodity, own| {
             let [flows, curvatures] = [flows, &hessian.curvatures].map(|all| programme.of_commodity(all, commodity));
-            own[0].factor(flows, curvatures, hessian.temperature);
+            own[0].factor(flows, curvatures, hessian.temperature, &compliances[..joints]);
         });
-        if programme.first_apart() < flows.len() {
-            let compliance =
-                |load: usize| if programme.is_pinned(load) { 0.0 } else { hessian.curvatures[load].recip() };
-            self.compliances = (programme.first_apart()..flows.len()).map(compliance).collect();
+        if !compliances.is_empty() {
             let mut conductances = total(self.commodities.iter().map(|own| &own.conductances));
             let of_rows = programme.reduced.rows.conductances(&conductances);
             conductances.splice(if programme.has_own_loads() { conductances.len() } else { 0 }.., of_rows);
-            self.prices.get_or_insert_default().renew(self.compliances.clone(), &conductances);
+            self.is_stiff = conductances.iter().zip(&compliances).map(|(own, compliance)| own >= compliance).collect();
+            self.prices.renew(compliances[joints..].to_vec(), &conductances[joints..]);
         }
+        self.compliances = compliances;
     }
 
     /// The step that cancels a `slope` of the Lagrangian by variable and an `imbalance` by constraint.
     pub fn solve(&mut self, slope: &[f64], imbalance: &[f64]) -> Step {
-        let Self { programme, commodities, compliances, prices } = self;
-        let Some(prices) = prices else { return commodities[0].solve(slope, imbalance) };
+        let Self { programme, commodities, compliances, is_stiff, prices } = self;
+        if compliances.is_empty() {
+            return commodities[0].solve(slope, imbalance, &[]);
+        }
         let (graph, of_loads) = (&programme.reduced.graph, &slope[programme.first_apart()..]);
-        let (at_nodes, excess) = imbalance.split_at(programme.first_price());
+        let ((at_nodes, excess), joints) =
+            (imbalance.split_at(programme.first_price()), joint_count(programme.reduced));
         // A load that yields has about its own slope as its price. Only the rest is sought, or C·g would drown it.
-        let is_stiff = tabulate(of_loads.len(), |load| prices.is_stiff(load) || compliances[load] == 0.0);
         let known = tabulate(of_loads.len(), |load| if is_stiff[load] { 0.0 } else { of_loads[load] });
-        let charged = programme.charged(&known);
+        let wanting = tabulate(known.len(), |load| {
+            excess[load] + if is_stiff[load] { compliances[load] * of_loads[load] } else { 0.0 }
+        });
+        let charged = programme.charged(0, &known);
         let mut steps = side_by_side(commodities.len(), |own| {
             let slope = total([programme.of_commodity(slope, own), &charged]);
-            commodities[own].solve(&slope, &at_nodes[own * graph.node_count()..][..graph.node_count()])
+            commodities[own].solve(
+                &slope,
+                &at_nodes[own * graph.node_count()..][..graph.node_count()],
+                &wanting[..joints],
+            )
         });
-let arriving =
-            |steps: &[Step]| total([&programme.arriving(total(steps.iter().map(|step| &step.flows))), excess]);
-        let mut side = arriving(&steps);
-        (0..side.len()).filter(|&load| is_stiff[load]).for_each(|load| side[load] += compliances[load] * of_loads[load]);
-        let rise = prices.solve(graph, &Commodities { programme, systems: commodities }, &side, ACCURACY).rise;
-        let charged = programme.charged(&rise);
-        each_run(&mut steps, 1, |own, step| step[0].add(&commodities[own].answer(&charged)));
-        let arriving = arriving(&steps);
+        let arriving = |steps: &[Step]| programme.arriving(total(steps.iter().map(|step| &step.flows)));
+        if joints < known.len() {
+            let side = total([&arriving(&steps)[joints..], &wanting[joints..]]);
+            let rise = prices.solve(graph, &Commodities { programme, systems: commodities }, &side, ACCURACY).rise;
+            let charged = programme.charged(joints, &rise);
+            each_run(&mut steps, 1, |own, step| step[0].add(&commodities[own].answer(&charged)));
+            steps[commodities.len() - 1].multipliers.extend(rise);
+        }
+        let mut multipliers = steps.iter().map(|step| &step.multipliers[..]).collect::<Vec<_>>().concat();
+        let (arriving, rise) = (arriving(&steps), &mut multipliers[programme.first_price()..]);
         let loads = tabulate(rise.len(), |load| match is_stiff[load] {
             true => compliances[load] * (rise[load] - of_loads[load]),
-            false => arriving[load],
+            false => arriving[load] + excess[load],
         });
-        steps.push(Step { flows: loads, multipliers: total([rise, known]) });
+        rise.iter_mut().zip(known).for_each(|(rise, known)| *rise += known);
         Step {
-            flows: steps.iter().map(|step| &step.flows[..]).collect::<Vec<_>>().concat(),
-            multipliers: steps.iter().map(|step| &step.multipliers[..]).collect::<Vec<_>>().concat(),
+            flows: steps.iter().map(|step| &step.flows[..]).chain([&loads[..]]).collect::<Vec<_>>().concat(),
+            multipliers,
         }
     }
 
@@ -112,7 +126,10 @@ let arriving =
                 let moved = largest(programme.reduced.graph.leaving(node).map(|arc| flows[arc].abs()));
                 own.is_ground[node] || left[constraint].abs() <= SMALL * moved
             }
-            None => left[constraint] == 0.0,
+            None => {
+                let load = programme.first_apart() + constraint - programme.first_price();
+                left[constraint].abs() <= if programme.has_own_loads() { 0.0 } else { SMALL * step.flows[load].abs() }
+            }
         };
         if !(0..left.len()).all(is_small) {
             step.add(&self.solve(&vec![0.0; step.flows.len()], &left));
@@ -131,10 +148,11 @@ impl Responses for Commodities<'_, '_> {
     }
 
     fn fall(&self, rise: &[f64]) -> Vec<f64> {
-        let charged = self.programme.charged(rise);
+        let joints = joint_count(self.programme.reduced);
+        let charged = self.programme.charged(joints, rise);
         let mut fall = total(side_by_side(self.systems.len(), |own| self.systems[own].answer(&charged).flows));
         fall.iter_mut().for_each(|change| *change = -*change);
-        self.programme.arriving(fall)
+        self.programme.arriving(fall).split_off(joints)
     }
 
     fn passes(&self) -> f64 {

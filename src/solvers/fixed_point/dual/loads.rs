@@ -106,8 +106,11 @@ impl<'a, 'b> Loads<'a, 'b> {
             let terms = self.terms_under(self.costs, &loads);
             terms.map(|terms| reduced.charges(terms.iter().map(|terms| terms.derivative).collect()))
         };
-        let (mut before, pays) = (charges(vec![0.0; reduced.loads().len()])?, |(row, weight): (usize, f64)| weight < 0.0 || reduced.bounds_of(row).0 > 0.0);
-        let mut flows = tabulate(before.len(), |arc| least * f64::from(before[arc] < 0.0 || reduced.rows.of_arc(arc).any(pays)));
+        let (mut before, pays) = (charges(vec![0.0; reduced.loads().len()])?, |(row, weight): (usize, f64)| {
+            weight < 0.0 || reduced.bounds_of(row).0 > 0.0
+        });
+        let mut flows =
+            tabulate(before.len(), |arc| least * f64::from(before[arc] < 0.0 || reduced.rows.of_arc(arc).any(pays)));
         for flow in (0..TRIALS.1).map(|trial| TRIALS.0.powi(trial)).filter(|_| !reduced.tolls.is_empty()) {
             let now = charges(reduced.nominal_loads(flow * reduced.flow_scale))?;
             (0..now.len()).filter(|&arc| before[arc] < 0.0 && now[arc] > before[arc]).for_each(|arc| flows[arc] = flow);

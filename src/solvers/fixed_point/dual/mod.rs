@@ -91,7 +91,8 @@ impl<'a> Dual<'a> {
             hinged: loads.hinges.iter().map(|hinge| loads.size(hinge)).sum(),
             held: held.iter().flatten().map(|own| own.1).sum(),
             subsidy: largest(reduced.tolls.iter().zip(&subsidies).filter(|own| *own.1 > 0.0).map(|own| -own.0)),
-            has_minimum_flows: loads.hinges.iter().any(|hinge| hinge.sign < 0.0) || subsidies.iter().any(|&flow| flow > 0.0),
+            has_minimum_flows: loads.hinges.iter().any(|hinge| hinge.sign < 0.0)
+                || subsidies.iter().any(|&flow| flow > 0.0),
         };
         let nearness = if path.has_minimum_flows { FORCED_NEARNESS } else { NEARNESS };
         let mut solve = Solve { loads, system: &mut self.system, path, nearness, run };

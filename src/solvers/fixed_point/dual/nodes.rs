@@ -68,7 +68,8 @@ impl<'a> Nodes<'a> {
             links[node][0] += flow;
             links[node][1] += stopping * amount;
         }
-        self.matrix.factor(tabulate(graph.arc_count(), |arc| [self.flows[arc] * self.elasticities[arc]; 2]), &links);
+        let compliances = tabulate(reduced.rows.joints, |row| temperature / springs.stiffness[graph.arc_count() + row]);
+        self.matrix.factor_joined(&self.conductances(1.0), &links, &compliances);
     }
 
     /// How each arc's flow would answer a further price if the potentials stood still.
@@ -82,20 +83,26 @@ impl<'a> Nodes<'a> {
         let weight = |arc: usize| self.flows[arc] * self.elasticities[arc];
         let drift = tabulate(rise.len(), |arc| weight(arc) * rise[arc] / temperature);
         let sides = tabulate(graph.node_count(), |node| [-reduced.outflow(&drift, node), reduced.inflow(&drift, node)]);
-        let changes = self.matrix.solve(sides);
+        let (changes, prices) =
+            self.matrix.solve_joined(sides, &tabulate(reduced.rows.joints, |row| -self.of_joint(row, &drift)));
+        let charged = reduced.rows.pull(0, &prices);
         tabulate(rise.len(), |arc| {
-            drift[arc] - weight(arc) * (changes[graph.head(arc)][0] - changes[graph.tail(arc)][1])
+            drift[arc] - weight(arc) * (changes[graph.head(arc)][0] - changes[graph.tail(arc)][1] - charged[arc])
         })
     }
 
-    /// Δκ and Δy by way, as the conditions change to `next`, the toll by `toll`, and further prices by arc, if any, `rise`.
+    fn of_joint(&self, row: usize, by_arc: &[f64]) -> f64 {
+        self.reduced.rows.arcs(row).map(|arc| by_arc[arc]).sum()
+    }
+
+    /// Δκ and Δy by way, and Δκ by joint, as the conditions change to `next`, the toll by `toll`, and further prices by arc, if any, `rise`.
     pub fn solve(
         &self,
         walk: &Walk<'_>,
         springs: &Springs,
         (toll, rise): (f64, &[f64]),
         next: Conditions,
-    ) -> (Vec<f64>, Vec<f64>) {
+    ) -> (Vec<f64>, Vec<f64>, Vec<f64>) {
         let (reduced, graph, Conditions { temperature, stopping }) =
             (self.reduced, &self.reduced.graph, walk.conditions);
         let (arcs, heating) = (graph.arc_count(), next.temperature / temperature - 1.0);
@@ -122,7 +129,14 @@ impl<'a> Nodes<'a> {
             stopping * amount - walk.visits[node] * walk.ways.shares[arcs + exit]
         };
         walk.ways.exits.held.iter().enumerate().for_each(|(exit, held)| sides[held.0][0] += lacking(exit));
-        let changes = self.matrix.solve(sides);
+        let excess = tabulate(reduced.rows.joints, |row| springs.excess[arcs + row] + self.of_joint(row, &drift));
+        let (changes, prices) = self.matrix.solve_joined(sides, &excess);
+        reduced
+            .rows
+            .pull(0, &prices)
+            .iter()
+            .enumerate()
+            .for_each(|(arc, price)| pushed[arc] -= self.flows[arc] * price);
         let of_way = |way: usize| {
             let (node, [ahead, behind]) = (walk.ways.tail(way), changes[walk.ways.tail(way)]);
             if way < arcs {
@@ -135,6 +149,7 @@ impl<'a> Nodes<'a> {
             };
             (-temperature * (retilt + ahead + heating * walk.ways.tilts[way]), shift)
         };
-        tabulate(walk.ways.shares.len(), of_way).into_iter().unzip()
+        let (rise, shift) = tabulate(walk.ways.shares.len(), of_way).into_iter().unzip();
+        (rise, shift, prices.iter().map(|price| temperature * price).collect())
     }
 }

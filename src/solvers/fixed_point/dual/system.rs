@@ -1,6 +1,6 @@
 //! Newton's equations for the prices, `(H + 1/K) Δκ = y − x`, where `H = −∂y/∂κ`. An exit wants θm at any price.
 //!
-//! One commodity solves them for its arcs [at its nodes](super::nodes). The loads that are left, its rows or all of many
+//! One commodity solves them for its arcs, edges and nodes [at its nodes](super::nodes). The loads that are left, or all of many
 //! commodities, meet in the [prices' system](crate::linalg::price_system).
 
 use super::loads::Springs;
@@ -9,7 +9,7 @@ use super::stage::Stage;
 use crate::base::parallel::tabulate;
 use crate::chain::{Conditions, Loading};
 use crate::linalg::price_system::{PriceStep, PriceSystem, Responses};
-use crate::presolve::{Reduced, Rows};
+use crate::presolve::{Reduced, Rows, total};
 use crate::solvers::node_system::{NodeMatrix, NodePattern};
 
 /// Δκ, apart from the toll, and Δy by load.
@@ -39,10 +39,13 @@ impl<'a> System<'a> {
         let (Conditions { temperature, stopping }, rows) = (loading.conditions, &reduced.rows);
         let (first, conductances) = if let (Some(nodes), Some(walk)) = (&mut self.nodes, loading.walk(0)) {
             nodes.factor(walk, springs, anchors, residual);
-            if rows.is_empty() {
+            if rows.len() == rows.joints {
                 return;
             }
-            (reduced.arcs.len(), rows.conductances(&nodes.conductances(temperature)))
+            (
+                reduced.arcs.len() + rows.joints,
+                rows.conductances(&nodes.conductances(temperature)).split_off(rows.joints),
+            )
         } else {
             let mut least = vec![0.0; reduced.arcs.len()];
             least.extend(loading.held_amounts().map(|amount| stopping * amount));
@@ -65,24 +68,24 @@ impl<'a> System<'a> {
         let (toll, arcs) = (next.toll - now.toll, reduced.arcs.len());
         let (rows, temperature) = (&reduced.rows, now.conditions.temperature);
         if let (Some(nodes), Some(walk)) = (&self.nodes, loading.walk(0)) {
-            let (rise, shift) = nodes.solve(walk, springs, (toll, &[]), next.conditions);
-            if rows.is_empty() {
-                return Step { rise, shift };
+            let solve = |further: &[f64]| nodes.solve(walk, springs, (toll, further), next.conditions);
+            let (mut found, mut others, first) = (solve(&[]), Vec::new(), arcs + rows.joints);
+            if rows.len() > rows.joints {
+                let side = total([&rows.times(&found.1)[rows.joints..], &springs.excess[first..]]);
+                let PriceStep { rise, fall } =
+                    self.prices.solve(&reduced.graph, &OneChain { rows, nodes, temperature }, &side, accuracy);
+                // Exits magnify any later change of a price, so the arcs' step comes last.
+                let own = |row: usize| springs.stiffness[first + row] * (side[row] - fall[row]);
+                others = tabulate(side.len(), |row| if self.prices.is_stiff(row) { rise[row] } else { own(row) });
+                found = solve(&rows.pull(rows.joints, &others));
             }
-            let side: Vec<f64> =
-                rows.times(&shift).iter().zip(&springs.excess[arcs..]).map(|(own, more)| own + more).collect();
-            let responses = OneChain { rows, nodes, temperature };
-            let PriceStep { rise: of_rows, fall } = self.prices.solve(&reduced.graph, &responses, &side, accuracy);
-            let is_stiff = |row: usize| self.prices.is_stiff(row);
-            // Exits magnify any later change of a price, so the arcs' step comes last.
-            let own = |row: usize| springs.stiffness[arcs + row] * (side[row] - fall[row]);
-            let of_rows = tabulate(side.len(), |row| if is_stiff(row) { of_rows[row] } else { own(row) });
-            let (rise, shift) = nodes.solve(walk, springs, (toll, &rows.pull(&of_rows)), next.conditions);
-            let mut shift = rows.changed(shift).into_owned();
-            for row in (0..side.len()).filter(|&row| is_stiff(row)) {
-                shift[arcs + row] = of_rows[row] / springs.stiffness[arcs + row] - springs.excess[arcs + row];
+            let (rise, shift, of_joints) = found;
+            let (rise, mut shift) =
+                (rows.inserting(rise, |_| [of_joints, others].concat()).into_owned(), rows.changed(shift).into_owned());
+            for load in (first..springs.excess.len()).filter(|&load| self.prices.is_stiff(load - first)) {
+                shift[load] = rise[load] / springs.stiffness[load] - springs.excess[load];
             }
-            return Step { rise: rows.inserting(rise, |_| of_rows).into_owned(), shift };
+            return Step { rise, shift };
         }
         let excess: Vec<f64> = springs.excess.iter().copied().chain(loading.exit_excess(next.conditions)).collect();
         let lost = match next.level == now.level {
@@ -125,7 +128,9 @@ impl Responses for OneChain<'_, '_> {
     }
 
     fn fall(&self, rise: &[f64]) -> Vec<f64> {
-        self.rows.times(&self.nodes.fall(&self.rows.pull(rise), self.temperature))
+        self.rows
+            .times(&self.nodes.fall(&self.rows.pull(self.rows.joints, rise), self.temperature))
+            .split_off(self.rows.joints)
     }
 
     fn passes(&self) -> f64 {
