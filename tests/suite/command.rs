@@ -43,6 +43,22 @@ fn json(folder: &Path, arguments: &str) -> Value {
 const TRIP: &str = "- --source home --target work";
 
 #[test]
+fn loads_reach_the_result_or_are_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("nodes.csv"), "Junctions\nName;Capacity;delay;kind\nschool;0,25;2;lights\n")
+        .unwrap();
+    let flags = "--two-way --node-columns nodes.csv --node-energy delay*x --limit 1<=6.5 --beta 0.1";
+    let found = json(folder.path(), &format!("solve {TRIP} {flags}"));
+    let school = found["nodes"].as_array().unwrap().iter().find(|node| node["node"] == "school").unwrap();
+    assert_relative_eq!(school["visits"].as_f64().unwrap(), 0.25, max_relative = 1e-7);
+    assert!(school["shadow_price"].as_f64() > Some(0.0) && found["limits"][0]["name"] == "1<=6.5");
+    for command in ["centrality - --two-way", "distance - --walk logit", &format!("solve {TRIP} --limit 1<=1")] {
+        let refused = run(folder.path(), command);
+        assert!(refused.status == 2 && refused.errors.contains("cannot"), "{command}: {}", refused.errors);
+    }
+}
+
+#[test]
 fn solve_writes_a_table_csv_or_json() {
     let folder = tempfile::tempdir().unwrap();
     let cold = json(folder.path(), &format!("solve {TRIP} --temperature 0"));

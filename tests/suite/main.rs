@@ -10,6 +10,7 @@ mod formats;
 mod fuzz;
 mod hard_costs;
 mod identities;
+mod loads;
 mod manual;
 mod many_ends;
 mod reading;
