@@ -9,22 +9,23 @@ use thermopath::{EnergyFunctional, Error, Result, Sampled, Variables};
 use crate::network::Network;
 use crate::running::run;
 
-#[pyclass(frozen, module = "thermopath._native")]
+#[derive(Clone)]
+#[pyclass(frozen, from_py_object, module = "thermopath._native")]
 pub struct Energy(pub Arc<dyn EnergyFunctional>);
 
 #[pymethods]
 impl Energy {
-    /// A name or a formula, which may use the network's columns, `data` by arc, and parameters.
+    /// A name or a formula, which may use the columns of a network, `data` by arc or by other load, and parameters.
     #[staticmethod]
     fn parse(
         py: Python<'_>,
         text: String,
-        network: &Network,
+        network: Option<&Network>,
         data: Vec<(String, Vec<f64>)>,
         parameters: Vec<(String, f64)>,
         curvature: Option<String>,
     ) -> PyResult<Self> {
-        let mut variables = Variables::default().with_network(&network.0);
+        let mut variables = network.into_iter().fold(Variables::default(), |own, network| own.with_network(&network.0));
         variables = data.into_iter().fold(variables, |variables, (name, values)| variables.with_data(name, values));
         variables =
             parameters.into_iter().fold(variables, |variables, (name, value)| variables.with_parameter(name, value));

@@ -3,6 +3,7 @@
 mod all_pairs;
 mod energy;
 mod errors;
+mod loads;
 mod network;
 mod problem;
 mod report;

@@ -8,6 +8,7 @@ use thermopath::{Demand, Result, Settings, Solver};
 
 use crate::energy::Energy;
 use crate::errors::exception;
+use crate::loads::Further;
 use crate::network::{Network, Options, read_options};
 use crate::report::Report;
 use crate::running::{Cancel, run};
@@ -40,6 +41,7 @@ struct Statement {
     no_through_zones: bool,
     /// For its files.
     reading: Options,
+    further: Further,
 }
 
 #[derive(FromPyObject)]
@@ -107,7 +109,7 @@ impl Statement {
         };
         problem = bounded(problem, self.capacities, Own::capacity, Own::capacities)?;
         problem = bounded(problem, self.min_flows, Own::min_flow, Own::min_flows)?;
-        Ok(if self.no_through_zones { problem.no_through_zones() } else { problem })
+        self.further.add_to(if self.no_through_zones { problem.no_through_zones() } else { problem }, &options, notes)
     }
 }
 

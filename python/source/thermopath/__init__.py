@@ -22,6 +22,7 @@ from .errors import (
     UnknownNodeError,
     UnreachableError,
 )
+from .loads import Limit, Loads
 from .network import Network
 from .one_pair import compare, fit_temperature, sample_paths, score_flow, solve, sweep
 from .results import Centralities, Comparison, Distances, Fit, Resistances, Result, Score, Solution, Sweep
@@ -39,6 +40,8 @@ __all__ = [
     "Fit",
     "InfeasibleError",
     "InputError",
+    "Limit",
+    "Loads",
     "Network",
     "ParseError",
     "Resistances",

@@ -105,6 +105,27 @@ def _column(values: Sequence[Any]) -> Floats | list[str]:
     return ["" if value is None else str(value).encode(errors="replace").decode() for value in values]
 
 
+def numeric(values: Sequence[Any]) -> Floats | None:
+    """The values as numbers, with NaN for those that are missing, unless some are text or none is there."""
+    column = _column([None if is_missing(value) else value for value in values])
+    return None if isinstance(column, list) or np.isnan(column).all() else column
+
+
+def node_attributes(graph: Any) -> dict[str, Floats]:
+    """The numbers that a graph's nodes hold, by name."""
+    if is_a(graph, "networkx", "Graph"):
+        data = [own for _, own in graph.nodes(data=True)]
+    elif is_a(graph, "igraph", "Graph"):
+        data = [vertex.attributes() for vertex in graph.vs]
+    elif is_a(graph, "rustworkx", "PyGraph") or is_a(graph, "rustworkx", "PyDiGraph"):
+        data = [own if isinstance(own, Mapping) else {} for own in graph.nodes()]
+    else:
+        return {}
+    names = dict.fromkeys(name for own in data for name in own)
+    columns = {str(name): numeric([own.get(name) for own in data]) for name in names}
+    return {name: values for name, values in columns.items() if values is not None}
+
+
 def from_edges(
     names: Sequence[Any],
     nodes: Sequence[Hashable],

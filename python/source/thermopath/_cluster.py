@@ -9,7 +9,7 @@ from . import _native
 from ._options import flag
 from .energy import native_energy
 from .errors import warn_unused
-from .network import Network
+from .network import Network, require_ordinary_walk
 
 _SHARDS_PER_THREAD = 4
 """More shards than threads even out the load, and a lost worker loses little."""
@@ -23,6 +23,7 @@ class Job:
     def __init__(
         self, network: Network, beta: float | None, request: Mapping[str, Any], options: Mapping[str, Any]
     ) -> None:
+        require_ordinary_walk(network, "a job over all pairs")
         self.network, self.beta, self.request = network, beta, request
         self.energy, self.threads = options.get("energy"), options.get("threads")
         self.parameters = options.get("parameters")

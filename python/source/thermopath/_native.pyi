@@ -88,7 +88,7 @@ class Energy:
     @staticmethod
     def parse(
         text: str,
-        network: Network,
+        network: Network | None,
         data: Sequence[tuple[str, _Numbers]],
         parameters: Sequence[tuple[str, float]],
         curvature: str | None,

@@ -26,7 +26,7 @@ class Reading(TypedDict, total=False):
     source_column: Hashable
     target_column: Hashable
     directed: bool
-    walk: Literal["affinity", "inverse-resistance"]
+    walk: Literal["affinity", "inverse-resistance", "logit"]
     walk_matrix: Any
     cells: Literal["resistance", "affinity", "conductance"]
     average: Literal["resistance", "conductance"]
@@ -72,6 +72,11 @@ def flag(name: str, value: Any) -> bool:
 def several(nodes: Any) -> Iterable[Any]:
     """A name on its own is one node, not its letters."""
     return nodes if isinstance(nodes, Iterable) and not isinstance(nodes, str) else [nodes]
+
+
+def listed(given: Any) -> list[Any]:
+    """None, one or several as a list."""
+    return [] if given is None else list(several(given))
 
 
 def to_beta(beta: float | None, temperature: float | None) -> float | None:

@@ -100,6 +100,8 @@ def p_resistance(
         raise InputError("give both source and target, or neither for all pairs or those of some nodes")
     network = network_of(network, options)
 
+    if network._is_logit:
+        warn_unused(["walk"], "p-resistances take no walk")
     if tolerance is not None and flag("approximate", approximate):
         warn_unused(["tolerance"], "the bounds are those of the ordinary current")
 

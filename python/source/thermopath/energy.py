@@ -48,20 +48,30 @@ def check_energy(
 def native_energy(
     energy: EnergyLike | None, network: Network, parameters: Mapping[str, float] | None = None
 ) -> _native.Energy:
+    energy = "linear" if energy is None else energy
+    return energy_of(energy, network._native.size()[1], network._data, parameters, network._native)
+
+
+def energy_of(
+    energy: EnergyLike,
+    count: int,
+    by_load: Callable[[Any, str], Floats],
+    parameters: Mapping[str, float] | None,
+    columns: _native.Network | None = None,
+) -> _native.Energy:
+    """The cost of `count` loads, whose data `by_load` puts in order."""
     if not isinstance(energy, Energy):
-        energy = Energy("linear" if energy is None else energy)
+        energy = Energy(energy)
     if isinstance(energy.value, str):
         given = [name for name in ("derivative", "second_derivative") if getattr(energy, name) is not None]
         warn_unused(given, "a formula is differentiated exactly")
-        data = [(name, network._data(values, f"the data {name!r}")) for name, values in energy.data.items()]
-        return _native.Energy.parse(energy.value, network._native, data, named_numbers(parameters), energy.curvature)
+        data = [(name, by_load(values, f"the data {name!r}")) for name, values in energy.data.items()]
+        return _native.Energy.parse(energy.value, columns, data, named_numbers(parameters), energy.curvature)
     if not callable(energy.value):
         raise TypeError(f"the energy is a {type(energy.value).__name__}, but must be text, a callable or an Energy")
     derivatives = [None if own is None else _checked(own) for own in (energy.derivative, energy.second_derivative)]
     guess = None if energy.derivative else _complex_step(energy.value)
-    return _native.Energy.from_callables(
-        len(network.ends), _checked(energy.value), derivatives, guess, energy.curvature
-    )
+    return _native.Energy.from_callables(count, _checked(energy.value), derivatives, guess, energy.curvature)
 
 
 def _checked(function: OnArrays) -> Callable[[Floats], Floats]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _adapters, _native
-from ._options import ByArc, Floats, Reading, flag, floats, require_known, vector
+from ._options import ByArc, Floats, Reading, flag, floats, listed, require_known, vector
 from .errors import InputError, UnknownArcError, UnknownNodeError, warn_of, warn_unused
 
 _FOR_OTHER_FILES = ("decimal", "encoding", "comments", "band", "sheet")
@@ -29,12 +29,16 @@ class Network:
     - an array or a data frame of points with `knn=K`, which joins each to its K nearest by the column `length`.
     - the path of any file that the command reads. Its flags are options here, and its nodes are strings.
 
-    `walk="inverse-resistance"` makes the walk follow 1/r. `positions` gives each node's place in pictures.
+    `walk="inverse-resistance"` makes the walk follow 1/r, and `walk="logit"` takes the affinities as they stand.
+    `positions` gives each node's place in pictures.
     `regions` merges nodes: it maps each node to its region's name, or is a raster or a file of regions.
     """
 
     _reading: tuple[dict[str, str], list[tuple[str, float]]] = ({}, [])
     """The options that also hold for the files that go with it."""
+    _attributes: Mapping[str, Floats] = {}
+    """The numbers that a graph's nodes came with."""
+    _is_logit = False
 
     def __init__(self, data: Any, **options: Unpack[Reading]) -> None:
         require_known(options, Reading.__annotations__)
@@ -45,13 +49,17 @@ class Network:
         rest: dict[str, Any] = {
             name: value for name, value in options.items() if value is not None or name in _adapters.VALUES
         }
+        self._is_logit = rest.get("walk") == "logit" or ("walk" not in rest and getattr(data, "_is_logit", False))
+        if rest.get("walk") == "logit":
+            del rest["walk"]
+        self._attributes = data._attributes if isinstance(data, Network) else _adapters.node_attributes(data)
         walk, positions = rest.get("walk", "affinity"), rest.pop("positions", None)
         regions = rest.pop("regions", None)
         self._members: dict[Hashable, int] = data._members if isinstance(data, Network) else {}
         self._native: _native.Network
         self._nodes: Sequence[Hashable] | None
         if walk not in ("affinity", "inverse-resistance"):
-            raise InputError(f"walk is {walk!r}, but must be affinity or inverse-resistance")
+            raise InputError(f"walk is {walk!r}, but must be affinity, inverse-resistance or logit")
         self._native, self._nodes = _adapt(data, rest)
         for_files = {name: rest[name] for name in _FOR_OTHER_FILES if name in rest}
         self._reading = data._reading if isinstance(data, Network) else _adapters.native_options(for_files)
@@ -80,6 +88,7 @@ class Network:
             members = self._sets(regions, are_regions=True)
             names = {name: int(name) if name.isdigit() else name for name, _ in members}
         self._native, numbers = self._native.with_regions(members)
+        self._attributes = {}
         if self._nodes is not None:
             labels, nodes = self._native.labels(), dict(zip(numbers, self._nodes, strict=True))
             nodes |= {numbers[node]: names.get(labels[numbers[node]], labels[numbers[node]]) for _, node in members}
@@ -214,11 +223,13 @@ class Network:
         return list(vector(weights, "the weights").tolist())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"network": self._native.to_bytes(), "nodes": self._nodes, "members": self._members}
+        state = {"network": self._native.to_bytes(), "nodes": self._nodes, "members": self._members}
+        return state | {"attributes": dict(self._attributes), "logit": self._is_logit}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._native, self._nodes = _native.Network.from_bytes(state["network"]), state["nodes"]
-        self._members = state.get("members", {})
+        self._members, self._attributes = state.get("members", {}), state.get("attributes", {})
+        self._is_logit = state.get("logit", False)
 
     def __repr__(self) -> str:
         return "Network({} nodes, {} arcs)".format(*self._native.size())
@@ -260,8 +271,20 @@ def network_of(data: Any, options: Mapping[str, Any]) -> Network:
         network._read(data, reading)
     if avoids_zones and not network._native.has_zones():
         warn_unused(["no_through_zones"], "the network has no zones")
-    energy: Any = options.get("energy")
-    text = getattr(energy, "value", energy)
-    names = [*(options.get("parameters") or {}), *(() if text is energy else getattr(energy, "data", ()))]
-    warn_unused(network._native.unused(names, text if isinstance(text, str) else ""), "no formula uses it")
+    energies = [options.get("energy"), options.get("node_energy")]
+    energies += [getattr(own, "energy", own) for name in ("limits", "loads") for own in listed(options.get(name))]
+    texts = [text for own in energies if isinstance(text := getattr(own, "value", own), str)]
+    names = [*(options.get("parameters") or {}), *(name for own in energies for name in _data_of(own))]
+    warn_unused(network._native.unused(names, " ".join(texts)), "no formula uses it")
+    return network
+
+
+def _data_of(energy: Any) -> Mapping[str, Any]:
+    data = getattr(energy, "data", None)
+    return data if isinstance(data, Mapping) and not callable(energy) else {}
+
+
+def require_ordinary_walk(network: Network, job: str) -> Network:
+    if network._is_logit:
+        raise InputError(f"{job} cannot honour the logit walk; use another `walk`")
     return network

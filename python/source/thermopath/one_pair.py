@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._adapters import keyed
 from ._demand import demand_of
-from ._options import ByArc, FilePath, Running, flag, require_count, require_known, several, to_beta, vector
+from ._options import ByArc, FilePath, Running, flag, listed, require_count, require_known, several, to_beta, vector
 from ._settings import Solving
 from .energy import native_energy
 from .errors import ConvergenceError, InputError, warn_of, warn_unused
-from .network import Network, network_of
+from .loads import further_of
+from .network import Network, network_of, require_ordinary_walk
 from .results import Comparison, Fit, Score, Solution, Sweep
 
 _SETTINGS = ("solver", "scheme", "tolerance", "max_iterations", "starts", "seed", "threads")
@@ -23,6 +24,7 @@ def _problem(
     data: Any, source: Hashable, target: Hashable, beta: float | None, options: Mapping[str, Any]
 ) -> tuple[Network, _native.Problem]:
     require_known(options, Solving.__annotations__)
+    options = {**options, **{name: listed(options.get(name)) for name in ("limits", "loads")}}
     network = network_of(data, options)
     given = {name: value for name, value in options.items() if value is not None}
 
@@ -42,6 +44,7 @@ def _problem(
         "min_flows": bounds("min_flows"),
         "no_through_zones": flag("no_through_zones", given.get("no_through_zones", False)),
         "reading": network._reading,
+        "further": further_of(network, given),
     }
     method = {name: given.get(name) for name in _SETTINGS}
     method["start"] = network._by_arc(given["start"], "the starting flows").tolist() if "start" in given else None
@@ -80,6 +83,11 @@ def solve(
     The constraints are `forbid_nodes`, `forbid_arcs`, `capacities` and `min_flows`; the last two map `(tail, head)`
     to a bound, or hold one per arc. `solver`, `scheme`, `tolerance`, `max_iterations`, `start`, `starts`, `seed` and
     `threads` steer the solver.
+
+    `two_way` lets an undirected edge's cost and capacity apply to the sum of its directions. `node_energy` is a further
+    cost of each node's outflow; a formula may use a graph's node attributes and `node_columns`, which is a table, a
+    mapping of columns or a file, and whose column `capacity` bounds the outflow. So does `node_capacities`: a mapping,
+    an array or an attribute's name. `limits` are texts such as "toll <= 3", or `Limit`s; `loads` are `Loads`.
 
     Raises `ConvergenceError`, with the last iterate as its `solution`, unless the answer is proved.
     """
@@ -195,7 +203,7 @@ def fit_temperature(
     warn_unused(
         [name for name, end in (("source", source), ("target", target)) if end is not None], "paths have their own"
     )
-    network = network_of(network, options)
+    network = require_ordinary_walk(network_of(network, options), "a fit to paths")
     if isinstance(paths, str | os.PathLike):
         numbered, notes = network._native.read_paths(paths, network._reading)
         warn_of(notes)

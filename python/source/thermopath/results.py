@@ -16,8 +16,8 @@ __all__ = ["Centralities", "Comparison", "Distances", "Fit", "Resistances", "Res
 class Solution(Result):
     """A flow, its free energy, and the `gap` that proves it.
 
-    Its tables are arcs, nodes, history and local_minima. Two more are computed on request: coupling, who sends how much
-    to whom, and trips, each pair's expected cost and steps.
+    Its tables are arcs, nodes, history, limits, loads and local_minima. Two more are computed on request: coupling, who
+    sends how much to whom, and trips, each pair's expected cost and steps.
     """
 
     _MAIN_TABLE = "arcs"
@@ -42,6 +42,11 @@ class Solution(Result):
     marginal_costs = Field[Floats | None]("arcs", "marginal_cost")
     visits = Field[Floats]("nodes")
     potentials = Field[Floats]("nodes", "potential")
+    node_prices = Field[Floats | None]("nodes", "shadow_price")
+    limit_totals = Field[Floats | None]("limits", "total")
+    limit_prices = Field[Floats | None]("limits", "shadow_price")
+    load_totals = Field[Floats | None]("loads", "total")
+    load_prices = Field[Floats | None]("loads", "shadow_price")
     local_minima = Field[Floats | None]("local_minima", "free_energy")
 
     @cached_property
