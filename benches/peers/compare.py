@@ -140,7 +140,7 @@ def race(job: Job, earlier: Path | None, options: argparse.Namespace) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sets", nargs="*", metavar="SET", help="grids (the default), growth, cliffs, public, trips")
+    parser.add_argument("sets", nargs="*", metavar="SET", help="grids (default), loads, growth, cliffs, public, trips")
     parser.add_argument("--data", type=Path, help="the folder with the public networks")
     parser.add_argument("--against", metavar="COMMIT", help="race this commit instead of the peers")
     parser.add_argument("--only", default="", help="run only the jobs whose 'job | network | peer' holds this text")
@@ -149,6 +149,7 @@ def main() -> int:
     options = parser.parse_args()
     sets: dict[str, Callable[[], Iterator[Job]]] = {
         "grids": jobs.grid_jobs,
+        "loads": jobs.load_jobs,
         "growth": jobs.growth_jobs,
         "cliffs": jobs.cliff_jobs,
         "public": lambda: jobs.public_jobs(options.data),

@@ -7,7 +7,7 @@ from typing import Any
 
 import inputs
 from inputs import Input
-from peers import chosen_targets
+from peers import AFFINITY, GATE, MOST_STEPS, chosen_targets, gated_nodes
 
 BINARY = Path("target/release/thermopath")
 FOLDER = Path("target/peers")
@@ -68,6 +68,25 @@ def grid_jobs() -> Iterator[Job]:
     yield one_pair(inputs.grid(FOLDER, 300), 0.01)
     yield from (power(medium), power(medium, "direct"), resistance(medium), mean_flow(inputs.grid(FOLDER, 70)))
     yield from (net_flow(inputs.grid(FOLDER, 40), beta) for beta in (0, 0.1))
+
+
+def load_jobs() -> Iterator[Job]:
+    """The plain problem, and the same with each further kind of load."""
+    grid, gates = inputs.grid(FOLDER, 100), FOLDER / "grid-100.gates.csv"
+    gates.write_text("node,capacity\n" + "".join(f"{node},{GATE}\n" for node in gated_nodes(100)))
+    kinds = {
+        "two-way": ("--two-way",),
+        "node costs": ("--node-energy", "x^2"),
+        "node capacities": ("--node-columns", str(gates)),
+        "a limit": ("--limit", f"1 <= {MOST_STEPS}"),
+        "logit": ("--walk", "logit", "--affinity", f"{AFFINITY} + 0"),
+    }
+    plain = power(grid, "auto")
+    yield plain
+    for kind, flags in kinds.items():
+        yield replace(
+            plain, title=f"{plain.title}, {kind}", arguments=(*plain.arguments, *flags), peer=f"Clarabel, {kind}"
+        )
 
 
 def growth_jobs() -> Iterator[Job]:

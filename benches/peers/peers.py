@@ -7,6 +7,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,15 @@ from scipy.sparse.linalg import SuperLU, splu
 
 Answer = tuple[float, float]
 """The figure to compare, and the seconds it took."""
+
+
+GATE, MOST_STEPS, AFFINITY = 0.015, 220, 0.24
+"""For the further loads on a grid: the capacity of a gated node, the limit on the steps, and the logit walk's w."""
+
+
+def gated_nodes(side: int) -> list[int]:
+    """A band across the way between two corners."""
+    return [node for node in range(side * side) if 0.7 * side < node // side + node % side < 1.3 * side]
 
 
 def killed_walk(arcs: Arcs, beta: float) -> sparse.csc_array:
@@ -79,8 +89,8 @@ def cholmod_one_pair(arcs: Arcs, source: int, target: int, beta: float) -> Answe
     return symmetric_steps(arcs, source, solutions), time.perf_counter() - began
 
 
-def cvxpy_power(arcs: Arcs, source: int, target: int, beta: float) -> Answer:
-    """F for φ = x^1.5. The time is Clarabel's own."""
+def cvxpy_power(arcs: Arcs, source: int, target: int, beta: float, kind: str = "") -> Answer:
+    """F for φ = x^1.5, with one further kind of load or none. The time is Clarabel's own."""
     import cvxpy
 
     kept = arcs.tails != target
@@ -89,12 +99,24 @@ def cvxpy_power(arcs: Arcs, source: int, target: int, beta: float) -> Answer:
         sparse.csr_array((np.ones(count), (ends, np.arange(count))), (arcs.size, count)) for ends in (tails, heads)
     )
     flows, visits = cvxpy.Variable(count, nonneg=True), cvxpy.Variable(arcs.size)
-    entropy = cvxpy.sum(cvxpy.rel_entr(flows, visits[tails])) - np.log(arcs.walk[kept]) @ flows
+    walk = np.full(count, AFFINITY) if kind == "logit" else arcs.walk[kept]
+    entropy = cvxpy.sum(cvxpy.rel_entr(flows, visits[tails])) - np.log(walk) @ flows
     supply = unit_vector(arcs.size, source) - unit_vector(arcs.size, target)
-    problem = cvxpy.Problem(
-        cvxpy.Minimize(arcs.resistances[kept] @ cvxpy.power(flows, 1.5) + entropy / beta),
-        [leaving @ flows == visits, visits - entering @ flows == supply],
-    )
+    constraints = [leaving @ flows == visits, visits - entering @ flows == supply]
+    energy = arcs.resistances[kept] @ cvxpy.power(flows, 1.5)
+    if kind == "two-way":
+        ends = np.minimum(tails, heads).astype(np.int64) * arcs.size + np.maximum(tails, heads)
+        _, first, edge = np.unique(ends, return_index=True, return_inverse=True)
+        both_ways = sparse.csr_array((np.ones(count), (edge, np.arange(count))))
+        energy = arcs.resistances[kept][first] @ cvxpy.power(both_ways @ flows, 1.5)
+    elif kind == "node costs":
+        energy += cvxpy.sum_squares(visits)
+    elif kind == "node capacities":
+        numbers = {label: node for node, label in enumerate(arcs.labels)}
+        constraints.append(visits[[numbers[str(node)] for node in gated_nodes(round(arcs.size**0.5))]] <= GATE)
+    elif kind == "a limit":
+        constraints.append(cvxpy.sum(flows) <= MOST_STEPS)
+    problem = cvxpy.Problem(cvxpy.Minimize(energy + entropy / beta), constraints)
     problem.solve(solver="CLARABEL")
     return float(problem.value), float(problem.solver_stats.solve_time)
 
@@ -189,6 +211,10 @@ PEERS: dict[str, Callable[[Arcs, int, int, float], Answer]] = {
     "NumPy inverse": numpy_mean_flow,
     "SciPy splu, blocks": scipy_mean_flow,
     "NetworkX": networkx_net_flow,
+    **{
+        f"Clarabel, {kind}": partial(cvxpy_power, kind=kind)
+        for kind in ("two-way", "node costs", "node capacities", "a limit", "logit")
+    },
 }
 
 
