@@ -15,7 +15,7 @@ pub(crate) struct Certificate {
     pub place: Place,
     /// The largest relative difference from the flow that the potentials imply at each node.
     pub local_residual: f64,
-    /// In the units of [`Weights`](crate::model::problem::Weights). For a cost that is not convex it
+    /// In the units of the problem's weights. For a cost that is not convex it
     /// only measures stationarity.
     pub gap: f64,
     /// What is minimised, and the size against which the gap is judged.

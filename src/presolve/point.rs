@@ -1,6 +1,6 @@
 //! What a solver hands back.
 
-/// A solver's answer on a reduced problem, in the units of [`Weights`](crate::model::problem::Weights).
+/// A solver's answer on a reduced problem, in the units of the problem's weights.
 #[derive(Clone, Default)]
 pub(crate) struct Point {
     /// The sum of the commodities' flows, by arc.
