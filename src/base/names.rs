@@ -48,3 +48,12 @@ pub(crate) fn key(name: &str) -> String {
 pub(crate) fn no_effect(option: &str, reason: &str) -> String {
     format!("{option} has no effect: {reason}")
 }
+
+/// Whether a formula uses this name.
+pub(crate) fn mentions(text: &str, name: &str) -> bool {
+    text.split(|letter| !is_in_name(letter)).any(|word| key(word) == key(name))
+}
+
+pub(crate) fn is_in_name(letter: char) -> bool {
+    letter.is_alphanumeric() || letter == '_'
+}

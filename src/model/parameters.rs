@@ -1,7 +1,8 @@
 //! Computing a network's numbers from formulas, and again when a parameter changes.
 
 use crate::base::error::{Error, Result};
-use crate::model::energy::{Form, Variables, mentions};
+use crate::base::names::mentions;
+use crate::model::energy::{Form, Source, Variables};
 use crate::model::network::{Formulas, Network};
 use crate::model::problem::Problem;
 
@@ -22,15 +23,33 @@ impl Network {
         self.with_computed(formulas, computed)
     }
 
-    /// `None` if no formula of the network uses the parameter.
-    fn with_parameter(&self, name: &str, value: f64) -> Result<Option<Self>> {
-        let mut formulas = self.formulas().clone();
-        if !formulas.texts.iter().any(|(_, text)| mentions(text, name)) {
-            return Ok(None);
+    /// The same network with other values of parameters. Those that its formulas do not use change nothing.
+    pub(crate) fn with_parameters(&self, parameters: &[(String, f64)]) -> Result<Self> {
+        if !parameters.iter().any(|(name, _)| self.formulas().uses(name)) {
+            return Ok(self.clone());
         }
-        formulas.parameters.push((name.to_owned(), value));
-        self.with_formulas(formulas).map(Some)
+        let mut formulas = self.formulas().clone();
+        formulas.parameters.retain(|known| parameters.iter().all(|new| new.0 != known.0));
+        formulas.parameters.extend_from_slice(parameters);
+        self.with_formulas(formulas)
     }
+
+    /// The parameters that its formulas use.
+    pub(crate) fn parameters(&self) -> Vec<(String, f64)> {
+        distinct(self.formulas().parameters.iter().filter(|known| self.formulas().uses(&known.0)))
+    }
+}
+
+/// Each name once, with its last value.
+pub(crate) fn distinct<'a>(parameters: impl IntoIterator<Item = &'a (String, f64)>) -> Vec<(String, f64)> {
+    let mut all: Vec<(String, f64)> = Vec::new();
+    for parameter in parameters {
+        match all.iter_mut().find(|known| known.0 == parameter.0) {
+            Some(known) => known.1 = parameter.1,
+            None => all.push(parameter.clone()),
+        }
+    }
+    all
 }
 
 impl Problem<'_> {
@@ -45,23 +64,40 @@ impl Problem<'_> {
     /// # Ok::<(), thermopath::Error>(())
     /// ```
     pub fn parameter(self, name: &str, value: f64) -> Result<Self> {
-        let changed = self.network.with_parameter(name, value)?;
-        let (is_in_network, energy) = (changed.is_some(), self.energy.clone());
-        let problem = changed.into_iter().fold(self, Self::on_network);
-        let (mut problem, is_in_energy) = match energy.form() {
-            Form::Formula(formula) => {
-                formula.varied(&problem.network, name, value).map(|(own, uses)| (problem.energy(own), uses))?
-            }
-            Form::Bpr(bpr) => {
-                bpr.varied(&problem.network, name, value).map(|(own, uses)| (problem.energy(own), uses))?
-            }
-            _ => (problem, false),
-        };
-        let is_further = problem.further.vary(&problem.network, name, value)?;
-        if is_in_network || is_in_energy || is_further {
-            Ok(problem.reshaped())
-        } else {
-            Err(Error::unsupported(format!("no formula uses the parameter \"{name}\"; check its spelling")))
+        if !self.network.formulas().uses(name) && !self.reads(name) {
+            return Err(Error::unsupported(format!("no formula uses the parameter \"{name}\"; check its spelling")));
         }
+        self.with_parameters(&[(name.to_owned(), value)])
+    }
+
+    pub(crate) fn with_parameters(self, parameters: &[(String, f64)]) -> Result<Self> {
+        let network = self.network.with_parameters(parameters)?;
+        self.reading(network, parameters)
+    }
+
+    /// The same problem on a network with the same arcs, from whose columns its formulas are read anew.
+    pub(crate) fn reading(self, network: Network, parameters: &[(String, f64)]) -> Result<Self> {
+        let (energy, problem) = (self.energy.clone(), self.on_network(network));
+        let mut problem = match energy.form() {
+            Form::Formula(formula) => formula.varied(&problem.network, parameters).map(|own| problem.energy(own))?,
+            Form::Bpr(bpr) => bpr.varied(&problem.network, parameters).map(|own| problem.energy(own))?,
+            _ => problem,
+        };
+        problem.further.vary(&problem.network, parameters)?;
+        Ok(problem.reshaped())
+    }
+
+    /// Whether a cost or a limit uses this parameter or column.
+    pub(crate) fn reads(&self, name: &str) -> bool {
+        self.sources().any(|source| source.uses(name))
+    }
+
+    /// The parameters that the network, the costs and the limits use.
+    pub(crate) fn parameters(&self) -> Vec<(String, f64)> {
+        distinct(self.network.parameters().iter().chain(self.sources().flat_map(Source::parameters)))
+    }
+
+    fn sources(&self) -> impl Iterator<Item = Source<'_>> {
+        self.energy.form().source().into_iter().chain(self.further.sources())
     }
 }

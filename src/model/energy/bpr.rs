@@ -35,7 +35,7 @@ pub struct Bpr {
     roads: Vec<Road>,
     /// The resistances, but 1 on an arc that has none and is congested all the same.
     pub(super) resistances: Vec<f64>,
-    variables: Variables,
+    pub(super) variables: Variables,
 }
 
 /// φ′ = `free + congestion · (x / capacity)^power`
@@ -93,10 +93,9 @@ impl Bpr {
         Ok(Self { roads, resistances, variables: variables.clone() })
     }
 
-    /// The same cost on another network and with another value of a parameter, and whether it uses that.
-    pub(crate) fn varied(&self, network: &Network, name: &str, value: f64) -> Result<(Self, bool)> {
-        let varied = Self::from_variables(&self.variables.varied(network, name, value))?;
-        Ok((varied, Self::uses(name)))
+    /// The same cost on another network and with other values of parameters.
+    pub(crate) fn varied(&self, network: &Network, parameters: &[(String, f64)]) -> Result<Self> {
+        Self::from_variables(&self.variables.varied(network, parameters))
     }
 
     pub(super) fn uses(name: &str) -> bool {

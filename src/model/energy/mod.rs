@@ -21,7 +21,7 @@ pub use bpr::Bpr;
 pub use builtin::{Linear, Power, Quadratic};
 pub use check::check_energy;
 pub(crate) use costs::Costs;
-pub(crate) use formula::mentions;
+pub(crate) use formula::Source;
 pub use formula::{Formula, Variables, parse_energy};
 pub use sample::sample_curvature;
 pub use sampled::Sampled;
@@ -119,6 +119,16 @@ pub enum Form<'a> {
     Sampled(&'a Sampled),
     Stack(&'a Stack<'a>),
     Opaque,
+}
+
+impl<'a> Form<'a> {
+    pub(crate) fn source(self) -> Option<Source<'a>> {
+        match self {
+            Self::Formula(formula) => Some(formula.source()),
+            Self::Bpr(bpr) => Some(Source { text: "bpr", variables: &bpr.variables }),
+            _ => None,
+        }
+    }
 }
 
 /// φ alone, at one flow for each of some distinct arcs.

@@ -6,7 +6,7 @@ use super::{Limit, Loads};
 use crate::base::error::{Error, Result};
 use crate::base::number::Short;
 use crate::base::parallel::{cached, largest};
-use crate::model::energy::{Costs, EnergyFunctional, Form, Group, Kind, Layout, Reach, Shape, Slot, Stack};
+use crate::model::energy::{Costs, EnergyFunctional, Form, Group, Kind, Layout, Reach, Shape, Slot, Source, Stack};
 use crate::model::network::Network;
 
 /// What a problem has besides its arcs' own costs and bounds.
@@ -38,21 +38,23 @@ impl<'a> Further<'a> {
         self.stack = Stack { energies: energies.cloned().collect(), ..Stack::default() };
     }
 
-    /// Gives a parameter of the formulas another value, and says whether any uses it.
-    pub fn vary(&mut self, network: &Network, name: &str, value: f64) -> Result<bool> {
-        let mut is_used = false;
+    /// Reads the formulas anew.
+    pub fn vary(&mut self, network: &Network, parameters: &[(String, f64)]) -> Result<()> {
         for limit in &mut self.limits {
-            let (varied, uses) = limit.varied(network, name, value)?;
-            (*limit, is_used) = (Arc::new(varied), is_used || uses);
+            *limit = Arc::new(limit.varied(network, parameters)?);
         }
         let others = self.others.iter_mut().filter_map(|loads| Arc::make_mut(loads).energy.as_mut());
         for energy in self.node_energy.iter_mut().chain(others) {
             if let Form::Formula(formula) = energy.form() {
-                let (varied, uses) = formula.varied(network, name, value)?;
-                (*energy, is_used) = (Arc::new(varied), is_used || uses);
+                *energy = Arc::new(formula.varied(network, parameters)?);
             }
         }
-        Ok(is_used)
+        Ok(())
+    }
+
+    pub fn sources(&self) -> impl Iterator<Item = Source<'_>> {
+        let energies = self.node_energy.iter().chain(self.others.iter().filter_map(|loads| loads.energy.as_ref()));
+        energies.filter_map(|energy| energy.form().source()).chain(self.limits.iter().filter_map(|own| own.source()))
     }
 
     /// `bounds` are the arcs' own, and `scale` is the flow value.

@@ -2,7 +2,7 @@
 
 use super::Loads;
 use crate::base::error::{Error, Result, require_length};
-use crate::model::energy::{Variables, mentions};
+use crate::model::energy::{Source, Variables};
 use crate::model::network::Network;
 
 /// A bound on `Σ weight·x` over all arcs, such as a budget of tolls. Pass it to [`Problem::limit`](crate::Problem::limit).
@@ -52,10 +52,14 @@ impl Limit {
         Ok(Self { variables: Some(variables.clone()), ..with_bound(text, weights, bound) })
     }
 
-    /// The same limit on another network and with another value of a parameter, and whether it uses that.
-    pub(in crate::model) fn varied(&self, network: &Network, name: &str, value: f64) -> Result<(Self, bool)> {
-        let Some(variables) = &self.variables else { return Ok((self.clone(), false)) };
-        Ok((Self::parse(&self.name, &variables.varied(network, name, value))?, mentions(&self.name, name)))
+    /// The same limit on another network and with other values of parameters.
+    pub(super) fn varied(&self, network: &Network, parameters: &[(String, f64)]) -> Result<Self> {
+        let Some(variables) = &self.variables else { return Ok(self.clone()) };
+        Self::parse(&self.name, &variables.varied(network, parameters))
+    }
+
+    pub(super) fn source(&self) -> Option<Source<'_>> {
+        self.variables.as_ref().map(|variables| Source { text: &self.name, variables })
     }
 
     pub(super) fn check(&self, arcs: usize) -> Result<()> {

@@ -2,7 +2,8 @@
 
 use crate::base::error::{Result, require_length};
 use crate::base::names::{key, no_effect};
-use crate::model::energy::{Variables, mentions};
+use crate::base::names::mentions;
+use crate::model::energy::Variables;
 use crate::model::problem::Problem;
 
 /// Named numbers by node, with NaN where there is none. The column `capacity` bounds a node's outflow.

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Network, Parts};
 use crate::base::error::{Result, require_non_negative};
+use crate::base::names::mentions;
 
 /// What a formula of columns can give.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,6 +30,12 @@ pub(crate) struct Formulas {
     /// Whether the capacities are bounds only by their column's name.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_implied_capacities: bool,
+}
+
+impl Formulas {
+    pub fn uses(&self, name: &str) -> bool {
+        self.texts.iter().any(|(_, text)| mentions(text, name))
+    }
 }
 
 impl Network {

@@ -11,7 +11,7 @@ mod variables;
 use std::sync::{Arc, OnceLock};
 
 use expression::Expression;
-pub(crate) use parser::mentions;
+pub(crate) use variables::Source;
 pub use variables::{Variables, parse_energy};
 
 use super::shape::{Classes, Findings, LARGEST_FLOW, Reach, Shape};
@@ -64,11 +64,14 @@ impl Formula {
         Self { stated: Some(curvature), ..self }
     }
 
-    /// The same formula on another network and with another value of a parameter, and whether it uses that.
-    pub(crate) fn varied(&self, network: &Network, name: &str, value: f64) -> Result<(Self, bool)> {
+    /// The same formula on another network and with other values of parameters.
+    pub(crate) fn varied(&self, network: &Network, parameters: &[(String, f64)]) -> Result<Self> {
         let (text, variables) = &*self.source;
-        let formula = variables.varied(network, name, value).formula(text)?;
-        Ok((Self { stated: self.stated, ..formula }, mentions(text, name)))
+        Ok(Self { stated: self.stated, ..variables.varied(network, parameters).formula(text)? })
+    }
+
+    pub(crate) fn source(&self) -> Source<'_> {
+        Source { text: &self.source.0, variables: &self.source.1 }
     }
 
     fn datum(&self, column: usize, arc: usize) -> f64 {

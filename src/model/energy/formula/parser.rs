@@ -5,7 +5,7 @@
 
 use super::expression::{Expression, FUNCTIONS, Operator};
 use crate::base::error::{Error, Result};
-use crate::base::names::key;
+use crate::base::names::{is_in_name, key};
 
 /// Bounds the depth of the tree, and so of every recursion over it.
 const MAX_OPERANDS: usize = 256;
@@ -22,15 +22,6 @@ pub(super) fn parse(text: &str, look_up: &mut LookUp<'_>, known: &dyn Fn() -> Ve
         "" => Ok(expression),
         rest => Err(parser.fault(format!("expected an operator such as * before \"{rest}\""))),
     }
-}
-
-/// Whether a formula uses this name.
-pub(crate) fn mentions(text: &str, name: &str) -> bool {
-    text.split(|letter| !is_in_name(letter)).any(|word| key(word) == key(name))
-}
-
-fn is_in_name(letter: char) -> bool {
-    letter.is_alphanumeric() || letter == '_'
 }
 
 struct Parser<'a, 'b> {

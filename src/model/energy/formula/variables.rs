@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::Formula;
 use super::expression::Expression;
-use super::parser::{mentions, parse};
+use super::parser::parse;
 use crate::base::error::{Error, Result, require_length};
-use crate::base::names::key;
+use crate::base::names::{key, mentions};
 use crate::model::energy::{Bpr, EnergyFunctional, Linear, Power, Quadratic};
 use crate::model::network::Network;
 
@@ -100,12 +100,8 @@ impl Variables {
 
     /// The parameters and data that neither these formulas or costs nor the network's own formulas use.
     pub fn unused(&self, text: &str) -> Vec<&str> {
-        let formulas = || self.network.iter().flat_map(|network| &network.formulas().texts);
-        let is_used = |name: &str| {
-            mentions(text, name)
-                || formulas().any(|formula| mentions(&formula.1, name))
-                || (mentions(text, "bpr") && Bpr::uses(name))
-        };
+        let is_in_network = |name: &str| self.network.iter().any(|network| network.formulas().uses(name));
+        let is_used = |name: &str| Source { text, variables: self }.uses(name) || is_in_network(name);
         let names = self.parameters.iter().map(|known| &known.0).chain(self.data.iter().map(|known| &known.0));
         names.map(String::as_str).filter(|name| !is_used(name)).collect()
     }
@@ -119,8 +115,9 @@ impl Variables {
         Ok(crate::base::parallel::tabulate(arcs, |arc| formula.value(arc, 0.0)))
     }
 
-    pub(crate) fn varied(&self, network: &Network, name: &str, value: f64) -> Self {
-        Self { network: self.network.as_ref().map(|_| network.clone()), ..self.clone() }.with_parameter(name, value)
+    pub(crate) fn varied(&self, network: &Network, parameters: &[(String, f64)]) -> Self {
+        let moved = Self { network: self.network.as_ref().map(|_| network.clone()), ..self.clone() };
+        parameters.iter().fold(moved, |variables, (name, value)| variables.with_parameter(name, *value))
     }
 
     pub(crate) fn only_parameters(&self) -> Self {
@@ -167,6 +164,24 @@ impl Variables {
         let own = self.parameters.iter().map(|known| &known.0).chain(self.data.iter().map(|known| &known.0));
         let columns = self.network.iter().flat_map(|network| network.column_names().unwrap_or_default());
         own.cloned().chain(columns.map(|name| name.replace(' ', "_"))).collect()
+    }
+}
+
+/// The text that a cost or a limit was read from, and what its names stood for.
+#[derive(Clone, Copy)]
+pub(crate) struct Source<'a> {
+    pub text: &'a str,
+    pub variables: &'a Variables,
+}
+
+impl<'a> Source<'a> {
+    pub fn uses(self, name: &str) -> bool {
+        mentions(self.text, name) || (mentions(self.text, "bpr") && Bpr::uses(name))
+    }
+
+    /// Those that it uses.
+    pub fn parameters(self) -> impl Iterator<Item = &'a (String, f64)> {
+        self.variables.parameters.iter().filter(move |known| self.uses(&known.0))
     }
 }
 
