@@ -8,5 +8,6 @@ pub(crate) mod number;
 pub(crate) mod output;
 pub(crate) mod parallel;
 pub(crate) mod random;
+pub(crate) mod slopes;
 pub(crate) mod sorting;
 pub(crate) mod stored;

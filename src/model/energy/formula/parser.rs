@@ -5,7 +5,7 @@
 
 use super::expression::{Expression, FUNCTIONS, Operator};
 use crate::base::error::{Error, Result};
-use crate::base::names::{is_in_name, key};
+use crate::base::names::is_in_name;
 
 /// Bounds the depth of the tree, and so of every recursion over it.
 const MAX_OPERANDS: usize = 256;
