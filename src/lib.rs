@@ -50,7 +50,7 @@ pub use model::energy::{
 };
 pub use model::loads::{Limit, Loads, NodeColumns};
 pub use model::network::{
-    Average, CellMeaning, Direction, Edge, Neighbours, Network, NetworkBuilder, NodeSets, Raster, generators,
+    ArcValue, Average, CellMeaning, Direction, Edge, Neighbours, Network, NetworkBuilder, NodeSets, Raster, generators,
 };
 pub use model::problem::Problem;
 pub use num_dual::{Dual2_64 as Dual, DualNum};

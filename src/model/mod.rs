@@ -4,6 +4,6 @@ pub(crate) mod demand;
 pub(crate) mod energy;
 pub(crate) mod loads;
 pub(crate) mod network;
-mod parameters;
+pub(crate) mod parameters;
 pub(crate) mod paths;
 pub(crate) mod problem;

@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::names::mentions;
 use crate::model::energy::{Form, Source, Variables};
-use crate::model::network::{Formulas, Network};
+use crate::model::network::{ArcValue, Formulas, Network};
 use crate::model::problem::Problem;
 
 impl Network {
@@ -40,6 +40,10 @@ impl Network {
     }
 }
 
+pub(crate) fn unused(name: &str) -> Error {
+    Error::unsupported(format!("no formula uses the parameter \"{name}\"; check its spelling"))
+}
+
 /// Each name once, with its last value.
 pub(crate) fn distinct<'a>(parameters: impl IntoIterator<Item = &'a (String, f64)>) -> Vec<(String, f64)> {
     let mut all: Vec<(String, f64)> = Vec::new();
@@ -65,7 +69,7 @@ impl Problem<'_> {
     /// ```
     pub fn parameter(self, name: &str, value: f64) -> Result<Self> {
         if !self.network.formulas().uses(name) && !self.reads(name) {
-            return Err(Error::unsupported(format!("no formula uses the parameter \"{name}\"; check its spelling")));
+            return Err(unused(name));
         }
         self.with_parameters(&[(name.to_owned(), value)])
     }
@@ -85,6 +89,50 @@ impl Problem<'_> {
         };
         problem.further.vary(&problem.network, parameters)?;
         Ok(problem.reshaped())
+    }
+
+    /// The same problem with other resistances, affinities or capacities, one per arc, also where formulas read them as
+    /// a column. These are the inputs of a [`Gradient`](crate::analysis::Gradient).
+    pub fn arc_values(self, kind: ArcValue, values: Vec<f64>) -> Result<Self> {
+        let columns = self.columns_of(kind, |name| self.reads(name))?;
+        let is_bound = columns.is_empty() || self.has_stated_capacities();
+        let mut network = match kind {
+            ArcValue::Resistance => self.network.with_resistances(values.clone())?,
+            ArcValue::Affinity => self.network.with_affinities(values.clone())?,
+            ArcValue::Capacity => self.network.clone(),
+        };
+        network = columns.iter().try_fold(network, |network, column| network.with_column(column.0, values.clone()))?;
+        let bounds: Vec<f64> = (0..network.arc_count()).map(|arc| self.stated_capacity(arc)).collect();
+        let problem = self.reading(network.without_formula(kind), &[])?;
+        problem.capacities(if kind == ArcValue::Capacity && is_bound { values } else { bounds })
+    }
+
+    pub(crate) fn has_stated_capacities(&self) -> bool {
+        (0..self.network.arc_count()).any(|arc| self.stated_capacity(arc).is_normal())
+    }
+
+    /// Those of the `wanted` columns that are these values under their usual names.
+    pub(crate) fn columns_of(
+        &self,
+        kind: ArcValue,
+        wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<(&'static str, Vec<f64>)>> {
+        let (network, mut found) = (&self.network, Vec::new());
+        let names: &[&str] = match kind {
+            ArcValue::Resistance => &["resistance", "free_flow_time"],
+            ArcValue::Affinity => &["affinity"],
+            ArcValue::Capacity => &["capacity"],
+        };
+        let is_own = |values: &&[f64]| match kind {
+            ArcValue::Resistance => *values == network.resistances(),
+            ArcValue::Affinity => *values == network.affinities(),
+            ArcValue::Capacity if !self.has_stated_capacities() => true,
+            ArcValue::Capacity => values.iter().enumerate().all(|(arc, &own)| own == self.stated_capacity(arc)),
+        };
+        for &name in names.iter().filter(|name| wanted(name)) {
+            found.extend(network.column(name)?.filter(is_own).map(|values| (name, values.to_vec())));
+        }
+        Ok(found)
     }
 
     /// Whether a cost or a limit uses this parameter or column.

@@ -102,6 +102,11 @@ impl Bpr {
         NAMES.into_iter().flatten().chain(&["capacity"]).any(|own| key(own) == key(name))
     }
 
+    /// Whether t is a number of its own, so that r multiplies x alone.
+    pub(crate) fn has_own_times(&self) -> bool {
+        matches!(self.variables.by_arc(NAMES[0]), Ok(Some(_)))
+    }
+
     /// Whether this capacity of an arc is the one in its cost.
     pub(crate) fn congests_at(&self, arc: usize, capacity: f64) -> bool {
         self.roads.get(arc).is_some_and(|road| road.capacity == capacity)

@@ -1,8 +1,8 @@
 //! Numbers by node, for the nodes' costs and capacities.
 
 use crate::base::error::{Result, require_length};
-use crate::base::names::{key, no_effect};
 use crate::base::names::mentions;
+use crate::base::names::{key, no_effect};
 use crate::model::energy::Variables;
 use crate::model::problem::Problem;
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Network, Parts};
 use crate::base::error::{Result, require_non_negative};
-use crate::base::names::mentions;
+use crate::base::names::{mentions, named};
 
 /// What a formula of columns can give.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -17,6 +17,19 @@ pub(crate) enum Quantity {
     Capacity,
     MinFlow,
 }
+
+/// One of the numbers that every arc has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ArcValue {
+    /// r.
+    Resistance,
+    /// What the walk's probabilities are proportional to.
+    Affinity,
+    /// The most that it may carry.
+    Capacity,
+}
+named!(ArcValue, "the arcs' value", { Resistance => "resistance", Affinity => "affinity", Capacity => "capacity" });
 
 /// Kept so that a sweep can change a parameter.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -45,6 +58,23 @@ impl Network {
 
     pub(crate) fn with_implied_capacities(self) -> Self {
         self.changed(|parts| parts.formulas.has_implied_capacities = true)
+    }
+
+    /// Forgets how these values were computed, so that no change of a parameter brings the old ones back.
+    pub(crate) fn without_formula(self, kind: ArcValue) -> Self {
+        self.changed(|Parts { formulas, .. }| {
+            let has_affinities = formulas.has_affinities;
+            formulas.texts.retain_mut(|(quantity, _)| match (kind, *quantity) {
+                (ArcValue::Resistance, Quantity::Conductance) => {
+                    *quantity = Quantity::Affinity;
+                    !has_affinities
+                }
+                (ArcValue::Resistance, Quantity::Resistance) | (ArcValue::Affinity, Quantity::Affinity) => false,
+                _ => true,
+            });
+            formulas.has_affinities |= kind == ArcValue::Affinity;
+            formulas.has_inverse_walk &= kind == ArcValue::Capacity;
+        })
     }
 
     /// The same network with the values that `formulas` gave.

@@ -13,6 +13,7 @@ mod stored;
 use std::sync::{Arc, OnceLock};
 
 pub use builder::{Direction, Edge, NetworkBuilder};
+pub use formulas::ArcValue;
 pub use raster::{Average, CellMeaning, Neighbours, Raster};
 
 pub(crate) use self::builder::SIZE_LIMIT;

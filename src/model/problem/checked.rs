@@ -130,7 +130,7 @@ impl Problem<'_> {
     }
 
     #[inline]
-    fn stated_capacity(&self, arc: usize) -> f64 {
+    pub(crate) fn stated_capacity(&self, arc: usize) -> f64 {
         self.capacities.as_ref().map_or(f64::INFINITY, |bounds| bounds[arc])
     }
 
