@@ -1,5 +1,7 @@
 //! What a flow puts on a problem's further loads, and what their bounds are worth.
 
+use std::sync::Arc;
+
 use super::Solution;
 use crate::model::energy::Kind;
 use crate::presolve::{Point, Reduced};
@@ -39,6 +41,8 @@ pub(super) struct Prices {
     nodes: Vec<f64>,
     limits: Vec<LimitTotal>,
     others: Vec<LoadTotals>,
+    /// The solver's own prices and anchor, by the reduced problem's loads.
+    multipliers: Arc<[Vec<f64>; 2]>,
 }
 
 impl Prices {
@@ -46,7 +50,9 @@ impl Prices {
     pub fn new(reduced: &Reduced<'_>, point: &Point, flows: &[f64]) -> Self {
         let (problem, arcs) = (reduced.problem, flows.len());
         let all = if problem.is_bounded() { binding_prices(reduced, point) } else { Vec::new() };
-        let mut prices = Self { arcs: all[..arcs.min(all.len())].to_vec(), ..Self::default() };
+        let anchor = if point.prices.is_empty() { Vec::new() } else { point.anchor.clone() };
+        let multipliers = Arc::new([point.prices.clone(), anchor]);
+        let mut prices = Self { arcs: all[..arcs.min(all.len())].to_vec(), multipliers, ..Self::default() };
         let Some(layout) = problem.layout() else { return prices };
         let price = |load: usize| all.get(load).map_or(0.0, |price| price / layout.slots[load].unit);
         let total = |load: usize| {
@@ -97,6 +103,11 @@ fn binding_prices(reduced: &Reduced<'_>, point: &Point) -> Vec<f64> {
 }
 
 impl Solution {
+    /// The [point's](Point) prices and anchor, either of which may be empty.
+    pub(crate) fn multipliers(&self) -> (&[f64], &[f64]) {
+        (&self.prices.multipliers[0], &self.prices.multipliers[1])
+    }
+
     /// If nodes have capacities, the shadow price of each.
     pub fn node_prices(&self) -> Option<&[f64]> {
         (!self.prices.nodes.is_empty()).then_some(&self.prices.nodes)

@@ -9,9 +9,9 @@ use super::{Centrality, Measure, PairWeights, weighted};
 use crate::analysis::all_pairs::AllPairs;
 use crate::analysis::progress::in_order;
 use crate::analysis::shard::Shard;
+use crate::analysis::{Jacobian, Outcome};
 use crate::base::error::Result;
 use crate::base::random::seeded;
-use crate::solvers::direct::sensitivity_of_steps;
 
 const ALL_UP_TO: usize = 10_000;
 const DEFAULT_SAMPLE: usize = 1_000;
@@ -50,7 +50,8 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
                         sums.unreachable += 1;
                         continue;
                     };
-                    let slopes = is_sensitive.then(|| sensitivity_of_steps(&problem, solution.flows())).transpose()?;
+                    let steps = || Jacobian::new(&problem, &solution)?.gradient(&Outcome::Steps);
+                    let slopes = is_sensitive.then(steps).transpose()?.map(|gradient| gradient.resistances);
                     (solution.flows().to_vec(), slopes.unwrap_or_default())
                 }
             };

@@ -17,9 +17,9 @@ mod tuning;
 
 pub use handover::Objective;
 pub(super) use objective::StructuredHessian;
-pub(super) use programme::Programme;
-pub(crate) use sensitivity::sensitivity_of_steps;
-pub(super) use step::Structure;
+pub(crate) use programme::Programme;
+pub(crate) use sensitivity::Sensitivity;
+pub(crate) use step::Structure;
 pub(super) use system::NewtonSystem;
 pub(crate) use system::require_small;
 

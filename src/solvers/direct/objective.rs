@@ -59,16 +59,7 @@ impl<'a> FreeEnergy<'a> {
             return Ok(latest.clone());
         }
         let Programme { reduced, first_load, .. } = self.programme;
-        let (weights, nodes) = (reduced.problem.weights(), reduced.graph.node_count());
-        let visits = self.programme.visits(flows);
-        let of_flow = |commodity: usize, arc: usize| match flows[commodity * reduced.arcs.len() + arc] {
-            flow if weights.entropy > 0.0 && flow > 0.0 => {
-                let visits = visits[commodity * nodes + reduced.graph.tail(arc)];
-                weights.entropy * (flow / visits / reduced.walk[arc]).ln() + reduced.tolls.get(arc).unwrap_or(&0.0)
-            }
-            _ => 0.0,
-        };
-        let mut gradient = self.programme.by_variable(of_flow, |_| 0.0);
+        let (weights, mut gradient) = (reduced.problem.weights(), self.programme.slopes_of_heat(flows));
         let (terms, mut curvatures) = (reduced.costs().at(&flows[first_load..])?, vec![0.0; first_load]);
         let value = dot(flows, &gradient) + sum(terms.len(), |arc| weights.cost(terms[arc].value));
         gradient[first_load..].iter_mut().zip(&terms).for_each(|(own, terms)| *own += weights.cost(terms.derivative));

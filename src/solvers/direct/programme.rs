@@ -9,7 +9,7 @@ use crate::presolve::{Point, Reduced, total};
 use crate::solution::Solution;
 
 #[derive(Clone)]
-pub(in crate::solvers) struct Programme<'a> {
+pub(crate) struct Programme<'a> {
     pub reduced: &'a Reduced<'a>,
     /// The first variable that is a load.
     pub first_load: usize,
@@ -102,6 +102,19 @@ impl<'a> Programme<'a> {
     pub fn visits(&self, flows: &[f64]) -> Vec<f64> {
         let outflow = |commodity: usize, node: usize| self.reduced.outflow(self.of_commodity(flows, commodity), node);
         in_blocks(self.first_price(), self.reduced.graph.node_count(), outflow)
+    }
+
+    /// The gradient of T·G, or of G at β = 0.
+    pub fn slopes_of_heat(&self, flows: &[f64]) -> Vec<f64> {
+        let (reduced, heat, visits) = (self.reduced, self.reduced.problem.weights().entropy, self.visits(flows));
+        let of_flow = |commodity: usize, arc: usize| match flows[commodity * reduced.arcs.len() + arc] {
+            flow if heat > 0.0 && flow > 0.0 => {
+                let visits = visits[commodity * reduced.graph.node_count() + reduced.graph.tail(arc)];
+                heat * (flow / visits / reduced.walk[arc]).ln() + reduced.tolls.get(arc).unwrap_or(&0.0)
+            }
+            _ => 0.0,
+        };
+        self.by_variable(of_flow, |_| 0.0)
     }
 
     /// What each constraint lacks.

@@ -1,36 +1,102 @@
-//! How an optimal flow's length responds to the resistances.
+//! How a minimum moves when its slopes and constraints do: [Newton's equations](super::system), to full accuracy.
+//!
+//! The factors take curvatures of zero or more. With R their response and N ≥ 0 the negative ones, conjugate gradients
+//! solve `(I − √N R √N) z = √N Δx₀`, which is definite at a strict local minimum, and the slope is lowered by `√N z`.
 
 use super::objective::StructuredHessian;
 use super::programme::Programme;
-use super::step::Structure;
+use super::step::{Step, Structure};
 use super::system::NewtonSystem;
-use crate::base::error::Result;
-use crate::model::energy::{Costs, SMALLEST_FLOW};
-use crate::model::problem::Problem;
-use crate::presolve::Reduced;
+use crate::base::error::{Error, Result};
+use crate::base::parallel::{largest, tabulate};
+use crate::linalg::{ConjugateGradients, dot};
 
-/// `∂x••/∂r` by arc at the optimal `flows`, for T > 0 and no bounds.
-///
-/// The Hessian of min F is symmetric, so this is φ′ times the response of each arc's flow to a
-/// toll on every step, which one Newton system gives.
-pub(crate) fn sensitivity_of_steps(problem: &Problem<'_>, flows: &[f64]) -> Result<Vec<f64>> {
-    if problem.beta == 0.0 {
-        return Ok(vec![0.0; flows.len()]);
+/// Refinement aims at the first of these shares of a step, and must reach the second.
+const AIM: f64 = 1e-11;
+const ACCURACY: f64 = 1e-7;
+const MOST_REFINEMENTS: usize = 12;
+const MOST_PRODUCTS: usize = 500;
+
+pub(crate) struct Sensitivity<'a> {
+    programme: &'a Programme<'a>,
+    system: NewtonSystem<'a>,
+    /// What a unit of slope moves, at most, for the sake of judging rounding. By variable.
+    compliances: Vec<f64>,
+    /// √N by variable, or nothing.
+    concavities: Vec<f64>,
+}
+
+impl<'a> Sensitivity<'a> {
+    /// `typical` is the size of an ordinary curvature.
+    pub fn new(
+        (programme, structure): (&'a Programme<'a>, &'a Structure),
+        variables: &[f64],
+        curvatures: &[f64],
+        (least, typical): (&[f64], f64),
+    ) -> Self {
+        let temperature = programme.reduced.problem.weights().entropy;
+        let kept = tabulate(curvatures.len(), |own| curvatures[own].max(least[own]));
+        let compliances = tabulate(kept.len(), |own| kept[own].max(typical).recip());
+        let concave = if curvatures.iter().any(|&own| own < 0.0) { curvatures.len() } else { 0 };
+        let mut system = NewtonSystem::new(programme, structure);
+        system.factor(variables, &StructuredHessian { curvatures: kept, temperature });
+        Self {
+            programme,
+            system,
+            compliances,
+            concavities: tabulate(concave, |own| (-curvatures[own]).max(0.0).sqrt()),
+        }
     }
-    let reduced = Reduced::of_one_flow(problem)?;
-    let local: Vec<f64> = reduced.gather(flows).iter().map(|flow| flow.max(SMALLEST_FLOW)).collect();
-    let ones = vec![1.0; flows.len()];
-    let terms = Costs { resistances: &ones, ..reduced.costs() }.at(&local)?;
-    let curvatures = terms
-        .iter()
-        .zip(&reduced.arcs)
-        .map(|(terms, &arc)| problem.network.resistances()[arc] * terms.second_derivative)
-        .collect();
-    let (programme, structure) = (Programme::new(&reduced), Structure::new(&reduced)?);
-    let mut system = NewtonSystem::new(&programme, &structure);
-    system.factor(&local, &StructuredHessian { curvatures, temperature: problem.weights().entropy });
-    let response = system.solve(&ones[..local.len()], &vec![0.0; reduced.graph.node_count()]).flows;
-    let sensitivities: Vec<f64> =
-        response.iter().zip(&terms).map(|(response, terms)| response * terms.derivative).collect();
-    Ok(reduced.scatter(&problem.network, &sensitivities, 0.0))
+
+    /// The step that cancels a `slope` by variable and an `imbalance` by constraint.
+    pub fn solve(&mut self, slope: &[f64], imbalance: &[f64]) -> Result<Step> {
+        let step = self.refined(slope, imbalance)?;
+        if self.concavities.is_empty() {
+            return Ok(step);
+        }
+        let (roots, balanced) = (self.concavities.clone(), vec![0.0; imbalance.len()]);
+        let scaled = |values: &[f64]| tabulate(values.len(), |own| roots[own] * values[own]);
+        let mut search = ConjugateGradients::new(scaled(&step.flows));
+        let (goal, mut failure) = (AIM * dot(&search.residual, &search.residual).sqrt(), None);
+        for _ in 0..MOST_PRODUCTS {
+            if dot(&search.residual, &search.residual).sqrt() <= goal {
+                let relief = scaled(&search.solution);
+                return self.refined(&tabulate(slope.len(), |own| slope[own] - relief[own]), imbalance);
+            }
+            let times = |z: &[f64]| match self.refined(&scaled(z), &balanced) {
+                Ok(step) => tabulate(z.len(), |own| z[own] + roots[own] * step.flows[own]),
+                Err(error) => {
+                    failure = Some(error);
+                    vec![0.0; z.len()]
+                }
+            };
+            if search.step(search.residual.clone(), times).is_none() {
+                break;
+            }
+        }
+        Err(failure.unwrap_or_else(|| Error::unsupported("this flow is no strict minimum, so it has no derivatives")))
+    }
+
+    fn refined(&mut self, slope: &[f64], imbalance: &[f64]) -> Result<Step> {
+        let (mut step, level) = (self.system.solve(slope, imbalance), vec![0.0; slope.len()]);
+        let pushed = largest(slope.iter().zip(&self.compliances).map(|(slope, own)| (slope * own).abs()));
+        let mut error = f64::INFINITY;
+        for _ in 0..MOST_REFINEMENTS {
+            let mut left = self.programme.changes(&step.flows);
+            for (constraint, left) in left.iter_mut().enumerate() {
+                *left = if self.system.is_ground(constraint) { 0.0 } else { *left + imbalance[constraint] };
+            }
+            let size = (pushed + largest(step.flows.iter().map(|change| change.abs()))).max(f64::MIN_POSITIVE);
+            let before = std::mem::replace(&mut error, largest(left.iter().map(|left| left.abs())) / size);
+            if error <= AIM || (error <= ACCURACY && error > 0.5 * before) {
+                break;
+            }
+            step.add(&self.system.solve(&level, &left));
+        }
+        if error <= ACCURACY && step.is_finite() {
+            Ok(step)
+        } else {
+            Err(Error::accuracy_lost("the equations of the flow's derivatives are too near to singular for doubles"))
+        }
+    }
 }

@@ -17,7 +17,7 @@ use crate::presolve::{Commodity, Reduced};
 use crate::solvers::node_system::{NodeMatrix, NodePattern, joint_count};
 
 /// The structure of the reduced system: two unknowns per node, or a Laplacian at T = 0 without joints.
-pub(in crate::solvers) enum Structure {
+pub(crate) enum Structure {
     Heated(NodePattern),
     Frozen(LaplacianPattern),
 }
@@ -38,7 +38,7 @@ enum Matrix<'a> {
 }
 
 /// A change of the flows and of the constraints' multipliers.
-pub(in crate::solvers) struct Step {
+pub(crate) struct Step {
     pub flows: Vec<f64>,
     pub multipliers: Vec<f64>,
 }
