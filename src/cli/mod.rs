@@ -42,7 +42,7 @@ enum Command {
     #[command(
         after_help = "Example:\n  thermopath solve roads.csv --source home --target work --beta 2 --energy power:1.5 --plot flow.svg"
     )]
-    Solve(single::Solve),
+    Solve(single::Differentiated),
     /// Solve by the fixed point and by direct minimisation, and compare
     #[command(
         after_help = "Example:\n  thermopath compare roads.csv --source home --target work --beta 2 --energy quadratic\n\n--solver lbfgs adds L-BFGS as a third."
@@ -130,7 +130,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
 fn execute(command: &Command, console: &Console<'_>) -> Result<bool> {
     console.check_destinations()?;
     let report = match command {
-        Command::Solve(solve) => Some(solve.solve(console)?),
+        Command::Solve(solve) => Some(solve.run(console)?),
         Command::Compare(solve) => Some(solve.compare(console)?),
         Command::Score(score) => Some(score.run(console)?),
         Command::Sweep(sweep) => Some(sweep.run(console)?),

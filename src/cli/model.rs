@@ -6,7 +6,7 @@ use clap::Args;
 
 use crate::base::error::{Error, Result};
 
-#[derive(Args, Default)]
+#[derive(Args, Clone, Default)]
 #[command(next_help_heading = "The problem")]
 pub(super) struct Model {
     /// The cost φ: linear, quadratic, power:P, bpr, or a formula in x, columns and parameters, such as "x/(lanes - x)"
@@ -27,6 +27,9 @@ pub(super) struct Model {
     /// Bound the sum of FORMULA times the flow over all arcs, as in "toll <= 3" or "1 >= 20" (repeatable)
     #[arg(long, value_name = "FORMULA <= B", allow_hyphen_values = true, help_heading = LOADS)]
     pub limit: Vec<String>,
+    /// A command's own formula, which may use parameters too.
+    #[arg(skip)]
+    pub further_text: String,
 }
 
 const LOADS: &str = "Edges, nodes and budgets";
@@ -34,7 +37,13 @@ const LOADS: &str = "Edges, nodes and budgets";
 impl Model {
     /// All its formulas.
     pub fn texts(&self) -> String {
-        [&self.energy].into_iter().chain(&self.node_energy).chain(&self.limit).cloned().collect::<Vec<_>>().join(" ")
+        [&self.energy, &self.further_text]
+            .into_iter()
+            .chain(&self.node_energy)
+            .chain(&self.limit)
+            .cloned()
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 
     /// For a `job` that knows only costs of arcs under the ordinary walk.

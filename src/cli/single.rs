@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::input::Input;
+use super::model::Model;
 use super::output::Console;
 use super::problem::{Heat, Method, Statement};
-use crate::analysis::{compare, score_flow};
+use crate::analysis::{Jacobian, Outcome, compare, score_flow};
 use crate::base::error::Result;
 use crate::model::problem::Problem;
 use crate::report::Report;
@@ -29,15 +30,33 @@ pub(super) struct Solve {
     input: Input,
 }
 
+#[derive(Args)]
+pub(super) struct Differentiated {
+    /// Also give the derivatives of free-energy, energy, steps, or a formula of x summed over the arcs
+    #[arg(long, value_name = "QUANTITY", allow_hyphen_values = true)]
+    gradient: Option<String>,
+    #[command(flatten)]
+    solve: Solve,
+}
+
+impl Differentiated {
+    pub fn run(&self, console: &Console<'_>) -> Result<Report> {
+        self.solve.solve(self.gradient.as_deref(), console)
+    }
+}
+
 impl Solve {
-    fn prepare(&self, console: &Console<'_>) -> Result<(Problem<'static>, Solver)> {
-        let network = self.input.load_for(&self.statement.model, console)?.network;
+    fn prepare(&self, gradient: Option<&str>, console: &Console<'_>) -> Result<(Problem<'static>, Solver)> {
+        let model = Model { further_text: gradient.unwrap_or_default().to_owned(), ..self.statement.model.clone() };
+        let network = self.input.load_for(&model, console)?.network;
         let problem = self.statement.problem(&self.input, &network, console)?.beta(self.heat.beta());
         Ok((problem, self.method.solver(console.watch(Settings::default()), &self.input, &network, console)?))
     }
 
-    pub fn solve(&self, console: &Console<'_>) -> Result<Report> {
-        let (problem, solver) = self.prepare(console)?;
+    fn solve(&self, gradient: Option<&str>, console: &Console<'_>) -> Result<Report> {
+        let (problem, solver) = self.prepare(gradient, console)?;
+        let outcome =
+            gradient.map(|text| Outcome::parse(text, &self.input.variables(problem.network()))).transpose()?;
         let solution = solver.solve(&problem)?;
         let mut report =
             if console.wants_details() { Report::of_solution(&solution) } else { Report::of_totals(&solution) };
@@ -49,6 +68,10 @@ impl Solve {
         if let Some(destination) = &self.destination {
             report = report.with_destination(&solution, problem.network().node(destination)?)?;
         }
+        console.ignore(outcome.is_some() && !solution.is_converged(), "--gradient", "the solve did not converge");
+        if let Some(outcome) = outcome.filter(|_| solution.is_converged()) {
+            report = report.with_gradient(&Jacobian::new(&problem, &solution)?.gradient(&outcome)?);
+        }
         match console.table() {
             Some("coupling") => report.with_coupling(&solution),
             Some("trips") => report.with_trips(&solution),
@@ -57,7 +80,7 @@ impl Solve {
     }
 
     pub fn compare(&self, console: &Console<'_>) -> Result<Report> {
-        let (problem, solver) = self.prepare(console)?;
+        let (problem, solver) = self.prepare(None, console)?;
         console.ignore(self.destination.is_some(), "--destination", "only solve gives that flow");
         console.ignore(self.method.names_one_route(), "--solver", "compare runs both routes");
         Ok(Report::of_comparison(problem.network(), &compare(&problem, &solver)?))
@@ -75,7 +98,7 @@ pub(super) struct Sample {
 
 impl Sample {
     pub fn run(&self, console: &Console<'_>) -> Result<Report> {
-        let (problem, solver) = self.solve.prepare(console)?;
+        let (problem, solver) = self.solve.prepare(None, console)?;
         let solution = solver.solve(&problem)?.require_converged()?;
         console.ignore(self.solve.destination.is_some(), "--destination", "only solve gives that flow");
         solution.notes().iter().for_each(|note| console.note(note));

@@ -1,7 +1,7 @@
 //! Reports on one problem.
 
 use super::{Column, Report, Table, Value};
-use crate::analysis::{Comparison, Paths, Score, Sweep, SweepPoint, Verdict};
+use crate::analysis::{Comparison, Gradient, Paths, Score, Sweep, SweepPoint, Verdict};
 use crate::base::error::{Error, Result};
 use crate::base::number::Short;
 use crate::model::energy::Convexity;
@@ -107,18 +107,36 @@ impl Report {
     }
 
     /// Adds the column `destination_flow` to the arcs, and shows it: the flow that is bound for this node.
-    pub fn with_destination(mut self, solution: &Solution, destination: usize) -> Result<Self> {
+    pub fn with_destination(self, solution: &Solution, destination: usize) -> Result<Self> {
         let name = format!("\"{}\"", solution.network().label(destination).unwrap_or_default());
         let flows = solution
             .flows_to(destination)
             .ok_or_else(|| Error::invalid("the destination", name, "one that trips lead to"))?;
-        if let Some((_, Value::Table(arcs))) =
-            self.body.fields.iter_mut().find(|field| field.0 == "arcs" && flows.len() == self.network.arc_count())
-        {
-            *arcs = std::mem::take(arcs).with_optional("destination_flow", Some(flows));
-            self.body.column = Some("destination_flow".to_owned());
+        Ok(self.with_arc_column("destination_flow", flows))
+    }
+
+    /// Adds the table `parameters`, and to the arcs the columns `d_resistance`, which it shows, `d_affinity` and `d_capacity`.
+    #[must_use]
+    pub fn with_gradient(self, gradient: &Gradient) -> Self {
+        let (names, slopes): (Vec<String>, Vec<f64>) = gradient.parameters.iter().cloned().unzip();
+        let parameters = Table::default().with("name", Column::Texts(names)).with_numbers("derivative", slopes);
+        let report = self.with_arc_column("d_resistance", &gradient.resistances);
+        let shown = report.body.column.clone();
+        let mut report = report
+            .with_arc_column("d_affinity", &gradient.affinities)
+            .with_arc_column("d_capacity", gradient.capacities.as_deref().unwrap_or_default());
+        report.body.column = shown;
+        report.with("parameters", parameters).with_notes(gradient.notes.iter().cloned())
+    }
+
+    /// Adds a column to the arcs, if there are any, and shows it.
+    pub(super) fn with_arc_column(mut self, name: &str, values: &[f64]) -> Self {
+        let fits = values.len() == self.network.arc_count();
+        if let Some((_, Value::Table(arcs))) = self.body.fields.iter_mut().find(|field| field.0 == "arcs" && fits) {
+            *arcs = std::mem::take(arcs).with_optional(name, Some(values));
+            self.body.column = Some(name.to_owned());
         }
-        Ok(self)
+        self
     }
 
     /// The verdict, each solver's solution, and the ten arcs on which they differ most.
