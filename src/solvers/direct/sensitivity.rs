@@ -22,6 +22,7 @@ pub(crate) struct Sensitivity<'a> {
     system: NewtonSystem<'a>,
     /// What a unit of slope moves, at most, for the sake of judging rounding. By variable.
     compliances: Vec<f64>,
+    curvatures: Vec<f64>,
     /// √N by variable, or nothing.
     concavities: Vec<f64>,
 }
@@ -39,11 +40,13 @@ impl<'a> Sensitivity<'a> {
         let compliances = tabulate(kept.len(), |own| kept[own].max(typical).recip());
         let concave = if curvatures.iter().any(|&own| own < 0.0) { curvatures.len() } else { 0 };
         let mut system = NewtonSystem::new(programme, structure);
-        system.factor(variables, &StructuredHessian { curvatures: kept, temperature });
+        let hessian = StructuredHessian { curvatures: kept, temperature };
+        system.factor(variables, &hessian);
         Self {
             programme,
             system,
             compliances,
+            curvatures: hessian.curvatures,
             concavities: tabulate(concave, |own| (-curvatures[own]).max(0.0).sqrt()),
         }
     }
@@ -78,20 +81,31 @@ impl<'a> Sensitivity<'a> {
     }
 
     fn refined(&mut self, slope: &[f64], imbalance: &[f64]) -> Result<Step> {
-        let (mut step, level) = (self.system.solve(slope, imbalance), vec![0.0; slope.len()]);
-        let pushed = largest(slope.iter().zip(&self.compliances).map(|(slope, own)| (slope * own).abs()));
-        let mut error = f64::INFINITY;
+        let (programme, mut step, mut error) = (self.programme, self.system.solve(slope, imbalance), f64::INFINITY);
+        let moved =
+            |slope: &[f64]| largest(slope.iter().zip(&self.compliances).map(|(slope, own)| (slope * own).abs()));
+        let pushed = moved(slope);
         for _ in 0..MOST_REFINEMENTS {
-            let mut left = self.programme.changes(&step.flows);
-            for (constraint, left) in left.iter_mut().enumerate() {
-                *left = if self.system.is_ground(constraint) { 0.0 } else { *left + imbalance[constraint] };
+            let mut left = programme.changes(&step.flows);
+            left.iter_mut().zip(imbalance).for_each(|(left, imbalance)| *left += imbalance);
+            for (commodity, ends) in programme.reduced.commodities.iter().enumerate() {
+                ends.targets
+                    .iter()
+                    .for_each(|&target| left[commodity * programme.reduced.graph.node_count() + target] = 0.0);
             }
+            // The commodities answer their prices exactly, but a load may miss its own.
+            let price = |own: usize| step.multipliers[programme.first_price() + own - programme.first_apart()];
+            let unpaid = tabulate(slope.len(), |own| match own < programme.first_apart() {
+                true => 0.0,
+                false => slope[own] + self.curvatures[own] * step.flows[own] - price(own),
+            });
             let size = (pushed + largest(step.flows.iter().map(|change| change.abs()))).max(f64::MIN_POSITIVE);
-            let before = std::mem::replace(&mut error, largest(left.iter().map(|left| left.abs())) / size);
+            let before = error;
+            error = (largest(left.iter().map(|left| left.abs())) + moved(&unpaid)) / size;
             if error <= AIM || (error <= ACCURACY && error > 0.5 * before) {
                 break;
             }
-            step.add(&self.system.solve(&level, &left));
+            step.add(&self.system.solve(&unpaid, &left));
         }
         if error <= ACCURACY && step.is_finite() {
             Ok(step)

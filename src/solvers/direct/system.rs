@@ -113,12 +113,6 @@ impl<'a> NewtonSystem<'a> {
         }
     }
 
-    /// Whether a constraint follows from the others, and so is left out.
-    pub fn is_ground(&self, constraint: usize) -> bool {
-        let nodes = self.programme.reduced.graph.node_count();
-        self.commodities.get(constraint / nodes).is_some_and(|own| own.is_ground[constraint % nodes])
-    }
-
     /// One round of iterative refinement, since large conductances magnify the potentials' rounding.
     pub fn refine(&mut self, step: &mut Step, imbalance: &[f64]) {
         /// What is this small beside the step is left to the next one.
@@ -127,10 +121,10 @@ impl<'a> NewtonSystem<'a> {
         let mut left = programme.changes(&step.flows);
         left.iter_mut().zip(imbalance).for_each(|(left, imbalance)| *left += imbalance);
         let is_small = |constraint: usize| match self.commodities.get(constraint / nodes) {
-            Some(_) => {
+            Some(own) => {
                 let (node, flows) = (constraint % nodes, programme.of_commodity(&step.flows, constraint / nodes));
                 let moved = largest(programme.reduced.graph.leaving(node).map(|arc| flows[arc].abs()));
-                self.is_ground(constraint) || left[constraint].abs() <= SMALL * moved
+                own.is_ground[node] || left[constraint].abs() <= SMALL * moved
             }
             None => {
                 let load = programme.first_apart() + constraint - programme.first_price();
