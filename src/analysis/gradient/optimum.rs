@@ -1,4 +1,4 @@
-//! What holds an optimal flow in place: bounds, kinks and, at T = 0, arcs without flow.
+//! What holds an optimal flow in place: bounds, kinks and arcs without flow.
 //!
 //! Each has a slack and a pressure, of which one is zero. If both are, as far as the gap can tell, it just *touches*.
 
@@ -84,6 +84,8 @@ impl<'a> Optimum<'a> {
             let costs = reduced.charges(forces);
             let of_each = |commodity: usize| optimum.idle_of(commodity, &costs, solution, resolution);
             optimum.idle = side_by_side(reduced.commodities.len(), of_each).concat();
+        } else {
+            optimum.find_dead_ends(resolution);
         }
         Ok(optimum)
     }
@@ -110,6 +112,22 @@ impl<'a> Optimum<'a> {
                 let felt = kink.map_or(self.marginal[load], |_| force.max(left).min(right));
                 self.stops.push(Stop { load, place, price: force - problem.weights().cost(felt), is_touching });
                 self.marginal[load] = felt;
+            }
+        }
+    }
+
+    /// Even when warm, a demand may keep all that reaches it. Its arcs are then idle.
+    fn find_dead_ends(&mut self, resolution: f64) {
+        /// Of its demand: the most that such a node sends on, and the trace that keeps its pivot's digits.
+        const LITTLE: f64 = 1e-4;
+        const TRACE: f64 = 1e-9;
+        let reduced = self.programme.reduced;
+        for &(node, supply) in &reduced.ends().supplies {
+            let (arcs, outflow) = (reduced.graph.leaving(node), reduced.outflow(&self.variables, node));
+            if outflow < -LITTLE * supply && arcs.clone().all(|arc| reduced.bounds_of(arc).0 == 0.0) {
+                let is_touching = outflow > resolution * reduced.flow_scale / MARGIN;
+                self.variables[arcs.clone()].iter_mut().for_each(|flow| *flow *= (-TRACE * supply / outflow).max(1.0));
+                self.idle.extend(arcs.map(|arc| (arc, is_touching)));
             }
         }
     }
