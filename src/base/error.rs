@@ -113,6 +113,11 @@ impl Error {
         Self::Unsupported { message: message.into() }
     }
 
+    /// Takes back the crate's own error from argmin's wrapper.
+    pub(crate) fn from_argmin(error: argmin::core::Error) -> Self {
+        error.downcast().unwrap_or_else(|other| Self::NotConverged { message: other.to_string() })
+    }
+
     pub(crate) fn accuracy_lost(message: impl Into<String>) -> Self {
         Self::AccuracyLost { message: message.into() }
     }

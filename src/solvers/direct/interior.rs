@@ -46,7 +46,7 @@ pub(super) fn minimise(reduced: &Reduced<'_>, start: Option<Vec<f64>>, run: &mut
         run,
     };
     let executor = Executor::new(FreeEnergy::new(programme.clone()), solver).ctrlc(false);
-    let best = executor.run().map_err(super::unwrap_error)?.state.take_best_param();
+    let best = executor.run().map_err(crate::Error::from_argmin)?.state.take_best_param();
     Ok(best.map(|best| best.answer).unwrap_or_default())
 }
 

@@ -64,7 +64,7 @@ impl<'a> Round<'a> {
         let solver = LBFGS::new(Bounded(MoreThuenteLineSearch::new()), MEMORY)
             .with_tolerance_grad(LAST_GRADIENT)
             .and_then(|solver| solver.with_tolerance_cost(LAST_CHANGE));
-        let executor = Executor::new(&round, solver.map_err(super::unwrap_error)?)
+        let executor = Executor::new(&round, solver.map_err(crate::Error::from_argmin)?)
             .configure(|state| state.param(roots).max_iters(STEPS_PER_ROUND));
         drop(executor.ctrlc(false).run());
         round.failure.take().map_or_else(|| Ok(round.lowest.take().1), Err)

@@ -95,8 +95,3 @@ impl Direct {
         Ending { reduced: &reduced, point, route, run }.finish()
     }
 }
-
-/// Takes back the crate's own error from argmin's wrapper.
-fn unwrap_error(error: argmin::core::Error) -> crate::Error {
-    error.downcast().unwrap_or_else(|other| crate::Error::NotConverged { message: other.to_string() })
-}
