@@ -82,11 +82,7 @@ impl<'a> Loading<'a> {
             Some((earlier, _)) => earlier.groups.iter().any(|group| matches!(group, Group::Together(_))),
             None => plan.order.len() > 1 && plan.loads() == prices.len(),
         };
-        let common = if may_share && prices.iter().all(|&price| price >= 0.0) {
-            Common::new(reduced, &prices, beta)?
-        } else {
-            None
-        };
+        let common = if may_share { Common::new(reduced, &prices, beta)? } else { None };
         let clusters: Vec<&[usize]> = plan.order.chunks(LANES).collect();
         let group = |number: usize| -> Result<(Group<'a>, f64)> {
             let (members, before) = (clusters[number], earlier.map(|(earlier, rise)| (&earlier.groups[number], rise)));
@@ -126,15 +122,19 @@ impl<'a> Loading<'a> {
         }
     }
 
+    /// A commodity's λ at a node.
+    pub fn potential(&self, commodity: usize, node: usize) -> f64 {
+        let place = self.plan.places[commodity];
+        match &self.groups[place / LANES] {
+            Group::Together(together) => together.potential(place % LANES, node, self.conditions.temperature),
+            Group::Apart(walks) => walks[place % LANES].potentials[node],
+        }
+    }
+
     /// All flows and potentials.
     pub fn point(&self) -> Point {
-        let potentials = |commodity: usize| {
-            let place = self.plan.places[commodity];
-            match &self.groups[place / LANES] {
-                Group::Together(together) => together.potentials(place % LANES, self.conditions.temperature),
-                Group::Apart(walks) => walks[place % LANES].potentials.clone(),
-            }
-        };
+        let nodes = self.plan.reduced.graph.node_count();
+        let potentials = |own: usize| (0..nodes).map(|node| self.potential(own, node)).collect::<Vec<_>>();
         let flows = side_by_side(self.plan.order.len(), |own| self.flows_of(own));
         Point { potentials: side_by_side(flows.len(), potentials).concat(), ..Point::of_commodities(flows) }
     }

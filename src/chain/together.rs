@@ -60,6 +60,7 @@ impl Common {
             |arc: usize| [arc, lu.place(part.graph.tail(arc)), lu.place(part.graph.head(arc))].map(|at| at as u32);
         let mut links: Vec<_> = (0..costs.len()).map(link).collect();
         links.sort_by_key(|link| link[1]);
+        // Costs may be negative: lives that are all positive show that the sum over paths converges.
         let keeps_digits = lives.iter().all(|life| (0.5..LONGEST_LIFE).contains(life));
         Ok(keeps_digits.then(|| Arc::new(Self { weights, lu, shifts: Vec::new(), links: links.into() })))
     }
@@ -115,14 +116,14 @@ impl<'a> Together<'a> {
     }
 
     /// One destination's λ, which is −∞ where z has lost its digits.
-    pub fn potentials(&self, lane: usize, temperature: f64) -> Vec<f64> {
+    #[inline]
+    pub fn potential(&self, lane: usize, node: usize, temperature: f64) -> f64 {
         let survival = |node: usize| self.survival[self.common.lu.place(node)].0[lane];
-        let at_target = survival(self.destinations[lane].targets[0]);
-        let potential = |node: usize| match survival(node) {
+        let (at_target, shift) = (survival(self.destinations[lane].targets[0]), self.common.shifts.get(node));
+        match survival(node) {
             ..SMALLEST_SURVIVAL => f64::NEG_INFINITY,
-            own => temperature * ((own / at_target).ln() - self.common.shifts.get(node).unwrap_or(&0.0)),
-        };
-        (0..self.survival.len()).map(potential).collect()
+            own => temperature * ((own / at_target).ln() - shift.unwrap_or(&0.0)),
+        }
     }
 
     pub fn totals(&self) -> Vec<f64> {
