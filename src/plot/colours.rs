@@ -12,6 +12,8 @@ pub(super) struct ColourScale {
     axis: Axis,
     /// Whether zero means "nothing here" and gets no colour.
     hides_zero: bool,
+    /// Whether zero lies in the middle, between blue and red.
+    pub is_signed: bool,
 }
 
 impl ColourScale {
@@ -19,7 +21,16 @@ impl ColourScale {
     pub fn new(values: &[f64], range: Option<(f64, f64)>) -> Self {
         let (low, high) = extent(values.iter().copied(), false).unwrap_or((0.0, 1.0));
         if let Some((from, to)) = range {
-            return Self { axis: Axis::new((from, to), from > 0.0 && to > 30.0 * from), hides_zero: from >= 0.0 };
+            return Self {
+                axis: Axis::new((from, to), from > 0.0 && to > 30.0 * from),
+                hides_zero: from >= 0.0,
+                is_signed: false,
+            };
+        }
+        // Values that are only negative, as potentials are, need no middle unless zero is common among them.
+        if low < 0.0 && (high > 0.0 || 4 * values.iter().filter(|&&value| value == 0.0).count() > values.len()) {
+            let size = high.max(-low);
+            return Self { axis: Axis::new((-size, size), false), hides_zero: false, is_signed: true };
         }
         let (faint, strong) =
             values.iter().filter(|&&value| value > 1e-4 * high).fold((0, 0), |(faint, strong), &value| {
@@ -39,7 +50,17 @@ impl ColourScale {
                 false,
             ),
         };
-        Self { axis, hides_zero: low >= 0.0 }
+        Self { axis, hides_zero: low >= 0.0, is_signed: false }
+    }
+
+    pub fn colour(&self, shade: usize) -> String {
+        if self.is_signed { signed_colour(shade) } else { colour(shade) }
+    }
+
+    /// How far a shade is from nothing, from 0 to 1.
+    pub fn strength(&self, shade: usize) -> f64 {
+        let share = shade as f64 / SHADES as f64;
+        if self.is_signed { (2.0 * share - 1.0).abs() } else { share }
     }
 
     /// The two ends, and whether it is logarithmic.
@@ -70,7 +91,7 @@ impl ColourScale {
         for shade in 0..SHADES {
             canvas.tiles(
                 &Frame { height: height * (1.0 - shade as f64 / SHADES as f64), ..bar }.outline(),
-                &colour(shade),
+                &self.colour(shade),
             );
         }
         canvas.stroke(&bar.outline(), INK, 0.8);
@@ -98,5 +119,14 @@ pub(super) fn colour(shade: usize) -> String {
         (colorous::VIRIDIS.eval_continuous(0.85 * (1.0 - share)).as_array(), (share / 0.45).min(1.0));
     let [red, green, blue] =
         [0, 1, 2].map(|part| (f64::from(PALE[part]) * (1.0 - strength) + f64::from(full[part]) * strength) as u8);
+    format!("#{red:02x}{green:02x}{blue:02x}")
+}
+
+/// From blue through grey to red.
+pub(super) fn signed_colour(shade: usize) -> String {
+    /// White would vanish on the paper.
+    const LIGHTEST: u8 = 0xe0;
+    let full = colorous::RED_BLUE.eval_continuous(1.0 - shade as f64 / (SHADES - 1) as f64);
+    let [red, green, blue] = full.as_array().map(|part| part.min(LIGHTEST));
     format!("#{red:02x}{green:02x}{blue:02x}")
 }

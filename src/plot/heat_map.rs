@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::Figure;
 use super::axis::Axis;
 use super::canvas::{Canvas, Frame, shortened};
-use super::colours::{BAR_WIDTH, ColourScale, SHADES, colour};
+use super::colours::{BAR_WIDTH, ColourScale, SHADES};
 use crate::model::network::{Raster, RasterCells};
 
 /// A cell whose value is too small for the scale.
@@ -45,7 +45,7 @@ fn paint(canvas: &mut Canvas, frame: Frame, (rows, columns): (usize, usize), val
         }
     }
     for (shade, path) in paths.iter().enumerate() {
-        canvas.tiles(path, &if shade < SHADES { colour(shade) } else { BLANK.to_owned() });
+        canvas.tiles(path, &if shade < SHADES { scale.colour(shade) } else { BLANK.to_owned() });
     }
 }
 

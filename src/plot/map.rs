@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Figure;
 use super::axis::extent;
 use super::canvas::{Anchor, Canvas, FAINT, Frame, INK, Point, circle, polyline, shortened};
-use super::colours::{BAR_WIDTH, ColourScale, SHADES, colour};
+use super::colours::{BAR_WIDTH, ColourScale, SHADES};
 use super::heat_map::{Legend, raster_figure};
 use super::layout::layout;
 use crate::base::error::{Result, require_length};
@@ -204,7 +204,12 @@ impl Map {
                 &circle(point, (1.5 * sheet.node_radius).min(12.0));
         }
         for (shade, path) in by_shade.iter().enumerate() {
-            canvas.shape(path, &shade.checked_sub(1).map_or(FAINT.to_owned(), colour), "none", 0.0);
+            canvas.shape(
+                path,
+                &shade.checked_sub(1).map_or(FAINT.to_owned(), |shade| scale.colour(shade)),
+                "none",
+                0.0,
+            );
         }
     }
 
@@ -253,7 +258,7 @@ impl Sheet {
     /// The darkest lines go on top.
     fn draw_arcs(&self, canvas: &mut Canvas, lines: &BTreeMap<(usize, usize), [Option<f64>; 2]>, scale: &ColourScale) {
         let widest = (self.spacing / 3.5).clamp(1.4, 5.0);
-        let width = |shade: usize| widest * (0.22 + 0.78 * (shade as f64 / SHADES as f64).powf(1.5));
+        let width = |shade: usize| widest * (0.22 + 0.78 * scale.strength(shade).powf(1.5));
         let (mut strokes, mut heads) = (vec![String::new(); SHADES], vec![String::new(); SHADES]);
         for (&(a, b), values) in lines {
             let shades = values.map(|value| scale.shade(value?));
@@ -285,9 +290,11 @@ impl Sheet {
                 }
             }
         }
-        for shade in 0..SHADES {
-            canvas.stroke(&strokes[shade], &colour(shade), width(shade));
-            canvas.shape(&heads[shade], &colour(shade), "none", 0.0);
+        let mut shades: Vec<usize> = (0..SHADES).collect();
+        shades.sort_by(|&one, &other| scale.strength(one).total_cmp(&scale.strength(other)));
+        for shade in shades {
+            canvas.stroke(&strokes[shade], &scale.colour(shade), width(shade));
+            canvas.shape(&heads[shade], &scale.colour(shade), "none", 0.0);
         }
     }
 

@@ -1,5 +1,5 @@
 // The page's numbers, and small helpers that all parts use.
-/* exported data, state, byId, element, unpack, valuesOf, format, shadeOf, table */
+/* exported data, state, byId, element, unpack, valuesOf, format, palette, shadeOf, table */
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
@@ -37,11 +37,14 @@ function format(value, digits = 6) {
   return rounded !== 0 && (Math.abs(rounded) < 1e-3 || Math.abs(rounded) >= 1e7) ? rounded.toExponential() : String(rounded);
 }
 
+/** The colours of the column that is shown. */
+const palette = () => data.palettes[Number(state.column.is_signed)];
+
 /** The place of a value in the palette, or −1 if it is too small to show. The scale is that of all frames. */
 function shadeOf(value, { low, high, is_log }) {
   const share = is_log ? Math.log(value / low) / Math.log(high / low) : (value - low) / (high - low);
   if (!Number.isFinite(share) || (low >= 0 && (share < 0 || value === 0))) return -1;
-  return Math.max(0, Math.min(data.palette.length - 1, Math.floor(share * data.palette.length)));
+  return Math.max(0, Math.min(palette().length - 1, Math.floor(share * palette().length)));
 }
 
 function table(parent, rows) {

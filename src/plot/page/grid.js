@@ -1,17 +1,17 @@
 // A raster or a matrix: one pixel of an image for each cell.
-/* global data, state, valuesOf, shadeOf */
+/* global palette, state, valuesOf, shadeOf */
 /* exported gridScene */
 
 /** `block` cells a side make one pixel. A matrix has `labels` for its rows and columns, and a raster has none. */
 function gridScene({ rows, columns, block, labels, sources, sinks }) {
   const image = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
   const channels = (colour) => [1, 3, 5].map((start) => parseInt(colour.slice(start, start + 2), 16));
-  const colours = ["#efefef", ...data.palette].map(channels);
   const centre = (index) => [(index % columns) + 0.5, Math.floor(index / columns) + 0.5];
   let painted = null;
 
   function paint(values) {
     const pixels = new ImageData(columns, rows);
+    const colours = ["#efefef", ...palette()].map(channels);
     for (let index = 0; index < values.length; index++) {
       pixels.data.set(colours[shadeOf(values[index], state.column) + 1], 4 * index);
       pixels.data[4 * index + 3] = Number.isNaN(values[index]) ? 0 : 255;

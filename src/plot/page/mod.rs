@@ -8,7 +8,7 @@ use serde::Serialize;
 use self::scene::Scene;
 use super::Figure;
 use super::axis::extent;
-use super::colours::{ColourScale, SHADES, colour};
+use super::colours::{ColourScale, SHADES, colour, signed_colour};
 use crate::model::network::Network;
 
 const SCRIPT: [&str; 5] = [
@@ -68,6 +68,7 @@ struct Column {
     low: f64,
     high: f64,
     is_log: bool,
+    is_signed: bool,
     frames: Vec<serde_json::Value>,
 }
 
@@ -112,7 +113,7 @@ impl Page<'_> {
             "frames": self.facts.iter().enumerate().map(frame).collect::<Vec<_>>(),
             "curves": self.curves,
             "notes": notes,
-            "palette": (0..SHADES).step_by(2).map(|shade| colour(shade + 1)).collect::<Vec<_>>(),
+            "palettes": ([colour, signed_colour].map(|own| (1..SHADES).step_by(2).map(own).collect::<Vec<_>>())),
         });
         // No label can end the script element, and since the parts go in at once, none can pose as a part.
         let (data, figure) =
@@ -139,7 +140,8 @@ impl Column {
     fn new(layer: &Layer, scene: &Scene, network: &Network) -> Self {
         let frames: Vec<Vec<f64>> = layer.frames.iter().map(|values| scene.shown(network, layer.per, values)).collect();
         let top = |values: &Vec<f64>| extent(values.iter().map(|value| value.abs()), true).map(|range| range.1);
-        let (mut low, mut high, mut is_log) = ColourScale::new(&frames.concat(), None).range();
+        let scale = ColourScale::new(&frames.concat(), None);
+        let ((mut low, mut high, mut is_log), is_signed) = (scale.range(), scale.is_signed);
         if let Some((least, most)) =
             extent(frames.iter().filter_map(top), true).filter(|tops| low >= 0.0 && tops.1 > UNEVEN * tops.0)
         {
@@ -150,6 +152,14 @@ impl Column {
             serde_json::json!({ "unit": unit, "shares": packed(values.iter().map(|value| ((value / unit) as f32).to_le_bytes())) })
         };
         let is_by_arc = layer.per == Per::Arc && network.raster().is_none();
-        Self { name: layer.name.clone(), is_by_arc, low, high, is_log, frames: frames.iter().map(frame).collect() }
+        Self {
+            name: layer.name.clone(),
+            is_by_arc,
+            low,
+            high,
+            is_log,
+            is_signed,
+            frames: frames.iter().map(frame).collect(),
+        }
     }
 }

@@ -1,5 +1,5 @@
 // A network: lines and dots at given positions.
-/* global data, state, unpack, valuesOf, shadeOf */
+/* global data, palette, state, unpack, valuesOf, shadeOf */
 /* exported networkScene */
 
 function networkScene({ labels, points, ends, sources, sinks }) {
@@ -45,7 +45,7 @@ function networkScene({ labels, points, ends, sources, sinks }) {
 
   function drawArcs(pen, size) {
     const { column } = state;
-    const [values, paths] = [valuesOf(column), data.palette.map(() => new Path2D())];
+    const [values, paths] = [valuesOf(column), palette().map(() => new Path2D())];
     const [faint, bound, widest] = [new Path2D(), new Path2D(), Math.max(2.5, Math.min(5, radius()))];
     const tolls = prices ? valuesOf(prices) : [];
     for (let arc = 0; arc < arcs; arc++) {
@@ -55,7 +55,8 @@ function networkScene({ labels, points, ends, sources, sinks }) {
     }
     stroke(pen, faint, "#e4e4e4", 1);
     stroke(pen, bound, "#d55e00", widest + 4);
-    paths.forEach((path, shade) => stroke(pen, path, data.palette[shade], Math.max(1, widest * (shade / paths.length) ** 1.5)));
+    const strength = (shade) => (column.is_signed ? Math.abs((2 * shade) / paths.length - 1) : shade / paths.length);
+    paths.forEach((path, shade) => stroke(pen, path, palette()[shade], Math.max(1, widest * strength(shade) ** 1.5)));
   }
 
   function drawNodes(pen, [width, height]) {
@@ -64,7 +65,7 @@ function networkScene({ labels, points, ends, sources, sinks }) {
     const shown = values || isDetailed() ? labels.map((_, node) => node).filter(isShown) : [];
     Object.assign(pen, { strokeStyle: "#777", lineWidth: 1, textAlign: "center" });
     for (const node of shown) {
-      pen.fillStyle = values ? (data.palette[shadeOf(values[node], state.column)] ?? "#e4e4e4") : "white";
+      pen.fillStyle = values ? (palette()[shadeOf(values[node], state.column)] ?? "#e4e4e4") : "white";
       pen.beginPath();
       pen.arc(...place(node), radius() * (values ? 1.4 : 1), 0, 2 * Math.PI);
       pen.fill();

@@ -117,7 +117,7 @@ impl Scene {
         let mut shown = vec![f64::NAN; self.size(per)];
         let mut add = |cell: usize, value: f64| {
             let own = &mut shown[cell / columns / block * columns.div_ceil(block) + cell % columns / block];
-            *own = own.max(value);
+            *own = if own.abs() >= value.abs() || value.is_nan() { *own } else { value };
         };
         let summed = (per == Per::Arc).then(|| network.sum_by_tail(values));
         match network.raster().filter(|_| per != Per::Entry) {

@@ -1,5 +1,5 @@
 // The canvas: drawing, panning, zooming and inspecting.
-/* global data, state, byId, element, valuesOf, format, table, networkScene, gridScene */
+/* global data, palette, state, byId, element, valuesOf, format, table, networkScene, gridScene */
 /* exported scene, redraw, choose, centreOn, startView */
 
 const view = byId("view");
@@ -15,9 +15,9 @@ function drawBar(pen, [width, height]) {
   const [left, top, length] = [24, height - 32, Math.min(300, width - 48)];
   pen.fillStyle = "#ffffffe0";
   pen.fillRect(0, height - FOOT, length + 48, FOOT);
-  data.palette.forEach((colour, shade) => {
+  palette().forEach((colour, shade) => {
     pen.fillStyle = colour;
-    pen.fillRect(left + (length * shade) / data.palette.length, top, length / data.palette.length + 1, 10);
+    pen.fillRect(left + (length * shade) / palette().length, top, length / palette().length + 1, 10);
   });
   Object.assign(pen, { fillStyle: "#222", textAlign: "center" });
   pen.fillText(name, left + length / 2, top - 7);
