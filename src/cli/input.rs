@@ -7,7 +7,7 @@ use clap::builder::{BoolishValueParser, PossibleValuesParser};
 
 use super::model::Model;
 use super::output::Console;
-use super::values::{List, one_of, parameter};
+use super::values::{List, layer, one_of, parameter};
 use crate::base::error::{Error, Result};
 use crate::io::{FileFormat, Loaded, ReadOptions, Walk};
 use crate::model::energy::Variables;
@@ -65,6 +65,12 @@ pub(super) struct Input {
     /// How many neighbours a raster's cell has
     #[arg(long, alias = "neighbors", default_value_t, value_parser = one_of::<Neighbours>(Neighbours::NAMES))]
     neighbours: Neighbours,
+    /// Each cell's value, from its own (cell), the layers and the parameters, as in "exp(a*cell + b*slope)"
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+    cell_formula: Option<String>,
+    /// A further raster of the same shape, for that formula (repeatable)
+    #[arg(long, value_name = "NAME=FILE", value_parser = layer)]
+    layer: Vec<(String, PathBuf)>,
     /// The band of a GeoTIFF, from 1
     #[arg(long, value_name = "N")]
     band: Option<usize>,
@@ -111,6 +117,8 @@ impl Input {
         options = self.resistance.iter().fold(options, ReadOptions::with_resistance);
         options = self.conductance.iter().fold(options, ReadOptions::with_conductance);
         options = self.average.into_iter().fold(options, ReadOptions::with_average);
+        options = self.cell_formula.iter().fold(options, ReadOptions::with_cell_formula);
+        options = self.layer.iter().fold(options, |options, (name, path)| options.with_layer(name, path));
         options = self.band.into_iter().fold(options, ReadOptions::with_band);
         options = self.knn.into_iter().fold(options, ReadOptions::with_nearest);
         options = self.affinity.iter().fold(options, ReadOptions::with_affinity);
@@ -170,7 +178,10 @@ impl Input {
 
     pub fn load_for_sweep(&self, model: &Model, console: &Console<'_>) -> Result<Loaded> {
         let options = if model.no_through_zones { self.options()?.avoiding_zones() } else { self.options()? };
-        self.walk_matrix.iter().try_for_each(|path| console.protect(path).map(drop))?;
+        self.walk_matrix
+            .iter()
+            .chain(self.layer.iter().map(|layer| &layer.1))
+            .try_for_each(|path| console.protect(path).map(drop))?;
         let mut loaded = options.read(console.protect(&self.path)?)?;
         loaded.notes.iter().for_each(|note| console.note(note));
         console.ignore(

@@ -80,3 +80,8 @@ fn list(text: &str, prefers_geometric: bool) -> Result<List, String> {
     }
     Ok(List(values))
 }
+
+pub(super) fn layer(text: &str) -> Result<(String, std::path::PathBuf), String> {
+    let parts = text.split_once('=').filter(|(name, path)| !name.trim().is_empty() && !path.is_empty());
+    parts.map(|(name, path)| (name.trim().to_owned(), path.into())).ok_or_else(|| "expected NAME=FILE".to_owned())
+}

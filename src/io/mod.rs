@@ -136,15 +136,7 @@ impl ReadOptions {
             FileFormat::Pajek => graph(pajek::parse)?,
             FileFormat::Dimacs => graph(dimacs::parse)?,
             FileFormat::Metis => graph(metis::parse)?,
-            FileFormat::Raster => {
-                let network = Network::from_raster_averaging(
-                    &rasters::read(source, self)?,
-                    self.cells,
-                    self.neighbours,
-                    self.average,
-                );
-                Loaded::new(network.map_err(|error| source.fault(None, error))?, format)
-            }
+            FileFormat::Raster => Loaded::new(rasters::read_network(source, self)?, format),
             FileFormat::MatrixMarket => matrix_market::read(source)?.into_network(source, walk.as_ref(), self)?,
             FileFormat::Matrix => matrix_csv::read(source, self)?.into_network(source, walk.as_ref(), self)?,
         };

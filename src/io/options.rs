@@ -82,6 +82,8 @@ pub struct ReadOptions {
     pub(super) neighbours: Neighbours,
     pub(super) average: Option<Average>,
     pub(super) band: Option<usize>,
+    pub(super) cell_formula: Option<String>,
+    pub(super) layers: Vec<(String, PathBuf)>,
     pub(super) nearest: Option<usize>,
     pub(super) avoids_zones: bool,
     pub(super) parameters: Vec<(String, f64)>,
@@ -201,6 +203,19 @@ impl ReadOptions {
         Self { average: Some(average), ..self }
     }
 
+    /// Computes each cell of a raster by a [formula](crate::CellFormula) of `cell`, the layers and the parameters.
+    #[must_use]
+    pub fn with_cell_formula(self, text: impl Into<String>) -> Self {
+        Self { cell_formula: Some(text.into()), ..self }
+    }
+
+    /// Names a further raster of the same shape, for that formula.
+    #[must_use]
+    pub fn with_layer(mut self, name: impl Into<String>, path: impl Into<PathBuf>) -> Self {
+        self.layers.push((name.into(), path.into()));
+        self
+    }
+
     /// Chooses the band of a GeoTIFF, from 1. A file of several bands is refused without it.
     #[must_use]
     pub fn with_band(self, band: usize) -> Self {
@@ -240,6 +255,8 @@ impl ReadOptions {
             ("--cells", self.cells != CellMeaning::default(), is_raster),
             ("--neighbours", self.neighbours != Neighbours::default(), is_raster),
             ("--average", self.average.is_some(), is_raster),
+            ("--cell-formula", self.cell_formula.is_some(), is_raster),
+            ("--layer", !self.layers.is_empty(), is_raster),
             ("--band", self.band.is_some(), source.tiff.is_some()),
             ("--sheet", self.sheet.is_some(), source.is_workbook()),
             ("--header", self.header.is_some(), is_table),

@@ -1,5 +1,6 @@
 //! What a user states: a network, a cost and a problem.
 
+pub(crate) mod cell_formula;
 pub(crate) mod demand;
 pub(crate) mod energy;
 pub(crate) mod loads;

@@ -2,8 +2,9 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::names::mentions;
+use crate::model::cell_formula::cell_values;
 use crate::model::energy::{Form, Source, Variables};
-use crate::model::network::{ArcValue, Formulas, Network};
+use crate::model::network::{ArcValue, Formulas, Network, Quantity};
 use crate::model::problem::Problem;
 
 impl Network {
@@ -19,7 +20,13 @@ impl Network {
             variables = variables.with_parameter(name, *value);
         }
         let evaluate = |(quantity, text): &(_, String)| Ok((*quantity, variables.evaluate_on(self.arc_count(), text)?));
-        let computed = formulas.texts.iter().map(evaluate).collect::<Result<_>>()?;
+        let mut computed = formulas.texts.iter().map(evaluate).collect::<Result<Vec<_>>>()?;
+        if let Some(recipe) = &formulas.cells {
+            let (resistances, affinities) =
+                recipe.arcs(&cell_values(&recipe.text, &recipe.layers, &formulas.parameters)?);
+            computed.push((Quantity::Resistance, resistances));
+            computed.extend((!formulas.has_affinities).then_some((Quantity::Affinity, affinities)));
+        }
         self.with_computed(formulas, computed)
     }
 

@@ -12,8 +12,10 @@ use sidecars::{Coding, element};
 use super::source::Source;
 use super::{Noted, ReadOptions};
 use crate::base::error::Result;
+use crate::base::names::{mentions, no_effect};
 use crate::base::output::{extension, write_whole};
-use crate::model::network::Raster;
+use crate::model::cell_formula::CellFormula;
+use crate::model::network::{Network, Raster};
 
 pub(super) fn is_raster(source: &Source) -> bool {
     source.tiff.is_some() || esri::is_raster(&source.text)
@@ -40,6 +42,29 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Raster> {
         );
     }
     Ok(raster)
+}
+
+/// The network of a raster, or of a formula of it and its layers.
+pub(super) fn read_network(source: &Source, options: &ReadOptions) -> Result<Network> {
+    let (raster, &ReadOptions { cells, neighbours, average, .. }) = (read(source, options)?, options);
+    let text = options.cell_formula.as_deref().unwrap_or_default();
+    let mut formula =
+        options.parameters.iter().fold(CellFormula::new(text), |own, (name, value)| own.with_parameter(name, *value));
+    for (name, path) in &options.layers {
+        let Noted { value: layer, notes } = options.for_other_files().read_raster(path)?;
+        notes.iter().for_each(|note| source.note(format!("in its layer {note}")));
+        if !mentions(text, name) {
+            source.note(no_effect(&format!("--layer {name}"), "no --cell-formula uses it"));
+        } else if let Some(mismatch) = raster.header.mismatch(&layer.header) {
+            source.note(format!("of the layer \"{name}\", {mismatch}; cells are matched by row and column"));
+        }
+        formula = formula.with_layer(name, layer);
+    }
+    let network = match options.cell_formula {
+        Some(_) => Network::from_layers(&raster, &formula, cells, neighbours, average),
+        None => Network::from_raster_averaging(&raster, cells, neighbours, average),
+    };
+    network.map_err(|error| source.fault(None, error))
 }
 
 fn is_in_degrees(source: &Source, raster: &Raster) -> bool {

@@ -1,8 +1,10 @@
 //! The formulas from which a network's own numbers were computed.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use super::{Network, Parts};
+use super::{ArcColumn, Network, Parts, Stepping};
 use crate::base::error::{Result, require_non_negative};
 use crate::base::names::{mentions, named};
 
@@ -43,11 +45,49 @@ pub(crate) struct Formulas {
     /// Whether the capacities are bounds only by their column's name.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_implied_capacities: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cells: Option<Arc<CellRecipe>>,
+}
+
+/// How a raster's cells, and from them its arcs, follow from parameters.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct CellRecipe {
+    pub text: String,
+    /// These are by cell, in rows of `width`.
+    pub layers: Arc<[ArcColumn]>,
+    pub width: usize,
+    pub stepping: Stepping,
+    /// Each arc's two cells.
+    pub steps: Vec<[u32; 2]>,
+}
+
+impl CellRecipe {
+    /// The resistances and the affinities, given the cells' values.
+    pub fn arcs(&self, values: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let of_step = |&[from, to]: &[u32; 2]| {
+            let [from, to] = [from as usize, to as usize];
+            let is_diagonal = from / self.width != to / self.width && from.abs_diff(to) != self.width;
+            // A cell that has become a barrier would change the network.
+            let valid =
+                |cell: usize| if values[cell] >= 0.0 && values[cell].is_finite() { values[cell] } else { f64::NAN };
+            self.stepping.arc([valid(from), valid(to)], is_diagonal)
+        };
+        self.steps.iter().map(of_step).unzip()
+    }
+
+    pub(super) fn fits(&self, arcs: usize) -> bool {
+        let cells = self.layers.iter().map(|layer| layer.values.len()).min().unwrap_or(0);
+        self.width > 0 && self.steps.len() == arcs && self.steps.iter().flatten().all(|&cell| (cell as usize) < cells)
+    }
 }
 
 impl Formulas {
     pub fn uses(&self, name: &str) -> bool {
-        self.texts.iter().any(|(_, text)| mentions(text, name))
+        self.texts
+            .iter()
+            .map(|own| &own.1)
+            .chain(self.cells.iter().map(|own| &own.text))
+            .any(|text| mentions(text, name))
     }
 }
 
@@ -58,6 +98,10 @@ impl Network {
 
     pub(crate) fn with_implied_capacities(self) -> Self {
         self.changed(|parts| parts.formulas.has_implied_capacities = true)
+    }
+
+    pub(crate) fn with_recipe(self, recipe: Arc<CellRecipe>, parameters: Vec<(String, f64)>) -> Self {
+        self.changed(|parts| parts.formulas = Formulas { cells: Some(recipe), parameters, ..Formulas::default() })
     }
 
     /// Forgets how these values were computed, so that no change of a parameter brings the old ones back.
@@ -72,6 +116,7 @@ impl Network {
                 (ArcValue::Resistance, Quantity::Resistance) | (ArcValue::Affinity, Quantity::Affinity) => false,
                 _ => true,
             });
+            formulas.cells.take_if(|_| kind == ArcValue::Resistance);
             formulas.has_affinities |= kind == ArcValue::Affinity;
             formulas.has_inverse_walk &= kind == ArcValue::Capacity;
         })

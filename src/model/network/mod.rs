@@ -19,10 +19,10 @@ pub use raster::{Average, CellMeaning, Neighbours, Raster};
 pub(crate) use self::builder::SIZE_LIMIT;
 pub(crate) use self::columns::ArcColumn;
 use self::columns::ArcColumns;
-pub(crate) use self::formulas::{Formulas, Quantity};
+pub(crate) use self::formulas::{CellRecipe, Formulas, Quantity};
 use self::labels::Labels;
 pub(crate) use self::labels::without_zero_decimals;
-pub(crate) use self::raster::{GeoKeys, RasterCells, RasterHeader};
+pub(crate) use self::raster::{GeoKeys, RasterCells, RasterHeader, Stepping};
 pub use self::regions::NodeSets;
 pub(crate) use self::regions::Quotient;
 pub(crate) use self::stored::StoredNetwork;
@@ -194,7 +194,8 @@ impl Network {
         for (arc, &affinity) in affinities.iter().enumerate() {
             crate::base::error::require_non_negative(|| format!("the affinity of {}", self.describe(arc)), affinity)?;
         }
-        Ok(Self::assemble(Parts { affinities, ..self.0.parts.clone() }))
+        let formulas = Formulas { has_affinities: true, has_inverse_walk: false, ..self.formulas().clone() };
+        Ok(Self::assemble(Parts { affinities, formulas, ..self.0.parts.clone() }))
     }
 
     /// The same network with 1/r as each arc's affinity.
@@ -203,7 +204,8 @@ impl Network {
             let name = format!("the resistance of {}", self.describe(arc));
             return Err(Error::invalid(name, self.resistances()[arc], "positive for an inverse-resistance walk"));
         }
-        self.with_affinities(self.resistances().iter().map(|resistance| resistance.recip()).collect())
+        let network = self.with_affinities(self.resistances().iter().map(|resistance| resistance.recip()).collect())?;
+        Ok(network.changed(|parts| parts.formulas.has_inverse_walk = true))
     }
 
     /// The same network with a position for each node.

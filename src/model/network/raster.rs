@@ -44,6 +44,36 @@ pub enum Neighbours {
 }
 named!(Neighbours, "the number of neighbours", { Four => "4", Eight => "8" });
 
+/// How two neighbouring cells give the arc between them.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Stepping {
+    holds_affinity: bool,
+    holds_conductance: bool,
+    averages_conductance: bool,
+}
+
+impl Stepping {
+    pub fn new(meaning: CellMeaning, average: Option<Average>) -> Self {
+        let holds_conductance = meaning == CellMeaning::Conductance;
+        let averages_conductance = average.map_or(holds_conductance, |average| average == Average::Conductance);
+        Self { holds_affinity: meaning == CellMeaning::Affinity, holds_conductance, averages_conductance }
+    }
+
+    /// The resistance and the affinity from the first cell to the second.
+    #[inline]
+    pub fn arc(self, cells: [f64; 2], is_diagonal: bool) -> (f64, f64) {
+        let length = if is_diagonal { std::f64::consts::SQRT_2 } else { 1.0 };
+        if self.holds_affinity {
+            return (-(cells[1] / length).ln(), cells[1] / length);
+        }
+        let [one, other] =
+            cells.map(|own| if self.holds_conductance == self.averages_conductance { own } else { own.recip() });
+        let resistance =
+            length * if self.averages_conductance { one.midpoint(other).recip() } else { one.midpoint(other) };
+        (resistance, resistance.recip())
+    }
+}
+
 /// A raster's shape and place on the map.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct RasterHeader {
@@ -169,13 +199,7 @@ impl Network {
                 "cells of affinity are not averaged; drop `average`, or use `cells` conductance",
             ));
         }
-        let holds_conductance = meaning == CellMeaning::Conductance;
-        let averages_conductance = average.map_or(holds_conductance, |average| average == Average::Conductance);
-        let averaged = |value: f64| if holds_conductance == averages_conductance { value } else { value.recip() };
-        let resistance = |one: f64, other: f64| match averaged(one).midpoint(averaged(other)) {
-            mean if averages_conductance => mean.recip(),
-            mean => mean,
-        };
+        let stepping = Stepping::new(meaning, average);
         let (rows, columns) = raster.shape();
         let values = &raster.values;
         let is_open = |value: f64| value.is_finite() && (value != 0.0 || meaning == CellMeaning::Resistance);
@@ -198,24 +222,14 @@ impl Network {
                 if row >= rows || column >= columns || node_at[row * columns + column] == usize::MAX {
                     continue;
                 }
-                let length = if down != 0 && right != 0 { std::f64::consts::SQRT_2 } else { 1.0 };
                 for (from, to) in [(cell, row * columns + column), (row * columns + column, cell)] {
-                    let edge = Edge::new(node_at[from], node_at[to]);
-                    let (mean, affinity) = (resistance(values[from], values[to]) * length, values[to] / length);
-                    if meaning != CellMeaning::Affinity && !mean.recip().is_finite() {
+                    let (resistance, affinity) = stepping.arc([values[from], values[to]], down != 0 && right != 0);
+                    if !affinity.is_finite() {
                         let expected = "above 0, as its inverse is the affinity; use NoData for barriers, or `cells` conductance or `cells` affinity, where 0 is one";
-                        return Err(Error::invalid(
-                            format!("the resistance between r{row}c{column} and a neighbour"),
-                            Short(mean),
-                            expected,
-                        ));
+                        let name = format!("the resistance between r{row}c{column} and a neighbour");
+                        return Err(Error::invalid(name, Short(resistance), expected));
                     }
-                    builder.connect(match meaning {
-                        CellMeaning::Resistance | CellMeaning::Conductance => {
-                            edge.resistance(mean).affinity(mean.recip())
-                        }
-                        CellMeaning::Affinity => edge.resistance(-affinity.ln()).affinity(affinity),
-                    })?;
+                    builder.connect(Edge::new(node_at[from], node_at[to]).resistance(resistance).affinity(affinity))?;
                 }
             }
         }

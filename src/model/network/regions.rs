@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{ArcColumn, ArcColumns, Labels, Network, Parts, RasterCells};
+use super::{ArcColumn, ArcColumns, CellRecipe, Formulas, Labels, Network, Parts, RasterCells};
 use crate::base::error::{Error, Result};
 
 /// Named sets of nodes: regions to merge, or sites between which to measure.
@@ -93,6 +93,7 @@ impl Network {
         let mut zones: Vec<usize> = old.zones.iter().map(|&zone| node_of[zone]).collect();
         zones.sort_unstable();
         zones.dedup();
+        let with_kept_steps = |own: &CellRecipe| CellRecipe { steps: picked(&own.steps, &arcs), ..own.clone() }.into();
         let parts = Parts {
             tails: moved(&old.tails),
             heads: moved(&old.heads),
@@ -102,7 +103,7 @@ impl Network {
             min_flows: picked(&old.min_flows, &arcs),
             is_way_back: picked(&old.is_way_back, &arcs),
             columns: ArcColumns::default(),
-            formulas: old.formulas.clone(),
+            formulas: Formulas { cells: old.formulas.cells.as_deref().map(with_kept_steps), ..old.formulas.clone() },
             directed: old.directed,
             positions: old.positions.as_ref().map(centres),
             raster: old.raster.as_ref().map(|raster| raster.merged(&node_of)),

@@ -92,6 +92,7 @@ impl StoredNetwork {
             && [0, arcs].contains(&self.ways_back.len())
             && self.ways_back.first() != Some(&true)
             && self.aliases.values().all(|&node| (node as usize) < nodes)
+            && self.formulas.cells.as_ref().is_none_or(|recipe| recipe.fits(arcs))
             && self.zones.iter().all(|&zone| zone < nodes)
             && self.positions.as_ref().is_none_or(|positions| positions.len() == nodes)
             && self.raster.as_ref().is_none_or(fits_raster);
