@@ -10,7 +10,7 @@ use super::problem::Pair;
 use super::values::{List, even_list};
 use crate::analysis::PResistance;
 use crate::base::error::Result;
-use crate::report::Report;
+use crate::report::{Detail, Report};
 
 #[derive(Args)]
 pub(super) struct Resistance {
@@ -26,6 +26,9 @@ pub(super) struct Resistance {
     /// Take the bounds from the ordinary current alone, and the upper one as the resistance
     #[arg(long, conflicts_with = "tolerance")]
     approximate: bool,
+    /// Also give the derivative of one pair's resistance by each edge's
+    #[arg(long, requires = "source", conflicts_with = "approximate")]
+    gradient: bool,
     #[command(flatten)]
     pair: Pair,
     #[command(flatten)]
@@ -40,7 +43,10 @@ impl Resistance {
         resistance = if self.approximate { resistance.approximate() } else { resistance };
         let [sources, targets] = self.pair.nodes(&network)?;
         if !targets.is_empty() {
-            return Report::of_one_resistance(&resistance, [&sources, &targets], &self.p.0, console.wants_details());
+            console.ignore(self.gradient && !console.wants_details(), "--gradient", "--summary leaves out the arcs");
+            let most = if self.gradient { Detail::Gradients } else { Detail::Flows };
+            let detail = if console.wants_details() { most } else { Detail::Totals };
+            return Report::of_one_resistance(&resistance, [&sources, &targets], &self.p.0, detail);
         }
         let read = |path: &PathBuf| self.input.options()?.read_sites(&network, console.protect(path)?);
         let sites = self.nodes.as_ref().map(read).transpose()?.map(|sites| console.noted(sites));

@@ -7,6 +7,14 @@ use crate::base::error::Result;
 use crate::base::memory;
 use crate::model::network::{Network, NodeSets};
 
+/// How much is told of one pair.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Detail {
+    Totals,
+    Flows,
+    Gradients,
+}
+
 impl Report {
     /// Computes the p-resistance for each exponent: for one pair with its flows, or for all pairs.
     pub fn of_resistances(resistance: &PResistance, pair: Option<(usize, usize)>, exponents: &[f64]) -> Result<Self> {
@@ -23,14 +31,24 @@ impl Report {
         targets: &[usize],
         exponents: &[f64],
     ) -> Result<Self> {
-        Self::of_one_resistance(resistance, [sources, targets], exponents, true)
+        Self::of_one_resistance(resistance, [sources, targets], exponents, Detail::Flows)
+    }
+
+    /// The same with each edge's `d_resistance`, which it shows.
+    pub fn of_resistance_gradients(
+        resistance: &PResistance,
+        sources: &[usize],
+        targets: &[usize],
+        exponents: &[f64],
+    ) -> Result<Self> {
+        Self::of_one_resistance(resistance, [sources, targets], exponents, Detail::Gradients)
     }
 
     pub(crate) fn of_one_resistance(
         resistance: &PResistance,
         [sources, targets]: [&[usize]; 2],
         exponents: &[f64],
-        has_details: bool,
+        detail: Detail,
     ) -> Result<Self> {
         let network = resistance.network();
         let found: Vec<Resistance> =
@@ -54,18 +72,24 @@ impl Report {
             .with("target", end(targets))
             .with("results", results)
             .with_notes(underflow);
-        if !has_details {
+        if detail == Detail::Totals {
             return Ok(report);
         }
         let (mut arcs, mut nodes, count) = (Table::of_all_arcs(network), Table::of_all_nodes(network), found.len());
+        let mut gradients = Vec::new();
         for one in found {
             let name = |name: &str| if count == 1 { name.to_owned() } else { format!("{name}_p{}", one.p) };
+            gradients.extend((detail == Detail::Gradients).then(|| (name("d_resistance"), resistance.gradient(&one))));
             (arcs, nodes) = (
                 arcs.with(&name("flow"), Column::Numbers(one.flows)),
                 nodes.with(&name("potential"), Column::Numbers(one.potentials)),
             );
         }
-        Ok(report.with("arcs", arcs).with("nodes", nodes))
+        let is_partial = gradients.iter().flat_map(|own| &own.1).any(|slope| slope.is_nan());
+        let note =
+            "some derivatives do not exist, as the flow is not unique: shortest paths tie, or arcs have no resistance";
+        let report = report.with("arcs", arcs).with("nodes", nodes).with_notes(is_partial.then(|| note.to_owned()));
+        Ok(gradients.iter().fold(report, |report, (name, slopes)| report.with_arc_column(name, slopes)))
     }
 
     /// Computes a row for each exponent and each pair of `sites`, or of all nodes. Of an undirected network's two

@@ -14,7 +14,7 @@ pub(super) struct Resistor {
     pub ends: [usize; 2],
     pub resistance: f64,
     /// The network's arcs from the first end to the second, and back.
-    arcs: [usize; 2],
+    pub arcs: [usize; 2],
 }
 
 pub(super) struct Circuit {

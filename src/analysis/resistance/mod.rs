@@ -6,6 +6,7 @@ mod large;
 mod many;
 mod newton;
 mod ordinary;
+mod slopes;
 
 use std::sync::OnceLock;
 
@@ -192,6 +193,11 @@ impl PResistance {
 
     fn circuit(&self) -> Option<&Circuit> {
         self.circuit.get_or_init(|| Circuit::new(&self.network)).as_ref()
+    }
+
+    /// Whether a pair's resistance is known to be the same both ways.
+    pub(crate) fn is_symmetric(&self) -> bool {
+        !self.network.is_directed() || self.circuit().is_some()
     }
 
     pub(crate) fn network(&self) -> &Network {

@@ -19,7 +19,7 @@ use crate::linalg::{Lanes, vectorised};
 
 const LANES: usize = 8;
 /// A resistance below this share of the terms that it is the difference of has lost too many digits.
-const LEAST_SHARE: f64 = 1e-7;
+pub(super) const LEAST_SHARE: f64 = 1e-7;
 
 pub(super) struct Ordinary<'a> {
     circuit: &'a Circuit,
