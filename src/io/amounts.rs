@@ -15,6 +15,7 @@ use crate::model::demand::{Demand, Trip};
 use crate::model::network::Network;
 
 const AMOUNTS: [&str; 8] = ["amount", "supply", "trips", "volume", "flow", "value", "count", "demand"];
+const TRIPS: Words = Words { roles: ["origin", "destination", "amount"], amounts: &AMOUNTS };
 const LONG_ROW: &str = "this row has more cells than the first; use semicolons with decimal commas";
 
 impl ReadOptions {
@@ -22,7 +23,7 @@ impl ReadOptions {
     /// Gives the columns of origin, destination and amount.
     pub fn match_trip_columns(&self, name: &str, header: &[String]) -> Result<Noted<[usize; 3]>> {
         let source = Source::from_text(name, String::new());
-        Ok(Noted { value: trip_columns(&source, header, None)?, notes: source.take_notes() })
+        Ok(Noted { value: TRIPS.columns(&source, header, None)?, notes: source.take_notes() })
     }
 
     /// The same for supplies: the columns of node and amount.
@@ -129,32 +130,41 @@ fn by_origin(source: &Source, network: &Network) -> Result<Vec<Trip>> {
     numbers.finish().map(|()| trips)
 }
 
-/// Of origin, destination and amount.
-fn trip_columns(source: &Source, names: &[String], line: Option<usize>) -> Result<[usize; 3]> {
-    let plain = |name: &String| match ["zone", "taz"].iter().fold(key(name), |name, word| name.replace(word, "")) {
-        name if ["o", "oid", "orig"].contains(&name.as_str()) => "origin".to_owned(),
-        name if ["d", "did"].contains(&name.as_str()) => "destination".to_owned(),
-        name => name,
-    };
-    let keys: Vec<String> = names.iter().map(plain).collect();
-    let ends = [Role::Source, Role::Target].map(|role| role.find(&keys).first().copied());
-    let amounts: Vec<usize> = AMOUNTS.iter().filter_map(|name| keys.iter().position(|key| key == name)).collect();
-    if let [used, other, ..] = amounts[..] {
-        source.note(format!("the amounts come from \"{}\", not from \"{}\"", names[used], names[other]));
-    }
-    match (ends, amounts.first()) {
-        ([Some(from), Some(to)], Some(&amount)) => Ok([from, to, amount]),
-        ([Some(from), Some(to)], None) if names.len() == 3 => Ok([from, to, 3 - from - to]),
-        (_, amount) if names.len() == 3 => {
-            let columns = [[1, 2, 0], [0, 2, 1], [0, 1, 2]][*amount.unwrap_or(&2)];
-            let [from, to, amount] = columns.map(|column| &names[column]);
-            source.note(format!("\"{from}\", \"{to}\" and \"{amount}\" are read as origin, destination and amount"));
-            Ok(columns)
+/// What a table of pairs calls its three columns, and the headers that the last may have.
+#[derive(Clone, Copy)]
+pub(super) struct Words {
+    pub roles: [&'static str; 3],
+    pub amounts: &'static [&'static str],
+}
+
+impl Words {
+    /// Of the two ends and the amount.
+    pub fn columns(self, source: &Source, names: &[String], line: Option<usize>) -> Result<[usize; 3]> {
+        let [first, second, third] = self.roles;
+        let matrix = if third == "count" { "" } else { ", or a matrix with labels on its rows and columns" };
+        let plain = |name: &String| match ["zone", "taz"].iter().fold(key(name), |name, word| name.replace(word, "")) {
+            name if ["o", "oid", "orig"].contains(&name.as_str()) => "origin".to_owned(),
+            name if ["d", "did"].contains(&name.as_str()) => "destination".to_owned(),
+            name => name,
+        };
+        let keys: Vec<String> = names.iter().map(plain).collect();
+        let ends = [Role::Source, Role::Target].map(|role| role.find(&keys).first().copied());
+        let amounts: Vec<usize> =
+            self.amounts.iter().filter_map(|name| keys.iter().position(|key| key == name)).collect();
+        if let [used, other, ..] = amounts[..] {
+            source.note(format!("the {third}s come from \"{}\", not from \"{}\"", names[used], names[other]));
         }
-        _ => Err(source.fault(
-            line,
-            "expected the columns origin,destination,amount, or a matrix with labels on its rows and columns",
-        )),
+        match (ends, amounts.first()) {
+            ([Some(from), Some(to)], Some(&amount)) => Ok([from, to, amount]),
+            ([Some(from), Some(to)], None) if names.len() == 3 => Ok([from, to, 3 - from - to]),
+            (_, amount) if names.len() == 3 => {
+                let columns = [[1, 2, 0], [0, 2, 1], [0, 1, 2]][*amount.unwrap_or(&2)];
+                let [from, to, amount] = columns.map(|column| &names[column]);
+                source.note(format!("\"{from}\", \"{to}\" and \"{amount}\" are read as {first}, {second} and {third}"));
+                Ok(columns)
+            }
+            _ => Err(source.fault(line, format!("expected the columns {first},{second},{third}{matrix}"))),
+        }
     }
 }
 
@@ -197,25 +207,36 @@ fn in_table(source: &Source, options: &ReadOptions, network: &Network) -> Result
     {
         return in_matrix(table, &first, options, network);
     }
+    in_rows(table, options, TRIPS, |cell, line| require_node(source, network, cell, line))
+}
+
+/// Rows of two ends and an amount. `find` gives the number of the end in a cell on a line.
+pub(super) fn in_rows(
+    table: Table<'_>,
+    options: &ReadOptions,
+    words: Words,
+    find: impl Fn(&str, usize) -> Result<usize>,
+) -> Result<Vec<Trip>> {
+    let source = table.source;
+    let Some(first) = table.sample().into_iter().find(|row| !row.is_comment()) else { return Ok(Vec::new()) };
     let header = (!first.cells.iter().any(|cell| looks_numeric(cell))).then_some(&first);
     let [from, to, amount] = match header {
         None if first.cells.len() == 3 => [0, 1, 2],
-        _ => trip_columns(source, &first.cells, Some(first.line))?,
+        _ => words.columns(source, &first.cells, Some(first.line))?,
     };
     let (mut trips, mut numbers) = (Vec::new(), table.numbers(options));
     table.after_line(header.map_or(0, |row| row.line)).for_each_row(|line, cells| {
         let cell = |column: usize| cells.get(column).copied().unwrap_or_default();
-        if cells[0].starts_with(['#', '%']) && resolve(network, cells[0]).is_none() {
+        if cells[0].starts_with(['#', '%']) && find(cells[0], line).is_err() {
             return Ok(());
         } else if cells.len() > first.cells.len() {
             return Err(source.fault(line, LONG_ROW));
         }
-        let (origin, destination) =
-            (require_node(source, network, cell(from), line)?, require_node(source, network, cell(to), line)?);
+        let (origin, destination) = (find(cell(from), line)?, find(cell(to), line)?);
         trips.push(Trip {
             origin,
             destination,
-            amount: numbers.required(cell(amount), line, "amount")?,
+            amount: numbers.required(cell(amount), line, words.roles[2])?,
             line: Some(line),
         });
         Ok(())

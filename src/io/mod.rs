@@ -19,6 +19,7 @@ mod node_columns;
 mod node_files;
 mod numbers;
 mod numeric_columns;
+mod observations;
 mod options;
 mod points;
 mod rasters;

@@ -8,3 +8,4 @@ pub(crate) mod network;
 pub(crate) mod parameters;
 pub(crate) mod paths;
 pub(crate) mod problem;
+pub(crate) mod site_distances;
