@@ -1,11 +1,12 @@
-//! Questions that take many solves: cross-checks, sweeps, p-resistances, centralities, distances
-//! and estimates of the temperature.
+//! Questions that take many solves: cross-checks, sweeps, p-resistances, centralities, distances,
+//! gradients and estimates.
 
 mod all_pairs;
 mod calibrate;
 mod centrality;
 mod compare;
 mod distance;
+mod estimate;
 mod fit;
 mod gradient;
 mod info;
@@ -18,11 +19,13 @@ mod shard;
 mod sweep;
 
 pub use crate::model::paths::Paths;
+pub use crate::model::site_distances::SiteDistances;
 pub use all_pairs::AllPairs;
 pub use calibrate::{fit_energy, fit_steps};
 pub use centrality::{Centralities, Centrality, Measure, StandardErrors};
 pub use compare::{Comparison, Verdict, compare};
 pub use distance::{Distance, DistanceKind, Distances};
+pub use estimate::{Estimate, Estimates, Estimator, Fitted, Noise};
 pub use fit::{Fit, Limit, fit_paths};
 pub use gradient::{Gradient, Jacobian, Outcome};
 pub use info::{Overview, overview};
