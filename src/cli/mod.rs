@@ -74,8 +74,10 @@ enum Command {
     /// Add up the parts that --shard wrote
     #[command(after_help = "Example:\n  thermopath merge part-*.json -o central.csv")]
     Merge(all_pairs::Merge),
-    /// Estimate the temperature from observed paths, energy or steps
-    #[command(after_help = "Example:\n  thermopath fit roads.csv --paths trips.csv")]
+    /// Estimate the temperature, or parameters of a cost, from observed paths, counts or distances
+    #[command(
+        after_help = "Example:\n  thermopath fit roads.csv --paths trips.csv --resistance \"time + c*toll\" --parameter c=1 --estimate beta,c"
+    )]
     Fit(fit::Fit),
     /// Draw random paths from a flow, in the format that fit reads
     #[command(

@@ -30,6 +30,10 @@ pub(super) struct Heat {
 }
 
 impl Heat {
+    pub fn is_given(&self) -> bool {
+        self.beta.or(self.temperature).is_some()
+    }
+
     pub fn beta(&self) -> f64 {
         self.beta.or(self.temperature.map(|temperature| (temperature + 0.0).recip())).unwrap_or(1.0)
     }

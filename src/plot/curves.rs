@@ -1,5 +1,7 @@
 //! Line charts.
 
+use std::collections::BTreeSet;
+
 use super::Figure;
 use super::axis::{Axis, extent};
 use super::canvas::{Anchor, Canvas, Frame, circle, polyline};
@@ -16,6 +18,7 @@ pub struct Curves {
     labels: [String; 2],
     is_log: [bool; 2],
     series: Vec<(String, Vec<[f64; 2]>)>,
+    dots: Vec<[f64; 2]>,
 }
 
 impl Curves {
@@ -36,6 +39,13 @@ impl Curves {
         let mut points: Vec<[f64; 2]> = points.into_iter().map(Into::into).collect();
         points.sort_by(|a, b| a[0].total_cmp(&b[0]));
         self.series.push((name.into(), points));
+        self
+    }
+
+    /// Adds points that no line joins.
+    #[must_use]
+    pub fn with_dots(mut self, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.dots.extend(points.into_iter().map(<[f64; 2]>::from));
         self
     }
 
@@ -72,6 +82,18 @@ impl Curves {
         for (share, _) in y.ticks(6.0) {
             canvas.stroke(&polyline([frame.at(0.0, share), frame.at(1.0, share)]), "#eeeeee", 1.0);
         }
+        let on_paper = |points: &[[f64; 2]]| -> Vec<[f64; 2]> {
+            let places = points.iter().map(|point| frame.at(x.share(point[0]), y.share(point[1])));
+            places.filter(|at| at[0].is_finite() && at[1].is_finite()).collect()
+        };
+        // Dots that fall together are drawn once.
+        let dots: BTreeSet<[i32; 2]> = on_paper(&self.dots).iter().map(|at| at.map(|own| own.round() as i32)).collect();
+        canvas.shape(
+            &dots.iter().map(|at| circle(at.map(f64::from), 1.8)).collect::<String>(),
+            PALETTE[1],
+            "none",
+            0.0,
+        );
         let (count, mut listed) = (self.series.len(), 0.0);
         for (index, (name, points)) in self.series.iter().enumerate() {
             let (ink, dashes) = if count <= PALETTE.len() {
@@ -82,11 +104,7 @@ impl Curves {
             let style = format!(
                 r#"fill="none" stroke="{ink}" stroke-width="1.8" stroke-linejoin="round" stroke-dasharray="{dashes}""#
             );
-            let shown: Vec<[f64; 2]> = points
-                .iter()
-                .map(|point| frame.at(x.share(point[0]), y.share(point[1])))
-                .filter(|at| at[0].is_finite() && at[1].is_finite())
-                .collect();
+            let shown = on_paper(points);
             canvas.path(&polyline(shown.iter().copied()), &style);
             canvas.shape(
                 &shown.iter().filter(|_| shown.len() <= 40).map(|&at| circle(at, 2.4)).collect::<String>(),
@@ -107,7 +125,7 @@ impl Curves {
     }
 
     fn along(&self, axis: usize) -> impl Iterator<Item = f64> {
-        let points = self.series.iter().flat_map(|series| &series.1);
+        let points = self.series.iter().flat_map(|series| &series.1).chain(&self.dots);
         points.filter(|point| point.iter().all(|value| value.is_finite())).map(move |point| point[axis])
     }
 }

@@ -17,7 +17,14 @@ pub(super) fn write(report: &Report, delimiter: u8, out: &mut dyn Write) -> std:
         })
     };
     let label = |&node: &usize| Cell::Text(network.name(node));
-    let names = report.body.table.as_deref().into_iter().chain(["results", "arcs", "matrix", "paths", "solutions"]);
+    let names = report.body.table.as_deref().into_iter().chain([
+        "results",
+        "arcs",
+        "matrix",
+        "paths",
+        "solutions",
+        "parameters",
+    ]);
     match (names.filter_map(|name| report.get(name)).next(), report.get("nodes")) {
         (Some(Value::Table(table)), _) => {
             row(&mut table.columns().iter().map(|column| Cell::Text(&column.0)))?;

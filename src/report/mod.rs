@@ -5,6 +5,7 @@
 
 mod csv;
 mod from_analyses;
+mod from_estimates;
 mod from_resistances;
 mod from_solutions;
 mod graphml;
@@ -17,6 +18,8 @@ mod value;
 use std::io::Write;
 use std::path::Path;
 
+#[cfg(feature = "cli")]
+pub(crate) use from_resistances::Detail;
 use serde::{Deserialize, Serialize};
 pub use value::{Column, Table, Value};
 
@@ -130,11 +133,11 @@ impl Report {
         !self.body.has_failed
     }
 
-    /// Drops the tables of arcs and nodes.
+    /// Drops the tables of arcs, nodes and fitted values.
     #[must_use]
     pub fn summary(mut self) -> Self {
         let is_kept = |(name, value): &(String, Value)| {
-            !(matches!(value, Value::Table(_)) && ["arcs", "nodes"].contains(&name.as_str()))
+            !(matches!(value, Value::Table(_)) && ["arcs", "nodes", "fitted"].contains(&name.as_str()))
         };
         self.body.fields.retain(is_kept);
         for (_, value) in &mut self.body.fields {

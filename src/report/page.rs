@@ -31,6 +31,7 @@ impl Report {
         page.facts = vec![facts(scalars(self.fields(), &self.network))];
         let mut fields = self.fields();
         match (self.table("results"), self.get("solutions"), self.get("matrix"), self.get("paths")) {
+            _ if self.get("fitted").is_some() => self.fill_estimates(&mut page),
             (Some(results), ..) if results.numbers("beta").is_some() => self.fill_sweep(&mut page, results),
             (Some(results), ..) if self.get("arcs").is_none() => self.fill_pairs(&mut page, results),
             (_, Some(Value::Records(records)), ..) => {
@@ -92,6 +93,20 @@ impl Report {
 
     pub(crate) fn is_page(path: &Path) -> bool {
         ["html", "htm"].contains(&extension(path).as_str())
+    }
+
+    /// The map shows the resistances at the estimates.
+    fn fill_estimates(&self, page: &mut Page<'_>) {
+        if let Some(table) = self.table("parameters")
+            && let (Some((_, Column::Texts(names))), Some(values)) =
+                (table.columns().first(), table.numbers("estimate"))
+        {
+            page.facts[0]
+                .extend(facts(names.iter().zip(values).map(|(name, &own)| (name.as_str(), Cell::Number(own)))));
+        }
+        let frames = vec![self.network.resistances().to_vec()];
+        (page.layers, page.figure) =
+            (vec![Layer { name: "resistance".to_owned(), per: Per::Arc, frames }], self.fit_figure());
     }
 
     fn fill_sweep<'a>(&'a self, page: &mut Page<'a>, results: &'a Table) {

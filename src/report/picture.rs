@@ -10,9 +10,13 @@ use crate::plot::{Curves, Figure, Map, matrix_figure};
 
 impl Report {
     /// Draws the report: a map of a flow, a centrality or paths; curves for a sweep or for
-    /// p-resistances; each solver's convergence for a comparison; a matrix for all pairs' distances or resistances.
+    /// p-resistances; each solver's convergence for a comparison; a matrix for all pairs' distances or resistances;
+    /// observed against fitted for estimates.
     /// `seed` decides the layout of a network that has no positions.
     pub fn plot(&self, seed: u64) -> Result<Figure> {
+        if let Some(figure) = self.fit_figure() {
+            return Ok(figure);
+        }
         let wants_map = self.body.column.is_some() && self.frames.is_empty()
             || matches!(self.body.table.as_deref(), Some("arcs" | "nodes"));
         let names = self.body.table.as_deref().into_iter().chain(["solutions", "results", "matrix", "paths"]);

@@ -18,7 +18,9 @@ pub(super) fn write(report: &Report, out: &mut dyn Write) -> std::io::Result<()>
             Value::Numbers(numbers) => {
                 numbers.iter().map(|&number| text(Cell::Number(number))).collect::<Vec<_>>().join(", ")
             }
-            Value::Number(number) if ["free_energy", "energy", "entropy"].contains(&name.as_str()) => {
+            Value::Number(number)
+                if ["free_energy", "energy", "entropy", "log_likelihood"].contains(&name.as_str()) =>
+            {
                 format!("{:.10}", Short(*number))
             }
             _ => text(value.as_cell(network)?),
@@ -29,7 +31,7 @@ pub(super) fn write(report: &Report, out: &mut dyn Write) -> std::io::Result<()>
     for (name, value) in report.fields() {
         let is_chosen = report.body.table.as_deref() == Some(name);
         // Of arcs and nodes, a solution shows its arcs and an overview neither, unless asked.
-        let is_detail = name == "history"
+        let is_detail = ["history", "fitted", "covariance"].contains(&name.as_str())
             || (name == "nodes" && report.get("status").is_some())
             || (name == "arcs" && (report.get("format").is_some() || report.get("results").is_some()));
         sections.push(match (value, report.get("nodes")) {
