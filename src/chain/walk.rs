@@ -10,7 +10,7 @@
 //! gets a further supply θm and an *exit*, whose price must make it take just that. With the exit's probability π,
 //! this is the barrier `θ T m ln π` on the node's inequality `Σ_j P_ij ≤ 1`.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::Chain;
 use super::passage::Passage;
@@ -46,9 +46,10 @@ pub(crate) struct Walk<'a> {
     /// By how much the last move raised `−Σ bλ + θT Σ m ln π`, with all its digits.
     pub gain: f64,
     passage: Passage,
-    /// For one of many commodities: the nodes by their potentials, and the ways that walkers take.
+    /// For one of many commodities: the nodes by their potentials.
     order: Option<Vec<u32>>,
-    taken: Vec<Taken>,
+    /// The ways that walkers take.
+    taken: OnceLock<Vec<Taken>>,
 }
 
 /// An exit's head is a node after the last.
@@ -179,11 +180,7 @@ impl<'a> Walk<'a> {
             return Err(Error::accuracy_lost("the walk's expected visits exceed the range of a double"));
         }
         let gain = temperature * (stopping * opened - lifted);
-        let mut walk = Self { ends, ways, conditions, potentials, visits, gain, passage, order, taken: Vec::new() };
-        if walk.order.is_some() {
-            walk.taken = walk.taken_ways();
-        }
-        Ok(walk)
+        Ok(Self { ends, ways, conditions, potentials, visits, gain, passage, order, taken: OnceLock::new() })
     }
 
     fn taken_ways(&self) -> Vec<Taken> {
@@ -237,9 +234,10 @@ impl<'a> Walk<'a> {
             0.0 => rise[self.load(own.way as usize)],
             _ => self.dearer(own.way as usize, rise, heating),
         };
-        self.taken.iter().for_each(|own| more[own.tail as usize] += own.share * dearer(own));
+        let taken = self.taken.get_or_init(|| self.taken_ways());
+        taken.iter().for_each(|own| more[own.tail as usize] += own.share * dearer(own));
         self.passage.expect(&mut more[..nodes]);
-        for own in &self.taken {
+        for own in taken {
             let lost = own.weight * (dearer(own) + more[own.head as usize] - more[own.tail as usize]);
             missing[own.head as usize] += lost;
             sums[self.load(own.way as usize)] += lost;
@@ -248,6 +246,6 @@ impl<'a> Walk<'a> {
             missing[node] += (self.conditions.stopping - to.stopping) * amount;
         }
         self.passage.spread(&mut missing[..nodes]);
-        self.taken.iter().for_each(|own| sums[self.load(own.way as usize)] += missing[own.tail as usize] * own.share);
+        taken.iter().for_each(|own| sums[self.load(own.way as usize)] += missing[own.tail as usize] * own.share);
     }
 }
