@@ -187,6 +187,9 @@ impl<'a> Optimum<'a> {
         let (flow_scale, heat) = (programme.reduced.flow_scale, programme.reduced.problem.weights().entropy);
         let typical = self.price_scale / flow_scale;
         let mut curvatures = [&vec![0.0; first_load], &self.curvatures[..]].concat();
+        // A concave cost's infinite slope at zero holds a vanishing flow there, however it bends.
+        let vanishing = (first_load..curvatures.len()).filter(|&own| self.variables[own] <= FLAT * FLAT * flow_scale);
+        vanishing.for_each(|own| curvatures[own] = curvatures[own].max(0.0));
         for (stop, spring) in self.stops.iter().zip(self.springs(is_check)).filter(|own| own.1 > 0.0) {
             curvatures[first_load + stop.load] = spring;
         }
