@@ -124,12 +124,13 @@ pub struct ResistanceRequest {
     exponents: Vec<f64>,
     tolerance: Option<f64>,
     approximate: bool,
+    gradient: bool,
     threads: Option<usize>,
 }
 
 #[pyfunction]
 pub fn p_resistance(py: Python<'_>, network: &Network, request: ResistanceRequest) -> PyResult<Report> {
-    let (network, ResistanceRequest { sources, targets, sites, exponents, tolerance, approximate, threads }) =
+    let (network, ResistanceRequest { sources, targets, sites, exponents, tolerance, approximate, gradient, threads }) =
         (network.0.clone(), request);
     run(py, threads, move |cancel| {
         let exact = PResistance::new(&network).with_progress(cancel.progress());
@@ -140,6 +141,7 @@ pub fn p_resistance(py: Python<'_>, network: &Network, request: ResistanceReques
         };
         Ok(Report::from(match sources.is_empty() && targets.is_empty() {
             true => Native::of_resistances_among(&resistance, sites.map(NodeSets::new).as_ref(), &exponents)?,
+            false if gradient => Native::of_resistance_gradients(&resistance, &sources, &targets, &exponents)?,
             false => Native::of_resistances_between(&resistance, &sources, &targets, &exponents)?,
         }))
     })

@@ -3,6 +3,7 @@
 mod all_pairs;
 mod energy;
 mod errors;
+mod estimate;
 mod loads;
 mod network;
 mod problem;
@@ -23,6 +24,7 @@ mod _native {
     use super::{
         all_pairs::{AllPairs, merge, p_resistance},
         energy::{Energy, check_energy},
+        estimate::{Distances, Estimator, match_observed_columns},
         network::{Network, is_matrix, match_columns, match_label_column, match_supply_columns, match_trip_columns},
         problem::{Problem, fit_paths},
         report::Report,

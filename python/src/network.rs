@@ -7,7 +7,7 @@ use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use thermopath::io::{EdgeTable, FileFormat, Noted, ReadOptions};
 use thermopath::nalgebra::DMatrix;
-use thermopath::{Direction, Edge, NetworkBuilder, NodeSets, Raster, Variables};
+use thermopath::{CellFormula, Direction, Edge, NetworkBuilder, NodeSets, Raster, Variables};
 
 use crate::errors::exception;
 use crate::running::run;
@@ -16,6 +16,7 @@ use crate::running::run;
 pub struct Network(pub thermopath::Network);
 
 type Shape = (usize, usize);
+type Count = (usize, usize, f64);
 /// Each node with the name of its set, and any notes.
 type Members = (Vec<(String, usize)>, Vec<String>);
 
@@ -51,6 +52,7 @@ pub fn read_options((options, parameters): &Options) -> thermopath::Result<ReadO
             "affinity" => options.with_affinity(value),
             "conductance" => options.with_conductance(value),
             "average" => options.with_average(value.parse()?),
+            "cell_formula" => options.with_cell_formula(value),
             "band" => options.with_band(value.parse().unwrap_or(0)),
             "sheet" => options.with_sheet(value),
             "no_through_zones" => options.avoiding_zones(),
@@ -69,7 +71,7 @@ pub fn read_options((options, parameters): &Options) -> thermopath::Result<ReadO
             "delimiter" => options.with_delimiter(value)?,
             "decimal" => options.with_decimal(value.parse().unwrap_or('?'))?,
             "encoding" => options.with_encoding(value)?,
-            _ => options,
+            _ => name.strip_prefix("layer ").into_iter().fold(options, |own, name| own.with_layer(name, value)),
         })
     })
 }
@@ -193,22 +195,22 @@ impl Network {
     fn from_raster(
         py: Python<'_>,
         values: PyReadonlyArray2<'_, f64>,
-        cells: Option<String>,
-        neighbours: Option<String>,
-        average: Option<String>,
+        layers: Vec<(String, PyReadonlyArray2<'_, f64>)>,
+        options: Options,
     ) -> PyResult<Self> {
-        let raster = raster(values)?;
+        let (values, (texts, parameters)) = (raster(values)?, options);
+        let layers =
+            layers.into_iter().map(|(name, layer)| Ok((name, raster(layer)?))).collect::<PyResult<Vec<_>>>()?;
         run(py, None, move |_| {
-            let (cells, neighbours) =
-                (cells.map(|name| name.parse()).transpose()?, neighbours.map(|name| name.parse()).transpose()?);
-            let average = average.map(|name| name.parse()).transpose()?;
-            thermopath::Network::from_raster_averaging(
-                &raster,
-                cells.unwrap_or_default(),
-                neighbours.unwrap_or_default(),
-                average,
-            )
-            .map(Self)
+            let cells = texts.get("cells").map(|name| name.parse()).transpose()?.unwrap_or_default();
+            let neighbours = texts.get("neighbours").map(|name| name.parse()).transpose()?.unwrap_or_default();
+            let average = texts.get("average").map(|name| name.parse()).transpose()?;
+            let Some(formula) = texts.get("cell_formula").map(CellFormula::new) else {
+                return thermopath::Network::from_raster_averaging(&values, cells, neighbours, average).map(Self);
+            };
+            let formula = layers.into_iter().fold(formula, |own, (name, layer)| own.with_layer(name, layer));
+            let formula = parameters.into_iter().fold(formula, |own, (name, value)| own.with_parameter(name, value));
+            thermopath::Network::from_layers(&values, &formula, cells, neighbours, average).map(Self)
         })
     }
 
@@ -251,6 +253,10 @@ impl Network {
 
     fn resistances<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
         PyArray1::from_slice(py, self.0.resistances())
+    }
+
+    fn affinities<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        PyArray1::from_slice(py, self.0.affinities())
     }
 
     fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
@@ -298,6 +304,11 @@ impl Network {
     fn read_paths(&self, path: PathBuf, options: Options) -> PyResult<(Vec<Vec<usize>>, Vec<String>)> {
         let read = read_options(&options).and_then(|options| options.read_paths(&self.0, path));
         read.map(|read| (read.value.as_slice().to_vec(), read.notes)).map_err(exception)
+    }
+
+    fn read_counts(&self, path: PathBuf, options: Options) -> PyResult<(Vec<Count>, Vec<String>)> {
+        let read = read_options(&options).and_then(|options| options.read_counts(&self.0, path));
+        read.map(|read| (read.value, read.notes)).map_err(exception)
     }
 
     fn has_zones(&self) -> bool {

@@ -1,10 +1,11 @@
 //! One problem, and all that can be asked about them.
 
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
-use thermopath::analysis::{self, Paths, Sweep};
+use thermopath::analysis::{self, Outcome, Paths, Sweep};
 use thermopath::io::Noted;
 use thermopath::report::Report as Native;
-use thermopath::{Demand, Result, Settings, Solver};
+use thermopath::{Demand, Result, Settings, Solver, Variables};
 
 use crate::energy::Energy;
 use crate::errors::exception;
@@ -128,6 +129,10 @@ impl Method {
 }
 
 impl Problem {
+    pub fn with_solver(&self) -> (thermopath::Problem<'static>, Solver) {
+        (self.problem.clone(), self.solver.clone().with_settings(self.settings.clone()))
+    }
+
     fn run<T: Send + 'static>(
         &self,
         py: Python<'_>,
@@ -153,6 +158,55 @@ impl Problem {
 
     fn solve(&self, py: Python<'_>) -> PyResult<Report> {
         self.run(py, |problem, solver| solver.solve(problem).map(Report::of_solution))
+    }
+
+    /// The same problem with other inputs, which have the names of a gradient's.
+    fn varied(
+        &self,
+        py: Python<'_>,
+        numbers: Vec<(String, f64)>,
+        by_arc: Vec<(String, PyReadonlyArray1<'_, f64>)>,
+    ) -> PyResult<Self> {
+        let by_arc: Vec<_> = by_arc.into_iter().map(|(name, values)| (name, values.as_array().to_vec())).collect();
+        let problem = self.run(py, move |problem, _| {
+            let problem = numbers.into_iter().try_fold(problem.clone(), |own, (name, number)| match name.as_str() {
+                "beta" => Ok(own.beta(number)),
+                "value" => Ok(own.value(number)),
+                "parameter_beta" | "parameter_value" => own.parameter(&name["parameter_".len()..], number),
+                _ => own.parameter(&name, number),
+            })?;
+            by_arc.into_iter().try_fold(problem, |own, (name, values)| own.arc_values(name.parse()?, values))
+        })?;
+        let (solver, settings) = (self.solver.clone(), self.settings.clone());
+        Ok(Self { problem, solver, settings, threads: self.threads, notes: Vec::new() })
+    }
+
+    /// `None` if the report holds no solution.
+    fn gradient(
+        &self,
+        py: Python<'_>,
+        solved: &Report,
+        outcome: String,
+        parameters: Vec<(String, f64)>,
+    ) -> PyResult<Option<Report>> {
+        let solved = solved.clone();
+        self.run(py, move |problem, _| {
+            let variables = Variables::default().with_network(problem.network());
+            let variables =
+                parameters.into_iter().fold(variables, |own, (name, value)| own.with_parameter(name, value));
+            let outcome = Outcome::parse(&outcome, &variables)?;
+            solved.differentiated(problem, |jacobian| jacobian.gradient(&outcome))
+        })
+    }
+
+    fn pull_back(
+        &self,
+        py: Python<'_>,
+        solved: &Report,
+        vector: PyReadonlyArray1<'_, f64>,
+    ) -> PyResult<Option<Report>> {
+        let (solved, vector) = (solved.clone(), vector.as_array().to_vec());
+        self.run(py, move |problem, _| solved.differentiated(problem, |jacobian| jacobian.pull_back(&vector)))
     }
 
     fn compare(&self, py: Python<'_>) -> PyResult<Report> {

@@ -7,12 +7,14 @@ use numpy::{PyArray1, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use thermopath::analysis::{Gradient, Jacobian};
 use thermopath::report::{Column, Format, Report as Native, Value};
 use thermopath::{Result, Solution};
 
 use crate::network::Network;
 use crate::running::run;
 
+#[derive(Clone)]
 #[pyclass(frozen, module = "thermopath._native")]
 pub struct Report(Arc<Content>);
 
@@ -51,6 +53,16 @@ impl Report {
             solution: Some(solution),
             detailed: OnceLock::new(),
         }))
+    }
+
+    /// The same report with derivatives of its solution, which must be that of `problem`.
+    pub fn differentiated(
+        &self,
+        problem: &thermopath::Problem<'_>,
+        gradient: impl FnOnce(Jacobian<'_>) -> Result<Gradient>,
+    ) -> Result<Option<Self>> {
+        let Some(solution) = &self.0.solution else { return Ok(None) };
+        Ok(Some(Native::of_solution(solution).with_gradient(&gradient(Jacobian::new(problem, solution)?)?).into()))
     }
 
     fn run<T: Send + 'static>(

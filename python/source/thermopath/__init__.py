@@ -22,10 +22,23 @@ from .errors import (
     UnknownNodeError,
     UnreachableError,
 )
+from .fitting import estimate
 from .loads import Limit, Loads
 from .network import Network
-from .one_pair import compare, fit_temperature, sample_paths, score_flow, solve, sweep
-from .results import Centralities, Comparison, Distances, Fit, Resistances, Result, Score, Solution, Sweep
+from .one_pair import Problem, compare, fit_temperature, sample_paths, score_flow, solve, sweep
+from .results import (
+    Centralities,
+    Comparison,
+    Distances,
+    Estimates,
+    Fit,
+    Gradient,
+    Resistances,
+    Result,
+    Score,
+    Solution,
+    Sweep,
+)
 
 __version__ = VERSION
 
@@ -37,13 +50,16 @@ __all__ = [
     "Distances",
     "Energy",
     "EnergyError",
+    "Estimates",
     "Fit",
+    "Gradient",
     "InfeasibleError",
     "InputError",
     "Limit",
     "Loads",
     "Network",
     "ParseError",
+    "Problem",
     "Resistances",
     "Result",
     "Score",
@@ -59,6 +75,7 @@ __all__ = [
     "check_energy",
     "compare",
     "distance",
+    "estimate",
     "fit_temperature",
     "p_resistance",
     "sample_paths",

@@ -3,6 +3,8 @@
 Those packages are never imported here: whoever passes one of their objects has imported them.
 """
 
+import os
+import re
 import sys
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
@@ -13,7 +15,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._options import Floats, flag, floats, named_numbers
-from .errors import InputError, warn_of
+from .errors import InputError, warn_of, warn_unused
 
 Adapted = tuple[_native.Network, Sequence[Hashable] | None]
 """A network, and its nodes unless they are its labels."""
@@ -68,7 +70,7 @@ def native_options(options: Mapping[str, Any]) -> tuple[dict[str, str], list[tup
     def text(name: str, value: Any) -> str:
         return "none" if value is None else str(flag(name, value) if name in _FLAGS else value)
 
-    texts = {name: text(name, value) for name, value in options.items() if name != "parameters"}
+    texts = {name: text(name, value) for name, value in options.items() if name not in ("parameters", "layers")}
     return texts, named_numbers(options.get("parameters"))
 
 
@@ -283,17 +285,27 @@ def from_matrix(matrix: Any, options: Mapping[str, Any]) -> Adapted:
 
 
 def from_raster(cells: Any, options: Mapping[str, Any]) -> Adapted:
-    allow_only(options, ["cells", "neighbours", "average"], "a raster")
-    values = floats(cells, "the cells")
-    if values.ndim != 2:
-        raise InputError(f"a raster of the shape {values.shape} does not have two dimensions")
-    texts, _ = native_options(options)
-    network = _native.Network.from_raster(values, texts.get("cells"), texts.get("neighbours"), texts.get("average"))
+    allow_only(options, ["cells", "neighbours", "average", "cell_formula", "layers"], "a raster")
+
+    def raster(values: Any, what: str) -> Floats:
+        if isinstance(values, str | os.PathLike):
+            raise InputError(f"{what} is a file, but the raster is an array; give both alike")
+        if (array := floats(values, f"the cells of {what}")).ndim != 2:
+            raise InputError(f"{what} has the shape {array.shape}, not two dimensions")
+        return array
+
+    layers = [(str(name), raster(own, f"the layer {name!r}")) for name, own in options.get("layers", {}).items()]
+    words = re.findall(r"\w+", options.get("cell_formula", "").lower())
+    warn_unused((name for name, _ in layers if name.lower() not in words), "no `cell_formula` uses this layer")
+    network = _native.Network.from_raster(raster(cells, "the raster"), layers, native_options(options))
     return network, [tuple(map(int, label[1:].split("c"))) for label in network.labels()]
 
 
 def from_file(path: Any, options: Mapping[str, Any]) -> Adapted:
-    network, notes = _native.Network.read(path, native_options(options))
+    layers = {f"layer {name}": layer for name, layer in options.get("layers", {}).items()}
+    for name in (name for name, layer in layers.items() if not isinstance(layer, str | os.PathLike)):
+        raise InputError(f"the {name} is an array, but the raster is a file; give both alike")
+    network, notes = _native.Network.read(path, native_options({**options, **layers}))
     warn_of(notes)
     return network, None
 

@@ -32,6 +32,8 @@ class Reading(TypedDict, total=False):
     average: Literal["resistance", "conductance"]
     neighbours: Literal[4, 8]
     band: int
+    cell_formula: str
+    layers: Mapping[str, Any]
     positions: Mapping[Any, Any] | ArrayLike
     knn: int
     regions: Any

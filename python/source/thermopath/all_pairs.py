@@ -1,14 +1,11 @@
 """Centralities, distances and p-resistances."""
 
-import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from typing import Any, Literal, TypeAlias, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._adapters import labels_of
 from ._cluster import Job
 from ._options import Running, flag, require_count, require_known, several, to_beta, vector
 from ._settings import Model
@@ -87,43 +84,34 @@ def p_resistance(
     nodes: Any = None,
     tolerance: float | None = None,
     approximate: bool = False,
+    gradient: bool = False,
     **options: Unpack[Running],
 ) -> Resistances:
     """R_p = min Σ r |i|^p over unit flows, for one or several p ≥ 1, between two ends or between many pairs.
 
     An end that is a list or a set of nodes is short-circuited. `nodes` keeps to the pairs among a list of nodes, a
     mapping of names to such lists, a raster of ids or a file. A pair is done once its bounds are within `tolerance`.
-    With `approximate` they are those of the ordinary current, from one factorisation.
+    With `approximate` they are those of the ordinary current, from one factorisation. `gradient` adds one pair's
+    `d_resistance`.
     """
     require_known(options, Running.__annotations__)
     if (source is None) != (target is None) or (source is not None and nodes is not None):
         raise InputError("give both source and target, or neither for all pairs or those of some nodes")
+    if flag("gradient", gradient) and (source is None or flag("approximate", approximate)):
+        raise InputError("`gradient` needs a source and a target, and cannot be approximate")
     network = network_of(network, options)
-
     if network._is_logit:
         warn_unused(["walk"], "p-resistances take no walk")
     if tolerance is not None and flag("approximate", approximate):
         warn_unused(["tolerance"], "the bounds are those of the ordinary current")
-
-    def numbers(end: Any) -> list[int]:
-        return [network.index(node) for node in (end if isinstance(end, list | set | range | np.ndarray) else [end])]
-
-    if nodes is None or isinstance(nodes, str | os.PathLike) or (isinstance(nodes, np.ndarray) and nodes.ndim == 2):
-        sites = None if nodes is None else network._sets(nodes, are_regions=False)
-    else:
-        named = nodes if isinstance(nodes, Mapping) else {node: node for node in nodes}
-        sites = [
-            (name, node)
-            for name, end in zip(labels_of(list(named)), named.values(), strict=True)
-            for node in numbers(end)
-        ]
     request = {
-        "sources": [] if source is None else numbers(source),
-        "targets": [] if target is None else numbers(target),
-        "sites": sites,
+        "sources": [] if source is None else network._end(source),
+        "targets": [] if target is None else network._end(target),
+        "sites": network._sites(nodes),
         "exponents": vector(p, "the exponents"),
         "tolerance": tolerance,
         "approximate": flag("approximate", approximate),
+        "gradient": flag("gradient", gradient),
         "threads": options.get("threads"),
     }
     return Resistances(network, _native.p_resistance(network._native, request))

@@ -8,7 +8,7 @@ from typing import Any
 
 def _with_keywords(message: str) -> str:
     """The readers of files name an option as the command's flag, which here is a keyword."""
-    message = message.replace(" --undirected", " `directed=False`")
+    message = message.replace(" --undirected", " `directed=False`").replace(" --layer", " `layers`")
     return re.sub(r"(?<= )--([a-z][a-z-]*)", lambda flag: f"`{flag[1].replace('-', '_')}`", message)
 
 

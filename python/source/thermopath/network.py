@@ -1,7 +1,7 @@
 """Networks from the objects and files that researchers have."""
 
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Unpack
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _adapters, _native
-from ._options import ByArc, Floats, Reading, flag, floats, listed, require_known, vector
+from ._options import ByArc, FilePath, Floats, Reading, flag, floats, listed, require_known, vector
 from .errors import InputError, UnknownArcError, UnknownNodeError, warn_of, warn_unused
 
 _FOR_OTHER_FILES = ("decimal", "encoding", "comments", "band", "sheet")
@@ -26,6 +26,7 @@ class Network:
       and `source_column` and `target_column` name its ends.
     - a square SciPy or NumPy matrix of resistances, with nodes from 0. `walk_matrix` gives W.
     - a NumPy array with `cells="resistance"`, `"conductance"` or `"affinity"`: a raster of `(row, column)` nodes.
+      `cell_formula` computes each cell from its own value (`cell`), the named rasters in `layers`, and `parameters`.
     - an array or a data frame of points with `knn=K`, which joins each to its K nearest by the column `length`.
     - the path of any file that the command reads. Its flags are options here, and its nodes are strings.
 
@@ -109,6 +110,25 @@ class Network:
         warn_of(notes)
         return members
 
+    def _end(self, end: Any) -> list[int]:
+        """One node, or several that count as one."""
+        return [self.index(node) for node in (end if isinstance(end, list | set | range | np.ndarray) else [end])]
+
+    def _sites(self, nodes: Any) -> list[tuple[str, int]] | None:
+        """Each node with the name of its site, from nodes, a mapping of names to nodes, a raster of ids or a file."""
+        if nodes is None or isinstance(nodes, str | os.PathLike) or (isinstance(nodes, np.ndarray) and nodes.ndim == 2):
+            return None if nodes is None else self._sets(nodes, are_regions=False)
+        named = nodes if isinstance(nodes, Mapping) else {node: node for node in nodes}
+        labels = _adapters.labels_of(list(named))
+        return [(name, node) for name, end in zip(labels, named.values(), strict=True) for node in self._end(end)]
+
+    def _paths(self, paths: Iterable[Iterable[Hashable]] | FilePath) -> list[list[int]]:
+        if not isinstance(paths, str | os.PathLike):
+            return [[self.index(node) for node in path] for path in paths]
+        numbered, notes = self._native.read_paths(paths, self._reading)
+        warn_of(notes)
+        return numbered
+
     @cached_property
     def nodes(self) -> Sequence[Hashable]:
         """The nodes, in the order of every array by node."""
@@ -128,6 +148,11 @@ class Network:
     def resistances(self) -> Floats:
         """Each arc's resistance r."""
         return self._native.resistances()
+
+    @property
+    def affinities(self) -> Floats:
+        """What each arc's walk probability is proportional to."""
+        return self._native.affinities()
 
     @property
     def walk(self) -> Floats:
@@ -221,6 +246,12 @@ class Network:
         if np.ndim(weights) == 2:
             return self._native.sample_raster(floats(weights, "the weights"))
         return list(vector(weights, "the weights").tolist())
+
+    def _as_in(self, report: _native.Report) -> "Network":
+        """The same nodes and arcs, with the values that a result has for them."""
+        network = Network.__new__(Network)
+        network.__dict__ |= {**self.__dict__, "_native": report.network()}
+        return network
 
     def __getstate__(self) -> dict[str, Any]:
         state = {"network": self._native.to_bytes(), "nodes": self._nodes, "members": self._members}

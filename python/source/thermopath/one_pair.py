@@ -1,6 +1,5 @@
 """The flow of one problem: from a source to a target, between supplies and demands, or of many trips."""
 
-import os
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Unpack
 
@@ -9,13 +8,25 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._adapters import keyed
 from ._demand import demand_of
-from ._options import ByArc, FilePath, Running, flag, listed, require_count, require_known, several, to_beta, vector
+from ._options import (
+    ByArc,
+    FilePath,
+    Running,
+    flag,
+    listed,
+    named_numbers,
+    require_count,
+    require_known,
+    several,
+    to_beta,
+    vector,
+)
 from ._settings import Solving
 from .energy import native_energy
 from .errors import ConvergenceError, InputError, warn_of, warn_unused
 from .loads import further_of
 from .network import Network, network_of, require_ordinary_walk
-from .results import Comparison, Fit, Score, Solution, Sweep
+from .results import BY_ARC, Comparison, Fit, Score, Solution, Sweep
 
 _SETTINGS = ("solver", "scheme", "tolerance", "max_iterations", "starts", "seed", "threads")
 
@@ -61,6 +72,38 @@ def _converged(network: Network, report: _native.Report) -> Solution:
     return solution
 
 
+class Problem:
+    """The arguments of `solve`, stated once, to be solved for many inputs. This is what a layer of a model wraps."""
+
+    def __init__(
+        self,
+        network: Any,
+        source: Hashable = None,
+        target: Any = None,
+        *,
+        beta: float | None = None,
+        temperature: float | None = None,
+        **options: Unpack[Solving],
+    ) -> None:
+        self.network, self._native = _problem(network, source, target, to_beta(beta, temperature), options)
+        self._parameters = dict(named_numbers(options.get("parameters")))
+
+    def solve(self, **inputs: ArrayLike) -> Solution:
+        """Solves with other values of any of the inputs of a `Gradient`.
+
+        `resistance`, `affinity` and `capacity` hold one value per arc. `beta`, `value` and parameters are numbers.
+        """
+        by_arc = [
+            (name, self.network._by_arc(own, f"the values of {name}")) for name, own in inputs.items() if name in BY_ARC
+        ]
+        numbers = named_numbers({name: own for name, own in inputs.items() if name not in BY_ARC})
+        problem = self._native.varied(numbers, by_arc) if inputs else self._native
+        report = problem.solve()
+        solution = _converged(self.network._as_in(report) if inputs else self.network, report)
+        solution._stated = (problem, list((self._parameters | dict(numbers)).items()))
+        return solution
+
+
 def solve(
     network: Any,
     source: Hashable = None,
@@ -91,8 +134,7 @@ def solve(
 
     Raises `ConvergenceError`, with the last iterate as its `solution`, unless the answer is proved.
     """
-    network, problem = _problem(network, source, target, to_beta(beta, temperature), options)
-    return _converged(network, problem.solve())
+    return Problem(network, source, target, beta=beta, temperature=temperature, **options).solve()
 
 
 def compare(
@@ -203,10 +245,5 @@ def fit_temperature(
     warn_unused(
         [name for name, end in (("source", source), ("target", target)) if end is not None], "paths have their own"
     )
-    network = require_ordinary_walk(network_of(network, options), "a fit to paths")
-    if isinstance(paths, str | os.PathLike):
-        numbered, notes = network._native.read_paths(paths, network._reading)
-        warn_of(notes)
-    else:
-        numbered = [[network.index(node) for node in path] for path in paths]
-    return Fit(network, _native.fit_paths(network._native, numbered, options.get("threads")))
+    network = require_ordinary_walk(network_of(network, options), "fit_temperature, unlike estimate,")
+    return Fit(network, _native.fit_paths(network._native, network._paths(paths), options.get("threads")))

@@ -6,11 +6,54 @@ from typing import Any
 
 import numpy as np
 
-from ._options import Floats
+from . import _native
+from ._options import ByArc, Floats
 from ._result import Field, Result
-from .errors import InputError
+from .errors import InputError, warn_of
+from .network import Network
 
-__all__ = ["Centralities", "Comparison", "Distances", "Fit", "Resistances", "Result", "Score", "Solution", "Sweep"]
+__all__ = [
+    "Centralities",
+    "Comparison",
+    "Distances",
+    "Estimates",
+    "Fit",
+    "Gradient",
+    "Resistances",
+    "Result",
+    "Score",
+    "Solution",
+    "Sweep",
+]
+
+BY_ARC = ("resistance", "affinity", "capacity")
+
+
+class Gradient(Result):
+    """A quantity's derivatives by each arc's values, and by the `parameters`. One that does not exist is NaN.
+
+    `gradient[name]` is the derivative by that keyword of `Problem.solve`.
+    """
+
+    _MAIN_TABLE = "arcs"
+    _SUMMARY = ("d_resistance", "parameters")
+
+    d_resistance = Field[Floats]("arcs")
+    d_affinity = Field[Floats]("arcs")
+    d_capacity = Field[Floats | None]("arcs")
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The derivatives by the formulas' parameters, by "value", and by "beta" where that is finite."""
+        table = self._table("parameters")
+        return dict(zip(table["name"], table["derivative"].tolist(), strict=True))
+
+    def __getitem__(self, name: str) -> Any:
+        if name in BY_ARC:
+            return self._table("arcs").get(f"d_{name}", np.zeros(len(self.network.ends)))
+        if name not in self.parameters:
+            raise InputError(f"there is no derivative by {name!r}, only by {', '.join([*BY_ARC, *self.parameters])}")
+        return self.parameters[name]
 
 
 class Solution(Result):
@@ -49,6 +92,9 @@ class Solution(Result):
     load_prices = Field[Floats | None]("loads", "shadow_price")
     local_minima = Field[Floats | None]("local_minima", "free_energy")
 
+    _stated: tuple[_native.Problem, list[tuple[str, float]]] | None = None
+    """Its problem, and the parameters of that."""
+
     @cached_property
     def flows(self) -> Floats:
         """The flow on each arc."""
@@ -77,6 +123,21 @@ class Solution(Result):
     def flow_matrix(self) -> Any:
         """The flow X as a SciPy sparse array."""
         return self.network.to_sparse(self.flows)
+
+    def gradient(self, of: str = "free-energy") -> Gradient:
+        """The derivatives of "free-energy", "energy", "steps", or a formula of x summed over the arcs."""
+        return self._gradient(self._stated and self._stated[0].gradient(self._report, of, self._stated[1]))
+
+    def pull_back(self, vector: ByArc) -> Gradient:
+        """The product of a vector by arc with the flows' Jacobian, which is the gradient of `vector @ flows`."""
+        weights = self.network._by_arc(vector, "the vector's values")
+        return self._gradient(self._stated and self._stated[0].pull_back(self._report, weights))
+
+    def _gradient(self, report: _native.Report | None) -> Gradient:
+        if report is None:
+            raise InputError("only a converged solution that was not pickled has derivatives; solve again")
+        warn_of(note for note in report.notes() if note not in self.notes)
+        return Gradient(self.network, report)
 
 
 class Comparison(Result):
@@ -150,6 +211,7 @@ class Resistances(Result):
     upper = Field[Floats | None]("results")
     flows = Field[Floats | None]("arcs", "flow")
     potentials = Field[Floats | None]("nodes", "potential")
+    d_resistance = Field[Floats | None]("arcs")
 
     @property
     def sites(self) -> list[Hashable]:
@@ -226,3 +288,53 @@ class Fit(Result):
     standard_error = Field[float]()
     limit = Field[str | None]()
     roots = Field[Floats]()
+
+
+class Estimates(Result):
+    """Estimates by name. Its `network` has them, and its picture shows observed against fitted.
+
+    Its tables are parameters, covariance and fitted. Errors are NaN for an estimate on a boundary.
+    """
+
+    _MAIN_TABLE = "parameters"
+    _SUMMARY = ("parameters", "standard_errors", "log_likelihood")
+
+    log_likelihood = Field[float]()
+    observations = Field[int]()
+    observed = Field[Floats]("fitted")
+    fitted = Field[Floats]("fitted")
+    intercept = Field[float | None]()
+    slope = Field[float | None]()
+    sigma = Field[float | None]()
+    rho = Field[float | None]()
+
+    def __init__(self, network: Network, report: _native.Report) -> None:
+        super().__init__(network._as_in(report), report)
+        warn_of(note for note in self.notes if " has no effect: " not in note)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self._by_name("estimate")
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        return self._by_name("standard_error")
+
+    @property
+    def robust_errors(self) -> dict[str, float]:
+        """Sandwich estimates, which need only that the observations are independent."""
+        return self._by_name("robust_error")
+
+    @property
+    def on_boundary(self) -> list[str]:
+        """The parameters at which the model ends, or in which the likelihood has no maximum."""
+        table = self._table("parameters")
+        return [name for name, answer in zip(table["name"], table["on_boundary"], strict=True) if answer == "yes"]
+
+    @property
+    def covariance(self) -> Floats:
+        return np.array([self._table("covariance")[f"with_{name}"] for name in self.parameters])
+
+    def _by_name(self, column: str) -> dict[str, float]:
+        table = self._table("parameters")
+        return dict(zip(table["name"], table[column].tolist(), strict=True))
