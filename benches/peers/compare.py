@@ -46,7 +46,7 @@ def run_command(binary: Path, job: Job, limit: float, *more: str) -> Run | str:
 
 def run_peer(job: Job, limit: float) -> Run | str:
     network = job.network
-    if job.peer == "pytraf":
+    if job.peer in ("pytraf", "SciPy script"):
         arguments = [str(network.path), network.flags[-1]]
     else:
         arguments = [str(inputs.exported(BINARY, network, FOLDER)), network.source, network.target, str(job.parameter)]
@@ -95,6 +95,9 @@ def own_check(job: Job, ours: Run, limit: float) -> tuple[str, float]:
         return "closed form", abs(ours.answer / job.exact - 1)
     if output.get("gap") is not None:
         return "gap", max(output["gap"] / abs(output["free_energy"]), output["violation"])
+    if "log_likelihood" in output:
+        # With a coefficient for each step, the paths' expected steps are the observed ones.
+        return "expected steps", abs(ours.answer - 1)
     if "results" in output:
         return "bounds", max(
             row["relative_gap"] if "relative_gap" in row else 1 - row["lower"] / row["upper"]
@@ -118,7 +121,10 @@ def race(job: Job, earlier: Path | None, options: argparse.Namespace) -> bool:
     sides: list[Side] = [partial(run_command, BINARY, job, options.limit)]
     name = options.against if earlier else job.peer or ""
     if earlier:
-        sides.append(partial(run_command, earlier, job, options.limit))
+        sides.append(partial(run_command, earlier, job.baseline or job, options.limit))
+    elif job.baseline:
+        name = job.baseline.title
+        sides.append(partial(run_command, BINARY, job.baseline, options.limit))
     elif name in OPTIONAL_MODULES and find_spec(OPTIONAL_MODULES[name]) is None:
         print(f"skipping {name}: the module {OPTIONAL_MODULES[name]} is not installed", file=sys.stderr)
         return True
@@ -129,7 +135,7 @@ def race(job: Job, earlier: Path | None, options: argparse.Namespace) -> bool:
     if isinstance(ours, list):
         if isinstance(theirs, list):
             ratio = f"{median(run.seconds for run in theirs) / median(run.seconds for run in ours):.1f}×"
-        if isinstance(theirs, list) and (job.checked or earlier):
+        if isinstance(theirs, list) and (job.checked or (earlier and not job.baseline)):
             check, difference = "peer", abs(theirs[0].answer / ours[0].answer - 1)
         else:
             check, difference = own_check(job, ours[0], options.limit)
@@ -140,7 +146,9 @@ def race(job: Job, earlier: Path | None, options: argparse.Namespace) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sets", nargs="*", metavar="SET", help="grids (default), loads, growth, cliffs, public, trips")
+    parser.add_argument(
+        "sets", nargs="*", metavar="SET", help="grids (default), loads, fits, growth, cliffs, public, trips"
+    )
     parser.add_argument("--data", type=Path, help="the folder with the public networks")
     parser.add_argument("--against", metavar="COMMIT", help="race this commit instead of the peers")
     parser.add_argument("--only", default="", help="run only the jobs whose 'job | network | peer' holds this text")
@@ -150,13 +158,14 @@ def main() -> int:
     sets: dict[str, Callable[[], Iterator[Job]]] = {
         "grids": jobs.grid_jobs,
         "loads": jobs.load_jobs,
+        "fits": lambda: jobs.fit_jobs(options.data),
         "growth": jobs.growth_jobs,
         "cliffs": jobs.cliff_jobs,
         "public": lambda: jobs.public_jobs(options.data),
         "trips": lambda: jobs.trip_jobs(options.data),
     }
-    if not set(options.sets) <= set(sets) or ({"public", "trips"} & set(options.sets) and options.data is None):
-        parser.error(f"the sets are {', '.join(sets)}; public and trips need --data")
+    if not set(options.sets) <= set(sets) or ({"fits", "public", "trips"} & set(options.sets) and options.data is None):
+        parser.error(f"the sets are {', '.join(sets)}; fits, public and trips need --data")
     FOLDER.mkdir(parents=True, exist_ok=True)
     earlier = built(options.against) if options.against else None
 

@@ -26,6 +26,8 @@ class Job:
     """Whether the peer computes the same figure."""
     exact: float | None = None
     """The answer, where it has a closed form."""
+    baseline: "Job | None" = None
+    """A simpler job of thermopath's own, which stands in for a peer."""
 
 
 def ends(network: Input) -> tuple[str, ...]:
@@ -87,6 +89,41 @@ def load_jobs() -> Iterator[Job]:
         yield replace(
             plain, title=f"{plain.title}, {kind}", arguments=(*plain.arguments, *flags), peer=f"Clarabel, {kind}"
         )
+
+
+def fit_jobs(data: Path) -> Iterator[Job]:
+    """A gradient beside its solve, and estimates from paths and from distances."""
+    alone = replace(power(inputs.grid(FOLDER, 300), "auto", None), title="the solve alone")
+    yield replace(alone, title="a gradient", arguments=(*alone.arguments, "--gradient", "steps"), baseline=alone)
+
+    def share_of_steps(out: dict[str, Any]) -> float:
+        return float(sum(row["fitted"] for row in out["fitted"]) / sum(row["observed"] for row in out["fitted"]))
+
+    town = Input("Borlänge", data / "borlange/turns.csv", "", "", ("--directed",))
+    paths = ("fit", "--paths", str(data / "borlange/paths.txt"))
+    beta = Job("β alone", town, (*paths, "--resistance", "time"), lambda out: out["beta"])
+    model = ("--walk", "logit", "--resistance", "a*link + b*time", "--parameter", "a=1.5", "--parameter", "b=1.5")
+    yield Job(
+        "two coefficients", town, (*paths, *model, "--estimate", "a,b"), share_of_steps, checked=False, baseline=beta
+    )
+
+    bees = data / "melip"
+    cells = ("--cells", "conductance", "--layer", f"altitude={bees / 'altitude.asc'}")
+    model = (
+        "--cell-formula",
+        "exp(a*cell + b*altitude)",
+        "--parameter",
+        "a=0",
+        "--parameter",
+        "b=0",
+        "--estimate",
+        "a,b",
+    )
+    observed = ("--nodes", str(bees / "sites.csv"), "--distances", str(bees / "fst.csv"), "--errors", "mlpe")
+    forest = Input("melip", bees / "forestcover.asc", "", "", cells)
+    yield Job(
+        "two coefficients, MLPE", forest, ("fit", *model, *observed), lambda out: out["log_likelihood"], "SciPy script"
+    )
 
 
 def growth_jobs() -> Iterator[Job]:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import bees
 import numpy as np
 import scipy.sparse as sparse
 from inputs import Arcs, Floats, load
@@ -221,6 +222,8 @@ PEERS: dict[str, Callable[[Arcs, int, int, float], Answer]] = {
 def run(peer: str, *arguments: str) -> Answer:
     if peer == "pytraf":
         return pytraf_equilibrium(*arguments)
+    if peer == "SciPy script":
+        return bees.fit(Path(arguments[0]).parent)
     path, source, target, parameter = arguments
     arcs = load(Path(path))
     return PEERS[peer](arcs, arcs.labels.index(source), arcs.labels.index(target), float(parameter))
