@@ -21,12 +21,21 @@ pub(crate) fn slopes(at: f64, here: &Lists, lists: impl Fn(f64) -> Result<Lists>
     const SMALL: f64 = 1e-2;
     for step in STEPS.map(|share| share * at.abs().max(SMALL)) {
         // Three points a step apart, and the place of `at` from the middle one.
-        let (points, place) = match rayon::join(|| lists(at - step), || lists(at + step)) {
-            (Ok(below), Ok(above)) => ([&below, here, &above].map(Lists::clone), 0.0),
-            (Err(_), Ok(above)) => ([here.clone(), above, lists(at + 2.0 * step)?], -1.0),
-            (below, Err(_)) => ([lists(at - 2.0 * step)?, below?, here.clone()], 1.0),
+        let (below, above) = rayon::join(|| lists(at - step), || lists(at + step));
+        let further;
+        let (points, place) = match (&below, &above) {
+            (Ok(below), Ok(above)) => ([below, here, above], 0.0),
+            (Err(_), Ok(above)) => {
+                further = lists(at + 2.0 * step)?;
+                ([here, above, &further], -1.0)
+            }
+            (Ok(below), Err(_)) => {
+                further = lists(at - 2.0 * step)?;
+                ([&further, below, here], 1.0)
+            }
+            (Err(_), Err(_)) => return below.map(|_| None),
         };
-        let of_list = |list: usize| of_three(points.each_ref().map(|point| &point[list][..]), place, step);
+        let of_list = |list: usize| of_three(points.map(|point| &point[list][..]), place, step);
         if let Some(found) = (0..here.len()).map(of_list).collect() {
             return Ok(Some(found));
         }

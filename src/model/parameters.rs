@@ -10,6 +10,11 @@ use crate::model::problem::Problem;
 impl Network {
     /// Computes what `formulas` give, from the columns as they were read.
     pub(crate) fn with_formulas(&self, formulas: Formulas) -> Result<Self> {
+        let computed = self.computed(&formulas)?;
+        self.with_computed(formulas, computed)
+    }
+
+    fn computed(&self, formulas: &Formulas) -> Result<Vec<(Quantity, Vec<f64>)>> {
         let is_used = |name: &str| formulas.texts.iter().any(|(_, text)| mentions(text, name));
         let mut variables = Variables::default();
         for column in self.columns()? {
@@ -27,7 +32,7 @@ impl Network {
             computed.push((Quantity::Resistance, resistances));
             computed.extend((!formulas.has_affinities).then_some((Quantity::Affinity, affinities)));
         }
-        self.with_computed(formulas, computed)
+        Ok(computed)
     }
 
     /// The same network with other values of parameters. Those that its formulas do not use change nothing.
@@ -35,10 +40,25 @@ impl Network {
         if !parameters.iter().any(|(name, _)| self.formulas().uses(name)) {
             return Ok(self.clone());
         }
+        self.with_formulas(self.formulas_with(parameters))
+    }
+
+    /// The resistances of that network, without building it. They are not checked.
+    pub(crate) fn resistances_with(&self, parameters: &[(String, f64)]) -> Result<Vec<f64>> {
+        let resistances = |(quantity, values): (Quantity, Vec<f64>)| match quantity {
+            Quantity::Resistance => Some(values),
+            Quantity::Conductance => Some(values.into_iter().map(f64::recip).collect()),
+            _ => None,
+        };
+        let last = self.computed(&self.formulas_with(parameters))?.into_iter().rev().find_map(resistances);
+        Ok(last.unwrap_or_else(|| self.resistances().to_vec()))
+    }
+
+    fn formulas_with(&self, parameters: &[(String, f64)]) -> Formulas {
         let mut formulas = self.formulas().clone();
         formulas.parameters.retain(|known| parameters.iter().all(|new| new.0 != known.0));
         formulas.parameters.extend_from_slice(parameters);
-        self.with_formulas(formulas)
+        formulas
     }
 
     /// The parameters that its formulas use.

@@ -15,7 +15,7 @@ use crate::analysis::progress::Counter;
 use crate::base::error::{Error, Result};
 use crate::base::names::named;
 use crate::base::parallel::{side_by_side, tabulate};
-use crate::model::network::{Network, NodeSets};
+use crate::model::network::NodeSets;
 
 /// The largest ρ, at which a pair has next to no noise of its own.
 const MOST_CORRELATION: f64 = 0.5 - 1e-9;
@@ -145,22 +145,20 @@ impl CostFunction for &Regression<'_> {
     }
 }
 
-impl OfDistances<'_> {
-    fn network(&self, values: &DVector<f64>) -> Result<Network> {
-        self.resistance.network().with_parameters(&self.unknowns.of_formulas(values))
-    }
-}
-
 impl Likelihood for OfDistances<'_> {
     fn at(&self, values: &DVector<f64>) -> Result<Trial> {
         self.counter.advance(1)?;
-        let (network, unknowns) = (self.network(values)?, self.unknowns);
+        let (given, unknowns) = (self.resistance.network(), self.unknowns);
+        let network = given.with_parameters(&unknowns.of_formulas(values))?;
         // Logarithms keep the digits of small resistances beside large ones.
-        let logarithms = |network: &Network| tabulate(network.arc_count(), |arc| network.resistances()[arc].ln());
-        let here = logarithms(&network);
+        let logarithms = |resistances: &[f64]| match resistances.iter().all(|&own| own >= 0.0) {
+            true => Ok(tabulate(resistances.len(), |arc| resistances[arc].ln())),
+            false => Err(Error::unsupported("a resistance would be negative")),
+        };
+        let here = logarithms(network.resistances())?;
+        let there = |moved: &DVector<f64>| logarithms(&given.resistances_with(&unknowns.of_formulas(moved))?);
         let tangent = |place: usize| {
-            let slopes = || unknowns.slopes((values, place), &here, |moved| Ok(logarithms(&self.network(moved)?)));
-            unknowns.is_of_formulas(place).then(slopes).transpose()
+            unknowns.is_of_formulas(place).then(|| unknowns.slopes((values, place), &here, there)).transpose()
         };
         let tangents = side_by_side(values.len(), tangent).into_iter().collect::<Result<Vec<_>>>()?;
         let found =

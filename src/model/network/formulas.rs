@@ -66,7 +66,9 @@ impl CellRecipe {
     pub fn arcs(&self, values: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let of_step = |&[from, to]: &[u32; 2]| {
             let [from, to] = [from as usize, to as usize];
-            let is_diagonal = from / self.width != to / self.width && from.abs_diff(to) != self.width;
+            // Only in rows of two cells can a diagonal step lead to the next number.
+            let is_across = if self.width == 2 { from / 2 == to / 2 } else { from.abs_diff(to) == 1 };
+            let is_diagonal = !is_across && from.abs_diff(to) != self.width;
             // A cell that has become a barrier would change the network.
             let valid =
                 |cell: usize| if values[cell] >= 0.0 && values[cell].is_finite() { values[cell] } else { f64::NAN };
