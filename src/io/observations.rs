@@ -19,7 +19,7 @@ use crate::model::site_distances::SiteDistances;
 const COUNTS: Words =
     Words { roles: ["source", "target", "count"], amounts: &["count", "counts", "volume", "flow", "observed"] };
 const DISTANCES: Words =
-    Words { roles: ["source", "target", "distance"], amounts: &["distance", "dist", "fst", "value"] };
+    Words { roles: ["source", "target", "distance"], amounts: &["distance", "dist", "fst", "resistance", "value"] };
 
 impl ReadOptions {
     /// Applies the rules for the header of counts, or else of distances, to a table that is held in memory.
