@@ -15,7 +15,7 @@ use rand::RngExt;
 
 use super::change::{Change, entry};
 use super::optimum::{FLAT, Optimum, Stop};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::parallel::{largest, sum, tabulate};
 use crate::base::random::seeded;
 use crate::linalg::dot;
@@ -134,7 +134,15 @@ impl<'a> Linear<'a> {
             for ((stop, spring), moved) in optimum.stops.iter().zip(&*springs).zip(&input.places) {
                 slope[programme.first_load + stop.load] -= spring * moved;
             }
-            found.push(system.solve(&slope, &imbalance)?.flows[programme.first_load..programme.first_row()].to_vec());
+            match system.solve(&slope, &imbalance) {
+                Ok(step) => found.push(step.flows[programme.first_load..programme.first_row()].to_vec()),
+                // Stops that bind as one cannot all be held against this input.
+                Err(Error::AccuracyLost { .. }) if optimum.stops.len() > 1 => {}
+                Err(error) => return Err(error),
+            }
+        }
+        if found.len() < self.systems.len() {
+            return Ok((found.pop().unwrap_or_else(|| vec![f64::NAN; programme.reduced.arcs.len()]), false));
         }
         let pushed = largest(input.slope.iter().map(|own| own.abs())) / optimum.price_scale;
         let size = largest(found[0].iter().map(|own| own.abs())) + NOISE * pushed * programme.reduced.flow_scale;

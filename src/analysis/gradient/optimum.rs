@@ -17,6 +17,9 @@ use crate::solvers::direct::{Programme, Sensitivity, Structure};
 const RIGID: f64 = 1e12;
 const STIFF: f64 = 1e7;
 pub(super) const FLAT: f64 = 1e-7;
+/// The share of a step to which it must be right: for a derivative, and for the check that only compares with it.
+const ACCURACY: f64 = 1e-7;
+const CHECK_ACCURACY: f64 = 1e-5;
 /// A gap leaves slack and pressure uncertain by this many times its root, but by no less and no more than these shares.
 const MARGIN: f64 = 30.0;
 const RESOLUTION: (f64, f64) = (1e-7, 1e-3);
@@ -203,6 +206,7 @@ impl<'a> Optimum<'a> {
             _ if own >= programme.first_apart() => FLAT * FLAT * heat / flow_scale,
             _ => 0.0,
         });
-        Sensitivity::new((programme, structure), &self.variables, &curvatures, (&least, typical))
+        let accuracy = if is_check { CHECK_ACCURACY } else { ACCURACY };
+        Sensitivity::new((programme, structure), &self.variables, &curvatures, (&least, typical), accuracy)
     }
 }

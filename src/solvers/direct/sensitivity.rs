@@ -11,9 +11,8 @@ use crate::base::error::{Error, Result};
 use crate::base::parallel::{largest, tabulate};
 use crate::linalg::{ConjugateGradients, dot};
 
-/// Refinement aims at the first of these shares of a step, and must reach the second.
+/// Refinement aims at this share of a step.
 const AIM: f64 = 1e-11;
-const ACCURACY: f64 = 1e-7;
 const MOST_REFINEMENTS: usize = 12;
 const MOST_PRODUCTS: usize = 500;
 
@@ -25,6 +24,8 @@ pub(crate) struct Sensitivity<'a> {
     curvatures: Vec<f64>,
     /// √N by variable, or nothing.
     concavities: Vec<f64>,
+    /// The share of a step that refinement must reach.
+    accuracy: f64,
 }
 
 impl<'a> Sensitivity<'a> {
@@ -34,6 +35,7 @@ impl<'a> Sensitivity<'a> {
         variables: &[f64],
         curvatures: &[f64],
         (least, typical): (&[f64], f64),
+        accuracy: f64,
     ) -> Self {
         let temperature = programme.reduced.problem.weights().entropy;
         let kept = tabulate(curvatures.len(), |own| curvatures[own].max(least[own]));
@@ -46,6 +48,7 @@ impl<'a> Sensitivity<'a> {
             programme,
             system,
             compliances,
+            accuracy,
             curvatures: hessian.curvatures,
             concavities: tabulate(concave, |own| (-curvatures[own]).max(0.0).sqrt()),
         }
@@ -102,12 +105,12 @@ impl<'a> Sensitivity<'a> {
             let size = (pushed + largest(step.flows.iter().map(|change| change.abs()))).max(f64::MIN_POSITIVE);
             let before = error;
             error = (largest(left.iter().map(|left| left.abs())) + moved(&unpaid)) / size;
-            if error <= AIM || (error <= ACCURACY && error > 0.5 * before) {
+            if error <= AIM || (error <= self.accuracy && error > 0.5 * before) {
                 break;
             }
             step.add(&self.system.solve(&unpaid, &left));
         }
-        if error <= ACCURACY && step.is_finite() {
+        if error <= self.accuracy && step.is_finite() {
             Ok(step)
         } else {
             Err(Error::accuracy_lost("the equations of the flow's derivatives are too near to singular for doubles"))
