@@ -14,6 +14,7 @@ mod graphs;
 mod matrix;
 mod matrix_csv;
 mod matrix_market;
+mod nearest;
 mod networkx;
 mod node_columns;
 mod node_files;

@@ -1,11 +1,8 @@
 //! The network of a table of points and their nearest neighbours.
 
-use std::cmp::Ordering;
-
-use kdtree::KdTree;
-use kdtree::distance::squared_euclidean;
 use nalgebra::DMatrix;
 
+use super::nearest::{nearest, squared_distance};
 use super::numbers::{is_missing, looks_numeric};
 use super::source::Source;
 use super::table::Table;
@@ -13,7 +10,6 @@ use super::{EdgeTable, ReadOptions};
 use crate::base::error::{Error, Result, require_length};
 use crate::base::memory;
 use crate::base::names::key;
-use crate::base::parallel::side_by_side;
 use crate::model::network::Direction;
 
 const LABELS: [&str; 9] = ["", "id", "label", "name", "node", "point", "sample", "index", "unnamed0"];
@@ -58,43 +54,14 @@ impl EdgeTable {
         memory::require("the neighbours", 200.0 * count as f64 * k as f64, "ask for fewer")?;
         let by_point = points.transpose();
         let rows: Vec<&[f64]> = by_point.as_slice().chunks(dimensions).collect();
-        let failed = |error: kdtree::ErrorKind| Error::unsupported(format!("cannot search these points ({error})"));
-        let mut ends = nearest(&rows, k).map_err(failed)?;
+        let mut ends = nearest(&rows, k);
         ends.sort_unstable();
         ends.dedup();
-        let lengths = ends.iter().map(|&[one, other]| squared_euclidean(rows[one], rows[other]).sqrt()).collect();
+        let lengths = ends.iter().map(|&[one, other]| squared_distance(rows[one], rows[other]).sqrt()).collect();
         let mut table = Self::new(["source", "target"], labels, ends).of_graph(Direction::Undirected);
         table.positions = (dimensions == 2).then(|| rows.iter().map(|row| [row[0], row[1]]).collect());
         table.with_numbers("length", lengths)
     }
-}
-
-/// Each point with each of its `k` nearest, the smaller number first. Points that coincide are searched as one.
-fn nearest(rows: &[&[f64]], k: usize) -> Result<Vec<[usize; 2]>, kdtree::ErrorKind> {
-    let mut sorted: Vec<usize> = (0..rows.len()).collect();
-    sorted.sort_by(|&one, &other| rows[one].partial_cmp(rows[other]).unwrap_or(Ordering::Equal));
-    let groups: Vec<&[usize]> = sorted.chunk_by(|&one, &other| rows[one] == rows[other]).collect();
-    let mut tree = KdTree::new(rows[0].len());
-    // Points that come sorted would make the tree a list.
-    let mut order: Vec<usize> = (0..groups.len()).collect();
-    order.sort_by_key(|group| group.reverse_bits());
-    order.iter().try_for_each(|&group| tree.add(rows[groups[group][0]], group))?;
-    let of_group = |group: usize| {
-        let mut near: Vec<(f64, usize)> = Vec::new();
-        for (square, &other) in tree.iter_nearest(rows[groups[group][0]], &squared_euclidean)? {
-            if near.get(k).is_some_and(|last| square > last.0) {
-                break;
-            }
-            near.extend(groups[other].iter().take(k + 1).map(|&point| (square, point)));
-        }
-        near.sort_by_key(|&(square, other)| (square.to_bits(), other));
-        let of_point = |&point: &usize| {
-            let others = near.iter().map(|own| own.1).filter(move |&other| other != point);
-            others.take(k).map(move |other| [point.min(other), point.max(other)])
-        };
-        Ok(groups[group].iter().flat_map(of_point).collect::<Vec<_>>())
-    };
-    Ok(side_by_side(groups.len(), of_group).into_iter().collect::<Result<Vec<_>, _>>()?.concat())
 }
 
 /// Every column is a coordinate, but for one of labels. Without that, the points are numbered from 1.
