@@ -87,6 +87,14 @@ pub(crate) fn cached<T>(cell: &OnceLock<T>, make: impl FnOnce() -> crate::Result
     }
 }
 
+/// The same for what cannot fail.
+pub(crate) fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let value = make();
+        cell.get_or_init(|| value)
+    })
+}
+
 /// The largest of non-negative values, or NaN if any is NaN.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().fold(0.0, |most, value| if value > most || value.is_nan() { value } else { most })

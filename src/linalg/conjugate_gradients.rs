@@ -21,6 +21,11 @@ impl ConjugateGradients {
         Self { solution, residual: side, direction: Vec::new(), image: Vec::new(), bend: 1.0 }
     }
 
+    /// Forgets the last direction, for a preconditioner of another kind.
+    pub fn restart(&mut self) {
+        self.direction.clear();
+    }
+
     /// Takes one step, given a `guess` at `A⁻¹·residual` and the product with A. Returns by how much the error's
     /// energy `eᵀA e` fell, or `None` if rounding leaves no way on.
     pub fn step(&mut self, mut guess: Vec<f64>, times: impl FnOnce(&[f64]) -> Vec<f64>) -> Option<f64> {

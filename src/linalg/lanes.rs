@@ -77,6 +77,16 @@ impl<const N: usize> AddAssign for Lanes<N> {
 }
 
 impl<const N: usize> Unknown<f64> for Lanes<N> {
+    const LANES: usize = N;
+
+    fn lane(&self, lane: usize) -> f64 {
+        self.0[lane]
+    }
+
+    fn set_lane(&mut self, lane: usize, value: f64) {
+        self.0[lane] = value;
+    }
+
     fn nothing() -> Self {
         Self([0.0; N])
     }

@@ -1,20 +1,17 @@
 //! Weighted Laplacians in which some nodes are held at potential zero.
 
-use std::sync::Arc;
-
-use super::{Diagonal, Lu, Pattern, Tree, Unknown};
+use super::{Diagonal, Inverse, Pattern, Plan, Unknown};
 use crate::base::error::Result;
 
 pub(crate) struct LaplacianPattern {
-    pattern: Arc<Pattern>,
+    pub pattern: Pattern,
     ends: Vec<[u32; 2]>,
 }
 
 impl LaplacianPattern {
-    pub fn new(tree: Tree, edges: impl Iterator<Item = (usize, usize)>) -> Result<Self> {
-        let in_order = |(a, b): (usize, usize)| if tree.position[a] < tree.position[b] { [a, b] } else { [b, a] };
-        let ends: Vec<[u32; 2]> = edges.map(|edge| in_order(edge).map(|end| end as u32)).collect();
-        let pattern = Pattern::new(tree, ends.len(), |edge| ends[edge].map(|end| end as usize).into())?;
+    pub fn new(plan: Plan, edges: impl Iterator<Item = (usize, usize)>) -> Result<Self> {
+        let ends: Vec<[u32; 2]> = edges.map(|(a, b)| [a as u32, b as u32]).collect();
+        let pattern = Pattern::mirrored(plan, ends.len(), |edge| ends[edge].map(|end| end as usize).into())?;
         Ok(Self { pattern, ends })
     }
 }
@@ -24,7 +21,7 @@ pub(crate) struct Laplacian<'a> {
     ends: &'a [[u32; 2]],
     /// 1 at the grounded nodes.
     grounded: Vec<f64>,
-    lu: Lu,
+    inverse: Inverse,
 }
 
 impl<'a> Laplacian<'a> {
@@ -32,7 +29,12 @@ impl<'a> Laplacian<'a> {
     pub fn new(pattern: &'a LaplacianPattern, nodes: usize, grounds: impl IntoIterator<Item = usize>) -> Self {
         let mut grounded = vec![0.0; nodes];
         grounds.into_iter().for_each(|ground| grounded[ground] = 1.0);
-        Self { ends: &pattern.ends, grounded, lu: Lu::unfactored_symmetric(&pattern.pattern) }
+        Self { ends: &pattern.ends, grounded, inverse: Inverse::blank_symmetric(&pattern.pattern) }
+    }
+
+    /// See [`Inverse::rough`].
+    pub fn rough(self) -> Self {
+        Self { inverse: self.inverse.rough(), ..self }
     }
 
     pub fn factor(&mut self, conductances: &[f64]) {
@@ -44,7 +46,7 @@ impl<'a> Laplacian<'a> {
                 leaks[b as usize] += std::mem::take(weight);
             }
         }
-        self.lu.refactor(&weights, Diagonal::Leaks(&leaks));
+        self.inverse.renew(&weights, Diagonal::Leaks(&leaks));
     }
 
     /// Turns b into φ.
@@ -54,7 +56,7 @@ impl<'a> Laplacian<'a> {
             .zip(&self.grounded)
             .filter(|(_, grounded)| **grounded != 0.0)
             .for_each(|(side, _)| *side = X::nothing());
-        self.lu.solve(&mut sides);
+        self.inverse.solve(&mut sides);
         sides
     }
 }

@@ -5,10 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::NONE;
+use super::assembly::Assembly;
 use super::front::Elimination;
 use super::keep::{copy_of_update, store, update_start};
 use super::lanes::vectorised;
-use super::pattern::Pattern;
 use super::scalar::Scalar;
 use super::symmetry::Symmetry;
 use super::update::Update;
@@ -26,7 +26,7 @@ pub(crate) enum Diagonal<'a> {
 
 /// The factors of `D − W`.
 pub(crate) struct Lu<T = f64> {
-    pub(super) pattern: Arc<Pattern>,
+    pub(super) assembly: Arc<Assembly>,
     /// Per task, for each of its fronts: the pivot block's factors, the block below it unless the matrix
     /// is symmetric, and the transposed block to its right, as [`Elimination::run`] leaves them.
     pub(super) parts: Vec<Vec<T>>,
@@ -37,27 +37,27 @@ pub(crate) struct Lu<T = f64> {
 type Updates<T> = HashMap<usize, Vec<T>>;
 
 impl<T: Scalar> Lu<T> {
-    pub fn new(pattern: &Arc<Pattern>, weights: &[T], diagonal: Diagonal<'_>) -> Self {
-        let mut lu = Self::unfactored(pattern);
+    pub fn new(assembly: &Arc<Assembly>, weights: &[T], diagonal: Diagonal<'_>) -> Self {
+        let mut lu = Self::unfactored(assembly);
         lu.refactor(weights, diagonal);
         lu
     }
 
     /// Storage for [`Self::refactor`].
-    pub fn unfactored(pattern: &Arc<Pattern>) -> Self {
-        Self { pattern: pattern.clone(), parts: vec![Vec::new(); pattern.tasks.len()], symmetry: Symmetry::General }
+    pub fn unfactored(assembly: &Arc<Assembly>) -> Self {
+        Self { assembly: assembly.clone(), parts: vec![Vec::new(); assembly.tasks.len()], symmetry: Symmetry::General }
     }
 
     /// The same for a symmetric matrix. Of each two entries, the one whose row is eliminated first is read.
-    pub fn unfactored_symmetric(pattern: &Arc<Pattern>) -> Self {
-        Self { symmetry: Symmetry::Symmetric, ..Self::unfactored(pattern) }
+    pub fn unfactored_symmetric(assembly: &Arc<Assembly>) -> Self {
+        Self { symmetry: Symmetry::Symmetric, ..Self::unfactored(assembly) }
     }
 
     /// Factors new numbers on the same pattern, in the same memory.
     pub fn refactor(&mut self, weights: &[T], diagonal: Diagonal<'_>) {
-        let pattern = &*self.pattern;
-        let matrix = Matrix { pattern, weights, diagonal, symmetry: self.symmetry };
-        let mut jobs: Vec<_> = pattern.tasks.iter().zip(&mut self.parts).collect();
+        let assembly = &*self.assembly;
+        let matrix = Matrix { assembly, weights, diagonal, symmetry: self.symmetry };
+        let mut jobs: Vec<_> = assembly.tasks.iter().zip(&mut self.parts).collect();
         jobs.sort_by_key(|((_, wave), _)| *wave);
         let mut waiting = Updates::new();
         for wave in jobs.chunk_by_mut(|a, b| a.0.1 == b.0.1) {
@@ -66,7 +66,7 @@ impl<T: Scalar> Lu<T> {
                 matrix.factor(fronts.clone(), part, &waiting)
             });
             for ((fronts, _), _) in wave.iter().filter(|((_, wave), _)| *wave > 0) {
-                for child in pattern.children.of(fronts.start) {
+                for child in assembly.children.of(fronts.start) {
                     waiting.remove(&(*child as usize));
                 }
             }
@@ -85,7 +85,7 @@ impl<T: Scalar> Lu<T> {
 }
 
 struct Matrix<'a, T> {
-    pattern: &'a Pattern,
+    assembly: &'a Assembly,
     weights: &'a [T],
     diagonal: Diagonal<'a>,
     symmetry: Symmetry,
@@ -93,8 +93,8 @@ struct Matrix<'a, T> {
 
 impl<T: Scalar> Matrix<'_, T> {
     fn factor(&self, fronts: Range<usize>, part: &mut Vec<T>, waiting: &Updates<T>) -> Updates<T> {
-        let Self { pattern, symmetry, .. } = *self;
-        let stored = pattern.tree.fronts[fronts.clone()].iter().map(|front| symmetry.stored(front)).sum();
+        let Self { assembly, symmetry, .. } = *self;
+        let stored = assembly.tree.fronts[fronts.clone()].iter().map(|front| symmetry.stored(front)).sum();
         if part.len() != stored {
             *part = vec![T::zero(); stored];
         }
@@ -105,15 +105,15 @@ impl<T: Scalar> Matrix<'_, T> {
             #[inline(always)]
             || {
                 for index in fronts.clone() {
-                    let (front, [even, odd]) = (&pattern.tree.fronts[index], &mut stacks);
-                    let (own, below) = if pattern.is_at_odd_depth[index] { (odd, even) } else { (even, odd) };
+                    let (front, [even, odd]) = (&assembly.tree.fronts[index], &mut stacks);
+                    let (own, below) = if assembly.is_at_odd_depth[index] { (odd, even) } else { (even, odd) };
                     let (start, stride) = (own.len(), front.stride());
                     own.resize(start + front.size() * stride, T::zero());
                     let work = &mut own[start..];
                     self.assemble_entries(index, work);
-                    for &child in pattern.children.of(index).iter().rev() {
-                        let (made, child) = (child as usize, &pattern.tree.fronts[child as usize]);
-                        let (places, mut top) = (&pattern.in_parent[child.border.clone()], below.len());
+                    for &child in assembly.children.of(index).iter().rev() {
+                        let (made, child) = (child as usize, &assembly.tree.fronts[child as usize]);
+                        let (places, mut top) = (&assembly.in_parent[child.border.clone()], below.len());
                         let update = if fronts.contains(&made) {
                             top -= child.size() * child.stride();
                             Update { entries: &below[top + update_start(child)..], stride: child.stride(), places }
@@ -140,17 +140,17 @@ impl<T: Scalar> Matrix<'_, T> {
 
     #[inline(always)]
     fn assemble_entries(&self, index: usize, work: &mut [T]) {
-        let pattern = self.pattern;
-        let front = &pattern.tree.fronts[index];
+        let assembly = self.assembly;
+        let front = &assembly.tree.fronts[index];
         let stride = front.stride();
-        for (row, &unknown) in pattern.order[front.pivots()].iter().enumerate() {
+        for (row, &unknown) in assembly.order[front.pivots()].iter().enumerate() {
             match self.diagonal {
                 Diagonal::Leaks(leaks) => work[row * stride + front.size()] = T::from(leaks[unknown as usize]),
                 Diagonal::Identity => work[row * stride + row] = T::from(-1.0),
             }
         }
-        let own = pattern.placement_starts[index] as usize..pattern.placement_starts[index + 1] as usize;
-        for place in &pattern.placements[own] {
+        let own = assembly.placement_starts[index] as usize..assembly.placement_starts[index + 1] as usize;
+        for place in &assembly.placements[own] {
             let slot = &mut work[place.row as usize * stride + place.column as usize];
             *slot = *slot + self.weights[place.entry as usize];
         }

@@ -1,10 +1,11 @@
-//! Sparse LU for M-matrices `D − W`, without pivoting, on the symmetrised pattern.
+//! Sparse systems with M-matrices `D − W`, by elimination without pivoting or by iteration.
 //!
 //! Nearly every linear system in the crate has this form. Entries are stored as the non-negative
-//! weights `W`, so elimination only adds. The steps are [`Tree`] (ordering and fronts, once
-//! per graph), [`Pattern`] (where each entry goes), and [`Lu`] (the numbers).
+//! weights `W`, so elimination only adds. The steps are [`Plan`] (which of the two, and the ordering, once
+//! per graph), [`Pattern`] (where each entry goes), and [`Inverse`] (the numbers).
 
 mod adjacency;
+mod assembly;
 mod batch;
 mod conjugate_gradients;
 mod cycles;
@@ -12,14 +13,16 @@ mod dense;
 mod dissection;
 mod downhill;
 mod front;
+mod inverse;
+mod iterative;
 mod keep;
 mod lanes;
 mod laplacian;
 mod lu;
 mod multigrid;
 mod order;
-mod pattern;
 mod peeling;
+mod plan;
 pub(crate) mod powers;
 pub(crate) mod price_system;
 mod product;
@@ -36,11 +39,14 @@ mod wide;
 pub(crate) use batch::{Batch, BatchChain, BatchPattern};
 pub(crate) use conjugate_gradients::{ConjugateGradients, dot};
 pub(crate) use downhill::Downhill;
+pub(crate) use inverse::{Inverse, Pattern};
 pub(crate) use lanes::{Lanes, vectorised};
 pub(crate) use laplacian::{Laplacian, LaplacianPattern};
-pub(crate) use lu::{Diagonal, Lu};
+pub(crate) use lu::Diagonal;
+use lu::Lu;
 pub(crate) use multigrid::Multigrid;
-pub(crate) use pattern::Pattern;
+pub use plan::LinearSolver;
+pub(crate) use plan::Plan;
 pub(crate) use rows::SparseRows;
 pub(crate) use scalar::Scalar;
 pub(crate) use substitute::Unknown;

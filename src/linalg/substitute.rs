@@ -12,6 +12,13 @@ use crate::base::parallel::{each_run, side_by_side};
 
 /// What a factor with entries `T` can solve for.
 pub(crate) trait Unknown<T>: Copy + Send + Sync {
+    /// How many right-hand sides it holds.
+    const LANES: usize;
+
+    fn lane(&self, lane: usize) -> f64;
+
+    fn set_lane(&mut self, lane: usize, value: f64);
+
     fn nothing() -> Self;
 
     fn times(self, factor: T) -> Self;
@@ -22,6 +29,16 @@ pub(crate) trait Unknown<T>: Copy + Send + Sync {
 }
 
 impl<T, X: Scalar + From<T>> Unknown<T> for X {
+    const LANES: usize = 1;
+
+    fn lane(&self, _: usize) -> f64 {
+        self.to_f64()
+    }
+
+    fn set_lane(&mut self, _: usize, value: f64) {
+        *self = <X as From<f64>>::from(value);
+    }
+
     fn nothing() -> X {
         X::zero()
     }
@@ -56,7 +73,7 @@ impl<T: Scalar> Lu<T> {
     /// The step at which an unknown is eliminated. Unknowns that are neighbours mostly have close places.
     #[inline(always)]
     pub fn place(&self, unknown: usize) -> usize {
-        self.pattern.tree.position[unknown] as usize
+        self.assembly.tree.position[unknown] as usize
     }
 
     /// Solves for values that are kept by [place](Self::place).
@@ -67,9 +84,9 @@ impl<T: Scalar> Lu<T> {
 
     /// Each front with its stored numbers, in elimination order.
     pub(super) fn panels(&self) -> impl Iterator<Item = (&Front, &[T])> {
-        self.pattern.tasks.iter().zip(&self.parts).flat_map(move |((fronts, _), part)| {
+        self.assembly.tasks.iter().zip(&self.parts).flat_map(move |((fronts, _), part)| {
             let mut rest = part.as_slice();
-            self.pattern.tree.fronts[fronts.clone()].iter().map(move |front| {
+            self.assembly.tree.fronts[fronts.clone()].iter().map(move |front| {
                 let panel;
                 (panel, rest) = rest.split_at(self.symmetry.stored(front));
                 (front, panel)
@@ -80,15 +97,15 @@ impl<T: Scalar> Lu<T> {
     fn substitute<X: Unknown<T>, const TRANSPOSED: bool>(&self, values: &mut [X]) {
         /// Smaller factors stay in one core's cache.
         const WORTH_SHARING: usize = 1 << 19;
-        let (pattern, stored) = (&self.pattern, self.parts.iter().map(Vec::len).sum::<usize>());
-        let mut work: Vec<X> = pattern.order.iter().map(|&unknown| values[unknown as usize]).collect();
+        let (assembly, stored) = (&self.assembly, self.parts.iter().map(Vec::len).sum::<usize>());
+        let mut work: Vec<X> = assembly.order.iter().map(|&unknown| values[unknown as usize]).collect();
         // Right-hand sides in lanes come in many blocks, which are parallel already.
         if size_of::<X>() <= 16 && stored >= WORTH_SHARING.max(16 * work.len()) {
             self.sweep_in_shares::<X, TRANSPOSED>(&mut work);
         } else {
             self.solve_by_place::<X, TRANSPOSED>(&mut work);
         }
-        for (value, &at) in values.iter_mut().zip(&pattern.tree.position) {
+        for (value, &at) in values.iter_mut().zip(&assembly.tree.position) {
             *value = work[at as usize];
         }
     }
@@ -98,7 +115,7 @@ impl<T: Scalar> Lu<T> {
     fn sweep_in_shares<X: Unknown<T>, const TRANSPOSED: bool>(&self, work: &mut [X]) {
         const SHARES: usize = 4;
         let (mut bottom, top): (Vec<usize>, Vec<usize>) =
-            (0..self.parts.len()).partition(|&task| self.pattern.tasks[task].1 == 0);
+            (0..self.parts.len()).partition(|&task| self.assembly.tasks[task].1 == 0);
         bottom.sort_by_key(|&task| Reverse(self.parts[task].len()));
         let mut shares: [Vec<usize>; SHARES] = Default::default();
         for task in bottom {
@@ -128,7 +145,7 @@ impl<T: Scalar> Lu<T> {
     }
 
     fn fronts_of(&self, task: usize) -> &[Front] {
-        &self.pattern.tree.fronts[self.pattern.tasks[task].0.clone()]
+        &self.assembly.tree.fronts[self.assembly.tasks[task].0.clone()]
     }
 
     fn pivots_of(&self, task: usize) -> Range<usize> {
@@ -144,7 +161,7 @@ impl<T: Scalar> Lu<T> {
                 for front in self.fronts_of(task) {
                     let panel;
                     (panel, rest) = rest.split_at(self.symmetry.stored(front));
-                    forward::<T, X, TRANSPOSED>(front, self.pattern.tree.border(front), (panel, self.symmetry), work);
+                    forward::<T, X, TRANSPOSED>(front, self.assembly.tree.border(front), (panel, self.symmetry), work);
                 }
             },
         );
@@ -158,7 +175,7 @@ impl<T: Scalar> Lu<T> {
                 for front in self.fronts_of(task).iter().rev() {
                     let panel;
                     (rest, panel) = rest.split_at(rest.len() - self.symmetry.stored(front));
-                    backward::<T, X, TRANSPOSED>(front, self.pattern.tree.border(front), (panel, self.symmetry), work);
+                    backward::<T, X, TRANSPOSED>(front, self.assembly.tree.border(front), (panel, self.symmetry), work);
                 }
             },
         );

@@ -10,7 +10,7 @@ use crate::graph::Digraph;
 
 struct System {
     graph: Digraph,
-    pattern: std::sync::Arc<Pattern>,
+    pattern: std::sync::Arc<assembly::Assembly>,
     weights: Vec<f64>,
     leaks: Vec<f64>,
 }
@@ -24,7 +24,7 @@ fn system(size: usize, mut arcs: Vec<(u32, u32)>) -> System {
         arcs.iter().map(|arc| random.random_range(0.5..0.99) / graph.leaving(arc.0 as usize).len() as f64).collect();
     let leaks = (0..size).map(|node| 1.0 - weights[graph.leaving(node)].iter().sum::<f64>()).collect();
     let tree = Tree::new(size, |node| graph.neighbours(node));
-    let pattern = Pattern::new(tree, arcs.len(), |arc| graph.ends(arc)).unwrap();
+    let pattern = assembly::Assembly::new(tree, arcs.len(), |arc| graph.ends(arc), false).unwrap();
     System { graph, pattern, weights, leaks }
 }
 

@@ -48,10 +48,13 @@ pub(crate) struct Tree {
 impl Tree {
     /// Analyses the graph given by each node's neighbours, which must be mutual.
     pub fn new<I: Iterator<Item = usize>>(size: usize, around: impl Fn(usize) -> I) -> Self {
-        let graph = Adjacency::new(size, around);
-        let (order, parent) = postordered(&graph, &elimination_order(&graph));
+        Self::of(&Adjacency::new(size, around))
+    }
+
+    pub(super) fn of(graph: &Adjacency) -> Self {
+        let (order, parent) = postordered(graph, &elimination_order(graph));
         let mut tree = Self { position: inverse(&order), fronts: Vec::new(), borders: Vec::new() };
-        tree.find_fronts(&graph, &order, &parent);
+        tree.find_fronts(graph, &order, &parent);
         tree
     }
 
@@ -70,6 +73,11 @@ impl Tree {
     /// How many numbers the factor holds at most.
     pub fn stored(&self) -> usize {
         self.fronts.iter().map(|front| Symmetry::General.stored(front)).sum()
+    }
+
+    /// About how many operations the factorisation takes.
+    pub(super) fn work(&self) -> f64 {
+        self.fronts.iter().map(|front| f64::from(front.width) * (front.size() as f64).powi(2)).sum()
     }
 
     pub(super) fn border(&self, front: &Front) -> &[u32] {

@@ -20,7 +20,7 @@ pub(super) struct Placement {
 
 /// All that the numeric factorisation needs to know about a matrix's structure.
 #[derive(Debug)]
-pub(crate) struct Pattern {
+pub(crate) struct Assembly {
     pub(super) tree: Tree,
     pub(super) order: Vec<u32>,
     pub(super) children: Grouping,
@@ -34,13 +34,18 @@ pub(crate) struct Pattern {
     pub(super) tasks: Vec<(Range<usize>, usize)>,
 }
 
-impl Pattern {
-    /// `entry` gives the row and column of each of `count` entries. Repeats add up.
-    pub fn new(tree: Tree, count: usize, entry: impl Fn(usize) -> (usize, usize) + Sync + Send) -> Result<Arc<Self>> {
+impl Assembly {
+    /// See [`Pattern`](super::Pattern). A mirrored entry goes to the row that is eliminated first.
+    pub fn new(
+        tree: Tree,
+        count: usize,
+        entry: impl Fn(usize) -> (usize, usize) + Sync + Send,
+        is_mirrored: bool,
+    ) -> Result<Arc<Self>> {
         memory::require("the sparse factorisation", 8.0 * tree.stored() as f64, "use a smaller or sparser network")?;
         let size = tree.position.len();
         let ((children, in_parent), (placement_starts, placements)) =
-            rayon::join(|| link_fronts(&tree), || place_entries(&tree, count, entry));
+            rayon::join(|| link_fronts(&tree), || place_entries(&tree, count, entry, is_mirrored));
         let mut order = vec![0; size];
         (0..).zip(&tree.position).for_each(|(unknown, &at)| order[at as usize] = unknown);
         let (tasks, mut is_at_odd_depth) = (schedule(&tree), vec![false; tree.fronts.len()]);
@@ -48,10 +53,6 @@ impl Pattern {
             is_at_odd_depth[index] = is_at_odd_depth.get(front.parent as usize) == Some(&false);
         }
         Ok(Arc::new(Self { tree, order, children, is_at_odd_depth, in_parent, placement_starts, placements, tasks }))
-    }
-
-    pub fn tree(&self) -> &Tree {
-        &self.tree
     }
 }
 
@@ -78,11 +79,13 @@ fn place_entries(
     tree: &Tree,
     count: usize,
     entry: impl Fn(usize) -> (usize, usize) + Sync + Send,
+    is_mirrored: bool,
 ) -> (Vec<u32>, Vec<Placement>) {
     let owners = tree.owners();
     let located = tabulate(count, |index| {
         let (row, column) = entry(index);
         let ends = [tree.position[row], tree.position[column]];
+        let ends = if is_mirrored && ends[0] > ends[1] { [ends[1], ends[0]] } else { ends };
         let owner = owners[ends[0].min(ends[1]) as usize];
         let front = &tree.fronts[owner as usize];
         let place = |at: u32| {
