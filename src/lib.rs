@@ -43,6 +43,7 @@ mod solution;
 mod solvers;
 
 pub use base::error::{Error, Result};
+pub use linalg::LinearSolver;
 pub use model::cell_formula::CellFormula;
 pub use model::demand::Demand;
 pub use model::energy::{

@@ -1,13 +1,11 @@
 //! Three ways to solve `(I − V) z = q`, from the cheapest to the one that cannot fail.
 
-use std::sync::Arc;
-
 use super::factors::{ChainMatrix, Factors};
 use super::killed_walk::{KilledWalk, exponent};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{by_chunks, tabulate};
 use crate::graph::Exit;
-use crate::linalg::{Diagonal, Lu, Pattern, Scalar, Wide};
+use crate::linalg::{Diagonal, Inverse, Pattern, Scalar, Wide};
 use crate::presolve::Subnetwork;
 
 /// Above this, whatever underflows on the way to z is too small to matter.
@@ -50,7 +48,7 @@ impl<'a> Killing<'a, '_> {
     }
 
     /// Unscaled and free of subtraction. Gives back the factors if z is out of range.
-    pub fn plain(&self, pattern: &Arc<Pattern>, matrix: ChainMatrix) -> Result<Survival, Box<Factors>> {
+    pub fn plain(&self, pattern: &Pattern, matrix: ChainMatrix) -> Result<Survival, Box<Factors>> {
         let (lu, KilledWalk { weights, leaks }) = matrix.factor(self.part, pattern);
         let survival = self.solve(&lu, |_| 0.0);
         if !self.nodes().all(|node| (SMALLEST_SURVIVAL..2.0).contains(&survival[node])) {
@@ -69,7 +67,7 @@ impl<'a> Killing<'a, '_> {
 
     /// Scaled by a guess at ln z. The pivots subtract, so the result is kept only if they are
     /// far from zero and z satisfies its equations.
-    pub fn rescaled(&self, pattern: &Arc<Pattern>, guess: &[f64]) -> Option<Survival> {
+    pub fn rescaled(&self, pattern: &Pattern, guess: &[f64]) -> Option<Survival> {
         const SMALLEST_PIVOT: f64 = 1e-4;
         const LARGEST_RESIDUAL: f64 = 1e-13;
         if !self.nodes().all(|node| guess[node].is_finite()) {
@@ -81,7 +79,7 @@ impl<'a> Killing<'a, '_> {
         let weights = tabulate(graph.arc_count(), |arc| {
             self.part.walk[arc] * (self.exponent(arc) + (shifts[graph.head(arc)] - shifts[graph.tail(arc)])).exp()
         });
-        let lu = Lu::new(pattern, &weights, Diagonal::Identity);
+        let lu = Inverse::new(pattern, &weights, Diagonal::Identity);
         if !lu.pivots_exceed(SMALLEST_PIVOT) {
             return None;
         }
@@ -109,15 +107,15 @@ impl<'a> Killing<'a, '_> {
     }
 
     /// Free of subtraction, in numbers that cannot underflow.
-    pub fn wide(&self, pattern: &Arc<Pattern>) -> Result<Survival> {
+    pub fn wide(&self, pattern: &Pattern) -> Result<Survival> {
         let KilledWalk { weights, leaks } = self.killed_walk::<Wide>();
-        let lu = Lu::new(pattern, &weights, Diagonal::Leaks(&leaks)).into();
+        let lu = pattern.factorised(&weights, Diagonal::Leaks(&leaks))?.into();
         let survival = self.solve(&lu, |_| 0.0);
         let log_survival = self.logarithms(&lu, leaks, &survival);
         drop(lu);
         let transitions = self.condition(&weights, &survival);
         let exits = tabulate(survival.len(), |node| f64::from(self.is_exit[node] || !self.reaches[node]));
-        let lu = Lu::new(pattern, &transitions, Diagonal::Leaks(&exits));
+        let lu = Inverse::new(pattern, &transitions, Diagonal::Leaks(&exits));
         if !lu.pivots_exceed(0.0) {
             return Err(Error::accuracy_lost(
                 "the walk's expected visits exceed the range of a double; raise β or the smallest affinities",

@@ -2,7 +2,7 @@
 
 use crate::base::error::Result;
 use crate::base::parallel::tabulate;
-use crate::linalg::{Diagonal, Lu, Unknown};
+use crate::linalg::{Diagonal, Inverse, Unknown};
 use crate::presolve::Subnetwork;
 
 pub(crate) struct Branching<'a> {
@@ -11,7 +11,7 @@ pub(crate) struct Branching<'a> {
     pub shares: Vec<f64>,
     /// Each node's probability of stopping, which is 1 where nothing flows on.
     pub stops: Vec<f64>,
-    lu: Lu,
+    lu: Inverse,
 }
 
 impl<'a> Branching<'a> {
@@ -27,7 +27,7 @@ impl<'a> Branching<'a> {
             tabulate(passing.len(), |node| if passing[node] > 0.0 { stopping(node) / passing[node] } else { 1.0 });
         // Nobody reaches a circulation that only a bound drives, but it must not make the matrix singular.
         stops.iter_mut().for_each(|stop| *stop = stop.max(f64::MIN_POSITIVE.sqrt()));
-        Ok(Self { part, lu: Lu::new(part.pattern()?, &shares, Diagonal::Leaks(&stops)), shares, stops })
+        Ok(Self { part, lu: Inverse::new(part.pattern()?, &shares, Diagonal::Leaks(&stops)), shares, stops })
     }
 
     /// The walk W stopped at the roots, and one walker's visits between leaving a root and coming back. Those

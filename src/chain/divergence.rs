@@ -6,7 +6,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::number::{Short, geometric_mean};
 use crate::base::parallel::{side_by_side, tabulate};
-use crate::linalg::{Diagonal, Lu};
+use crate::linalg::{Diagonal, Inverse};
 use crate::presolve::Reduced;
 
 /// A very large flow is this many times the flow value.
@@ -64,7 +64,7 @@ impl Reduced<'_> {
         let converges = |costs: &[f64]| {
             let weight =
                 |arc: usize| if costs[arc].is_finite() { affinities[arc] * (-beta * costs[arc]).exp() } else { 0.0 };
-            Lu::new(pattern, &tabulate(costs.len(), weight), Diagonal::Identity).pivots_exceed(LEAST_PIVOT)
+            Inverse::new(pattern, &tabulate(costs.len(), weight), Diagonal::Identity).pivots_exceed(LEAST_PIVOT)
         };
         let of_each = || side_by_side(self.commodities.len(), |own| converges(&self.within_reach(own, costs)));
         Ok(converges(costs) || !of_each().contains(&false))

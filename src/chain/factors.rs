@@ -3,11 +3,9 @@
 //! With each node's total affinity π, a reversible walk has `π_i V_ij = π_j V_ji` away from the exits. The arcs into
 //! the exits are then kept beside the symmetric matrix `π(I − V)`, in which they count as leaks.
 
-use std::sync::Arc;
-
 use super::killed_walk::KilledWalk;
 use crate::base::parallel::{CHUNK, by_chunks, tabulate, update};
-use crate::linalg::{Diagonal, Lu, Pattern, Scalar, Unknown};
+use crate::linalg::{Diagonal, Inverse, Pattern, Scalar, Unknown};
 use crate::presolve::Subnetwork;
 
 /// The two ways of an edge may differ by the rounding of the walk's probabilities.
@@ -16,15 +14,15 @@ const ROUNDING: f64 = 8.0 * f64::EPSILON;
 const AFFINITIES: std::ops::Range<f64> = 1e-20..1e20;
 
 pub(super) struct Factors<T = f64> {
-    lu: Lu<T>,
+    lu: Inverse<T>,
     /// π, or nothing if the matrix was factored as it is.
     totals: Vec<f64>,
     /// The tail, the head and V of each arc into an exit.
     into_exits: Vec<(usize, usize, f64)>,
 }
 
-impl<T> From<Lu<T>> for Factors<T> {
-    fn from(lu: Lu<T>) -> Self {
+impl<T> From<Inverse<T>> for Factors<T> {
+    fn from(lu: Inverse<T>) -> Self {
         Self { lu, totals: Vec::new(), into_exits: Vec::new() }
     }
 }
@@ -58,13 +56,13 @@ impl ChainMatrix {
     }
 
     /// Also gives the walk back.
-    pub fn factor(self, part: &Subnetwork, pattern: &Arc<Pattern>) -> (Factors, KilledWalk) {
+    pub fn factor(self, part: &Subnetwork, pattern: &Pattern) -> (Factors, KilledWalk) {
         let (graph, totals, mut walk) = (&part.graph, &part.total_affinities, self.walk);
         let Some(Reversible { leaks, into_exits }) = self.reversible else {
-            return (Lu::new(pattern, &walk.weights, Diagonal::Leaks(&walk.leaks)).into(), walk);
+            return (Inverse::new(pattern, &walk.weights, Diagonal::Leaks(&walk.leaks)).into(), walk);
         };
-        let mut lu = Lu::unfactored_symmetric(pattern);
-        lu.refactor(&walk.weights, Diagonal::Leaks(&leaks));
+        let mut lu = Inverse::blank_symmetric(pattern);
+        lu.renew(&walk.weights, Diagonal::Leaks(&leaks));
         update(&mut walk.weights, |arc, weight| *weight /= totals[graph.tail(arc)]);
         into_exits.iter().for_each(|&(arc, weight)| walk.weights[arc] = weight);
         let into_exits = into_exits.iter().map(|&(arc, weight)| (graph.tail(arc), graph.head(arc), weight)).collect();

@@ -202,7 +202,7 @@ impl<'a> Plan<'a> {
             return Ok(Group::Together(found));
         }
         // A move holds the walks twice.
-        let bytes = 16.0 * (self.order.len() * (reduced.pattern()?.tree().stored() + 3 * prices.len())) as f64;
+        let bytes = 16.0 * (self.order.len() * (reduced.pattern()?.stored() + 3 * prices.len())) as f64;
         let chains = format!("the chains of {} destination(s)", self.order.len());
         memory::require(&chains, bytes, "use a β nearer to the inverse of a step's cost, or inf")?;
         let walk = |own: usize| Walk::new(reduced, own, self.exits[own].clone(), prices, conditions);

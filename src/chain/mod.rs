@@ -75,6 +75,7 @@ impl<'a> Chain<'a> {
         let (pattern, killing) = (pattern?, Killing { reaches: &outlook.reaches, ..killing });
         let warm = matrix.and_then(|matrix| match killing.plain(pattern, matrix) {
             Ok(survival) => Some(survival),
+            Err(_) if pattern.iterates() => None,
             Err(lu) => killing.rescaled(pattern, &killing.rough_log_survival(*lu)),
         });
         match warm {
@@ -95,7 +96,7 @@ impl<'a> Chain<'a> {
         let reduced = Killing { costs: &detours, exits: &exits, ..killing };
         let guess = estimate::log_survival_floor(&reduced, &paths.order);
         let in_range = paths.order.iter().all(|&node| guess[node as usize] > attempt::SMALLEST_SURVIVAL.ln());
-        let try_rescaling = pattern.tree().stored() > SMALL_FACTOR;
+        let try_rescaling = pattern.iterates() || pattern.stored() > SMALL_FACTOR;
         let quick = if in_range {
             reduced.plain(pattern, reduced.matrix()).ok()
         } else {

@@ -2,7 +2,7 @@
 
 use crate::base::error::Result;
 use crate::base::parallel::update;
-use crate::linalg::{Diagonal, Downhill, Lu};
+use crate::linalg::{Diagonal, Downhill, Inverse};
 use crate::presolve::Subnetwork;
 
 pub(super) struct Passage {
@@ -12,7 +12,7 @@ pub(super) struct Passage {
 }
 
 enum Factors {
-    Full(Lu),
+    Full(Inverse),
     Cold(Downhill),
 }
 
@@ -26,10 +26,10 @@ impl Passage {
         floor: f64,
     ) -> Result<Option<Self>> {
         let pattern = part.pattern()?;
-        let budget = pattern.tree().stored();
+        let budget = pattern.stored();
         let cold = order.and_then(|order| Downhill::new(&part.graph, order, matrix, floor, budget));
         let full =
-            || Some(Lu::new(pattern, matrix.0, matrix.1)).filter(|lu| lu.pivots_exceed(floor)).map(Factors::Full);
+            || Some(Inverse::new(pattern, matrix.0, matrix.1)).filter(|lu| lu.pivots_exceed(floor)).map(Factors::Full);
         Ok(cold.map(Factors::Cold).or_else(full).map(|factors| Self { factors, scales: Vec::new() }))
     }
 

@@ -6,7 +6,7 @@
 use crate::base::error::Result;
 use crate::base::parallel::tabulate;
 use crate::graph::{Exit, ShortestPaths};
-use crate::linalg::{Diagonal, Lu};
+use crate::linalg::{Diagonal, Inverse};
 use crate::presolve::Subnetwork;
 
 /// The pivots subtract, and lose about as many digits as they are small.
@@ -14,7 +14,7 @@ const SMALLEST_PIVOT: f64 = 1e-3;
 
 pub(crate) struct Scaled {
     pub weights: Vec<f64>,
-    pub lu: Lu,
+    pub lu: Inverse,
     /// s, in whole numbers, which subtract exactly; ∞ where no target is in reach.
     pub shifts: Vec<f64>,
 }
@@ -37,7 +37,7 @@ impl Scaled {
             f64::INFINITY => 0.0,
             ahead => part.walk[arc] * ((shifts[graph.tail(arc)] - ahead) - beta * costs[arc]).exp(),
         });
-        let lu = Lu::new(part.pattern()?, &weights, Diagonal::Identity);
+        let lu = Inverse::new(part.pattern()?, &weights, Diagonal::Identity);
         Ok(lu.pivots_exceed(SMALLEST_PIVOT).then_some(Self { weights, lu, shifts }))
     }
 }

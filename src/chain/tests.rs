@@ -47,8 +47,11 @@ fn one_triangle_solves_a_reversible_walk_as_the_whole_matrix_does() {
         let (factors, walk) =
             factors::ChainMatrix::new(&part, KilledWalk::new(&part, exponent), &is_exit).factor(&part, pattern);
         assert_eq!(factors.is_symmetric(), is_reversible);
-        let whole =
-            Factors::from(crate::linalg::Lu::new(pattern, &walk.weights, crate::linalg::Diagonal::Leaks(&walk.leaks)));
+        let whole = Factors::from(crate::linalg::Inverse::new(
+            pattern,
+            &walk.weights,
+            crate::linalg::Diagonal::Leaks(&walk.leaks),
+        ));
         for solve in [Factors::solve::<f64>, Factors::solve_transposed::<f64>] {
             let [found, expected] = [&factors, &whole].map(|factors| {
                 let mut values: Vec<f64> = (0..size).map(|node| (node % 4) as f64).collect();

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use super::{KilledWalk, Scaled};
 use crate::base::error::Result;
 use crate::base::parallel::sum;
-use crate::linalg::{Diagonal, Lanes, Lu, vectorised};
+use crate::linalg::{Diagonal, Inverse, Lanes, vectorised};
 use crate::presolve::{Commodity, Subnetwork};
 
 pub(super) const LANES: usize = 16;
@@ -31,7 +31,7 @@ type Wide = Lanes<LANES>;
 /// V and the factors of I − V.
 pub(super) struct Common {
     weights: Vec<f64>,
-    lu: Lu,
+    lu: Inverse,
     /// Empty, unless V is scaled by these.
     shifts: Vec<f64>,
     /// Each arc with the places of its ends, in the order of its tail's, which keeps the lanes in the cache.
@@ -54,7 +54,8 @@ impl Common {
             return Ok(None);
         }
         let KilledWalk { weights, leaks } = KilledWalk::new(part, |arc| -beta * costs[arc]);
-        let (lu, mut lives) = (Lu::new(part.pattern()?, &weights, Diagonal::Leaks(&leaks)), vec![1.0; leaks.len()]);
+        let (lu, mut lives) =
+            (Inverse::new(part.pattern()?, &weights, Diagonal::Leaks(&leaks)), vec![1.0; leaks.len()]);
         lu.solve::<f64>(&mut lives);
         let link =
             |arc: usize| [arc, lu.place(part.graph.tail(arc)), lu.place(part.graph.head(arc))].map(|at| at as u32);

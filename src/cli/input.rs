@@ -10,6 +10,7 @@ use super::output::Console;
 use super::values::{List, layer, one_of, parameter};
 use crate::base::error::{Error, Result};
 use crate::io::{FileFormat, Loaded, ReadOptions, Walk};
+use crate::linalg::LinearSolver;
 use crate::model::energy::Variables;
 use crate::model::network::{Average, CellMeaning, Direction, Neighbours, Network};
 
@@ -101,6 +102,9 @@ pub(super) struct Input {
     /// The text encoding, such as windows-1250
     #[arg(long)]
     encoding: Option<String>,
+    /// How to solve the sparse linear systems [default: auto]
+    #[arg(long, value_parser = one_of::<LinearSolver>(LinearSolver::NAMES))]
+    linear_solver: Option<LinearSolver>,
 }
 
 /// It is a problem's choice, and no way to read a network.
@@ -192,6 +196,7 @@ impl Input {
         for name in self.variables(&loaded.network).unused(&model.texts()) {
             console.ignore(true, &format!("--parameter {name}"), "no formula uses it");
         }
+        loaded.network = self.linear_solver.into_iter().fold(loaded.network, Network::with_linear_solver);
         loaded.network = console.place(loaded.network, &options)?;
         if let Some(path) = &self.regions {
             let regions = console.noted(options.read_regions(&loaded.network, console.protect(path)?)?);

@@ -173,7 +173,8 @@ impl<'a> Reduced<'a> {
         Self::on(problem, if upstream.contains(&false) { keeping(&upstream) } else { whole })
     }
 
-    fn on(problem: &'a Problem<'a>, part: Subnetwork) -> Result<Self> {
+    fn on(problem: &'a Problem<'a>, mut part: Subnetwork) -> Result<Self> {
+        part.solves = problem.demand.by_destination().count().max(1);
         let toll = |arc: usize| -problem.weights().heat(part.total_affinities[part.graph.tail(arc)].ln());
         let mut reduced = Self {
             problem,

@@ -1,11 +1,11 @@
 //! A part of a network, renumbered, with the sparse analysis of its graph.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use crate::base::error::Result;
 use crate::base::parallel::{cached, tabulate};
 use crate::graph::Digraph;
-use crate::linalg::{Pattern, Tree};
+use crate::linalg::{LinearSolver, Pattern, Plan};
 use crate::model::network::Network;
 
 pub(crate) struct Subnetwork {
@@ -19,7 +19,10 @@ pub(crate) struct Subnetwork {
     pub lost: Vec<f64>,
     /// What the affinities of each node's arcs were divided by to give the walk, or 1 if it has none.
     pub total_affinities: Vec<f64>,
-    pattern: OnceLock<Arc<Pattern>>,
+    /// About how many solves each of its matrices serves.
+    pub solves: usize,
+    wish: LinearSolver,
+    pattern: OnceLock<Pattern>,
 }
 
 impl Subnetwork {
@@ -55,12 +58,22 @@ impl Subnetwork {
         let total_affinities = tabulate(nodes.len(), |node| {
             graph.leaving(node).next().map_or(1.0, |arc| network.affinities()[arcs[arc]] / walk[arc])
         });
-        Self { graph, nodes, arcs, walk, lost, total_affinities, pattern: OnceLock::new() }
+        Self {
+            graph,
+            nodes,
+            arcs,
+            walk,
+            lost,
+            total_affinities,
+            solves: 1,
+            wish: network.linear_solver(),
+            pattern: OnceLock::new(),
+        }
     }
 
-    /// All nodes, and all arcs that the walk can take.
+    /// All nodes, and all arcs that the walk can take, for a solve to each node.
     pub fn whole(network: &Network) -> Self {
-        Self::new(network, &vec![true; network.node_count()], |_| true)
+        Self { solves: network.node_count(), ..Self::new(network, &vec![true; network.node_count()], |_| true) }
     }
 
     /// All nodes, with the arcs into the k-th of `zones` led to a further node `n + k`, from which none leaves.
@@ -81,13 +94,15 @@ impl Subnetwork {
         self.nodes.binary_search(&node).ok()
     }
 
-    pub fn tree(&self) -> Tree {
-        Tree::new(self.graph.node_count(), |node| self.graph.neighbours(node))
+    /// The pattern of a matrix with one entry per arc, analysed on first use.
+    pub fn pattern(&self) -> Result<&Pattern> {
+        let plan = || Plan::new((self.graph.node_count(), |node| self.graph.neighbours(node)), self.wish, self.solves);
+        cached(&self.pattern, || Pattern::new(plan(), self.arcs.len(), |arc| self.graph.ends(arc)))
     }
 
-    /// The pattern of a matrix with one entry per arc, analysed on first use.
-    pub fn pattern(&self) -> Result<&Arc<Pattern>> {
-        cached(&self.pattern, || Pattern::new(self.tree(), self.arcs.len(), |arc| self.graph.ends(arc)))
+    /// What has solved its systems so far.
+    pub fn linear_solver(&self) -> LinearSolver {
+        self.pattern.get().map_or(LinearSolver::Factorisation, Pattern::linear_solver)
     }
 
     /// Picks this part's arcs from a slice over the network's.

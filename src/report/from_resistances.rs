@@ -70,6 +70,7 @@ impl Report {
         let report = about_resistances(network)
             .with("source", end(sources))
             .with("target", end(targets))
+            .with("linear_solver", found.last().map(|one| one.linear_solver.name()))
             .with("results", results)
             .with_notes(underflow);
         if detail == Detail::Totals {
@@ -124,7 +125,10 @@ impl Report {
             .with_numbers("root", upper.iter().zip(&powers).map(|(value, &p)| resistance_root(value.ln(), p)))
             .with_numbers("lower", lower)
             .with_numbers("upper", upper);
-        Ok(about_resistances(network).with("results", results).with_sites(sites))
+        Ok(about_resistances(network)
+            .with("linear_solver", resistance.is_symmetric().then(|| resistance.linear_solver().name()))
+            .with("results", results)
+            .with_sites(sites))
     }
 
     /// Names the rows and columns of a result about pairs.

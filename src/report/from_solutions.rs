@@ -44,6 +44,7 @@ impl Report {
         let mut report = Self::new(solution.network())
             .with("status", solution.status().name())
             .with("solver", solution.route().name())
+            .with("linear_solver", solution.linear_solver().name())
             .with("iterations", solution.iterations())
             .with("source", only(solution.demand.sources()))
             .with("target", only(solution.demand.sinks()))

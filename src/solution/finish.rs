@@ -11,6 +11,7 @@ use crate::base::parallel::{largest, tabulate};
 use crate::certify::{Certificate, Proof, Response};
 use crate::chain::{Branching, Chain};
 use crate::graph::strong_components;
+use crate::linalg::LinearSolver;
 use crate::model::demand::Trip;
 use crate::presolve::{Point, Reduced};
 
@@ -106,6 +107,7 @@ impl Ending<'_> {
         let is_beyond_doubles = certificate.relative_gap() > self.run.tolerance
             && certificate.violation <= self.run.tolerance
             && certificate.steps > MANY_STEPS * self.reduced.flow_scale
+            && self.reduced.linear_solver() == LinearSolver::Factorisation
             && spent <= minimum * (1.0 + self.run.tolerance);
         if !is_beyond_doubles || weights.entropy == 0.0 {
             return self.assemble(proof, None);
@@ -172,6 +174,7 @@ impl Ending<'_> {
                 None => Basis::Stationarity,
             }),
             route,
+            linear_solver: reduced.linear_solver(),
             elapsed: run.began.elapsed(),
             history: run.history,
             local_minima: Vec::new(),

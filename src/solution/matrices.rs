@@ -6,7 +6,7 @@ use super::Solution;
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::chain::KilledWalk;
-use crate::linalg::{Diagonal, Lu};
+use crate::linalg::{Diagonal, Inverse};
 use crate::presolve::Subnetwork;
 
 /// The most nodes for which dense matrices are offered.
@@ -115,8 +115,8 @@ impl KilledChain {
         chain
     }
 
-    fn factor(&self) -> Result<Lu> {
-        Ok(Lu::new(self.whole.pattern()?, &self.weights, Diagonal::Leaks(&self.leaks)))
+    fn factor(&self) -> Result<Inverse> {
+        Ok(Inverse::new(self.whole.pattern()?, &self.weights, Diagonal::Leaks(&self.leaks)))
     }
 }
 

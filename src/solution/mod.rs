@@ -21,6 +21,7 @@ pub use pairs::{Journey, Shipment};
 
 use crate::base::names::named;
 use crate::certify::Certificate;
+use crate::linalg::LinearSolver;
 use crate::model::demand::Demand;
 use crate::model::energy::Convexity;
 use crate::model::network::Network;
@@ -111,6 +112,7 @@ pub struct Solution {
     status: Status,
     basis: Option<Basis>,
     route: Route,
+    linear_solver: LinearSolver,
     history: Vec<Iteration>,
     pub(crate) elapsed: Duration,
     pub(crate) local_minima: Vec<LocalMinimum>,
@@ -179,6 +181,11 @@ impl Solution {
     /// Whether the status is [`Status::Converged`].
     pub fn is_converged(&self) -> bool {
         self.status == Status::Converged
+    }
+
+    /// How its linear systems were solved. It is `Iterative` only if none had to be factorised.
+    pub fn linear_solver(&self) -> LinearSolver {
+        self.linear_solver
     }
 
     /// What `converged` rests on. `None` if the run did not converge.

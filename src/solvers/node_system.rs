@@ -14,10 +14,10 @@
 use super::joints::Joints;
 use crate::base::error::Result;
 use crate::base::parallel::tabulate;
-use crate::linalg::{Diagonal, Lu, Pattern};
+use crate::linalg::{Diagonal, Inverse, Pattern};
 use crate::presolve::Reduced;
 
-pub(crate) struct NodePattern(std::sync::Arc<Pattern>);
+pub(crate) struct NodePattern(Pattern);
 
 /// How many rows are [joints](Joints), which only a single commodity has.
 pub(crate) fn joint_count(reduced: &Reduced<'_>) -> usize {
@@ -45,13 +45,13 @@ impl NodePattern {
     pub fn new(reduced: &Reduced<'_>) -> Result<Self> {
         let (width, graph) = (width(reduced), &reduced.graph);
         let count = width * graph.arc_count() + 2 * graph.node_count();
-        Pattern::new(reduced.pattern()?.tree().doubled(), count, |index| entry(reduced, width, index)).map(Self)
+        Pattern::new(reduced.pattern()?.plan().doubled(), count, |index| entry(reduced, width, index)).map(Self)
     }
 }
 
 pub(crate) struct NodeMatrix<'a> {
     reduced: &'a Reduced<'a>,
-    lu: Lu,
+    lu: Inverse,
     /// The unknowns held at zero.
     fixed: Vec<usize>,
     joints: Option<Joints>,
@@ -66,7 +66,7 @@ impl<'a> NodeMatrix<'a> {
         let ends = grounds.iter().filter(|&&node| reduced.graph.leaving(node).is_empty()).map(|node| 2 * node + 1);
         let mut fixed: Vec<usize> = grounds.iter().map(|node| 2 * node).chain(ends).collect();
         fixed.sort_unstable();
-        Self { reduced, lu: Lu::unfactored(&pattern.0), fixed, joints: None }
+        Self { reduced, lu: Inverse::blank(&pattern.0).rough(), fixed, joints: None }
     }
 
     /// Takes `[forward, backward]` by arc and `[out_link, in_link]` by node, where there are no joints.
@@ -95,7 +95,7 @@ impl<'a> NodeMatrix<'a> {
             let entries = arcs.flat_map(|arc| width * arc..width * (arc + 1));
             entries.filter(|&index| entry(reduced, width, index).0 == unknown).for_each(|index| weights[index] = 0.0);
         }
-        self.lu.refactor(&weights, Diagonal::Leaks(&leaks));
+        self.lu.renew(&weights, Diagonal::Leaks(&leaks));
     }
 
     /// Turns the right-hand sides by node into `[ahead, behind]`, where there are no joints.

@@ -9,7 +9,7 @@ use super::Engine;
 use crate::base::error::Result;
 use crate::chain::{KilledWalk, Scaled, exponent};
 use crate::graph::strong_components;
-use crate::linalg::{Diagonal, Lu};
+use crate::linalg::{Diagonal, Inverse};
 use crate::model::network::Network;
 use crate::presolve::Subnetwork;
 
@@ -18,7 +18,7 @@ pub(in crate::analysis) struct Grounded {
     pub weights: Vec<f64>,
     /// The chance of being killed on a step from each node.
     pub killed: Vec<f64>,
-    pub lu: Lu,
+    pub lu: Inverse,
     pub roots: Vec<usize>,
     /// For each node of a closed class, its root and σ.
     pub classes: Vec<Option<(usize, f64)>>,
@@ -56,7 +56,7 @@ impl Grounded {
             graph.leaving(root).for_each(|arc| excursion[graph.head(arc)] += std::mem::take(&mut absorbing[arc]));
             leaks[root] = 1.0;
         }
-        let lu = Lu::new(whole.pattern()?, &absorbing, Diagonal::Leaks(&leaks));
+        let lu = Inverse::new(whole.pattern()?, &absorbing, Diagonal::Leaks(&leaks));
         lu.solve_transposed(&mut excursion);
         let mut lifetimes = vec![1.0; nodes];
         lu.solve(&mut lifetimes);
@@ -85,7 +85,7 @@ impl Grounded {
     /// The row sums of Z.
     pub fn whole_lifetimes(&self, whole: &Subnetwork) -> Result<Vec<f64>> {
         let mut lifetimes = vec![1.0; self.killed.len()];
-        Lu::new(whole.pattern()?, &self.weights, Diagonal::Leaks(&self.killed)).solve::<f64>(&mut lifetimes);
+        Inverse::new(whole.pattern()?, &self.weights, Diagonal::Leaks(&self.killed)).solve::<f64>(&mut lifetimes);
         Ok(lifetimes)
     }
 }

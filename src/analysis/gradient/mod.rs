@@ -183,8 +183,7 @@ impl<'a> Jacobian<'a> {
         if [prices, anchor].iter().any(|own| ![0, reduced.loads().len()].contains(&own.len())) {
             return Err(Error::unsupported("the solution has other bounds than the problem; solve this one first"));
         }
-        let (count, numbers) =
-            (reduced.commodities.len(), 4 * reduced.pattern()?.tree().stored() + 20 * reduced.arcs.len());
+        let (count, numbers) = (reduced.commodities.len(), 4 * reduced.pattern()?.stored() + 20 * reduced.arcs.len());
         let what = format!("the derivatives of {count} destination(s)");
         memory::require(&what, 16.0 * count as f64 * numbers as f64, "merge zones with `regions`")?;
         let (programme, structure) = (Programme::new(&reduced), Structure::new(&reduced)?);

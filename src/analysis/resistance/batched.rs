@@ -6,7 +6,7 @@
 use super::circuit::Circuit;
 use super::newton::{FLATTEST, STRIDE, conjugate};
 use crate::linalg::powers::{exp2, log2};
-use crate::linalg::{Batch, BatchPattern, Lanes, vectorised};
+use crate::linalg::{Batch, BatchPattern, Lanes, Plan, vectorised};
 
 pub(super) const LANES: usize = 8;
 /// Beyond this exponent the cheap line search needs too many steps.
@@ -59,7 +59,8 @@ struct Work<'a> {
 impl Batched {
     pub fn new(circuit: &Circuit, p: f64) -> Option<Self> {
         (p > 1.0 && p.max(conjugate(p)) <= STEEPEST).then_some(())?;
-        let pattern = BatchPattern::new(&circuit.tree(), circuit.edges())?;
+        let Plan::Factorise(tree) = circuit.plan(1) else { return None };
+        let pattern = BatchPattern::new(&tree, circuit.edges())?;
         let resistors = &circuit.resistors;
         Some(Self {
             ends: resistors.iter().map(|own| own.ends.map(|end| pattern.place(end) as u32)).collect(),

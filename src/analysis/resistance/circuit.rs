@@ -6,7 +6,7 @@ use crate::base::error::Result;
 use crate::base::grouping::Grouping;
 use crate::base::parallel::cached;
 use crate::graph::{spanning_forest, weak_components};
-use crate::linalg::{Laplacian, LaplacianPattern, Tree};
+use crate::linalg::{Laplacian, LaplacianPattern, LinearSolver, Plan};
 use crate::model::network::Network;
 
 #[derive(Clone, Copy)]
@@ -22,7 +22,9 @@ pub(super) struct Circuit {
     component: Vec<usize>,
     /// The first node of each component.
     roots: Vec<usize>,
-    pattern: OnceLock<LaplacianPattern>,
+    wish: LinearSolver,
+    /// For one pair at a time, and for many sites at once.
+    patterns: [OnceLock<LaplacianPattern>; 2],
     /// A spanning forest of the least resistances: each resistor with its end away from the root, leaves first.
     forest: OnceLock<Vec<(u32, u32)>>,
 }
@@ -52,7 +54,14 @@ impl Circuit {
             weak_components(network.node_count(), resistors.iter().map(|resistor| resistor.ends.into()));
         let mut roots = vec![0; count];
         component.iter().enumerate().rev().for_each(|(node, &component)| roots[component] = node);
-        Some(Self { resistors, component, roots, pattern: OnceLock::new(), forest: OnceLock::new() })
+        Some(Self {
+            resistors,
+            component,
+            roots,
+            wish: network.linear_solver(),
+            patterns: Default::default(),
+            forest: OnceLock::new(),
+        })
     }
 
     pub fn node_count(&self) -> usize {
@@ -73,8 +82,10 @@ impl Circuit {
     }
 
     /// A Laplacian that holds `ground`, and one node of every other component, at potential zero.
-    pub fn laplacian(&self, ground: usize) -> Result<Laplacian<'_>> {
-        let pattern = cached(&self.pattern, || LaplacianPattern::new(self.tree(), self.edges()))?;
+    /// Each matrix is to serve about this many `solves`.
+    pub fn laplacian(&self, ground: usize, solves: usize) -> Result<Laplacian<'_>> {
+        let pattern =
+            cached(&self.patterns[usize::from(solves > 1)], || LaplacianPattern::new(self.plan(solves), self.edges()))?;
         let grounds = self.roots.iter().map(|&root| if self.connects(root, ground) { ground } else { root });
         Ok(Laplacian::new(pattern, self.node_count(), grounds))
     }
@@ -119,9 +130,16 @@ impl Circuit {
         self.resistors.iter().map(|resistor| resistor.ends.into())
     }
 
-    pub fn tree(&self) -> Tree {
+    /// What has solved its systems so far, if there were any.
+    pub fn linear_solver(&self) -> Option<LinearSolver> {
+        let used = self.patterns.iter().filter_map(OnceLock::get).map(|own| own.pattern.linear_solver());
+        used.reduce(|one, other| if one == other { one } else { LinearSolver::Factorisation })
+    }
+
+    pub fn plan(&self, solves: usize) -> Plan {
         let end = |side: usize| self.resistors[side / 2].ends[side % 2];
         let sides = Grouping::new(self.node_count(), 2 * self.resistors.len(), end);
-        Tree::new(self.node_count(), |node| sides.of(node).iter().map(|&side| end(side as usize ^ 1)))
+        let around = |node: usize| sides.of(node).iter().map(|&side| end(side as usize ^ 1));
+        Plan::new((self.node_count(), around), self.wish, solves)
     }
 }

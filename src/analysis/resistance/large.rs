@@ -6,7 +6,7 @@ use super::{AIM, Resistance};
 use crate::analysis::progress::Counter;
 use crate::base::error::Result;
 use crate::base::parallel::{sum, tabulate, update};
-use crate::linalg::{ConjugateGradients, Multigrid};
+use crate::linalg::{ConjugateGradients, LinearSolver, Multigrid};
 use crate::model::network::Network;
 
 /// Below this a factorisation is as quick, and fits.
@@ -69,7 +69,7 @@ pub(super) fn effective(
     let (upper, fall) = (sum(2 * edges, |arc| resistances[arc] * flows[arc].powi(2)), potentials[source]);
     update(&mut potentials, |node, own| *own = if is_joined[node] { (*own / fall).clamp(0.0, 1.0) } else { f64::NAN });
     let gap = (upper / lower - 1.0).abs();
-    Ok((gap <= AIM).then(|| Resistance::new(2.0, upper.ln(), gap, (flows, potentials))))
+    Ok((gap <= AIM).then(|| Resistance::new(2.0, upper.ln(), gap, (flows, potentials), LinearSolver::Iterative)))
 }
 
 /// The potentials of a unit current with the target at zero.

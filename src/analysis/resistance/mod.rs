@@ -17,6 +17,7 @@ use newton::Norms;
 use super::Progress;
 use crate::base::error::{Error, Result};
 use crate::graph::FlowNetwork;
+use crate::linalg::LinearSolver;
 use crate::model::energy::Power;
 use crate::model::network::{Network, NodeSets, Quotient};
 use crate::model::problem::Problem;
@@ -71,10 +72,18 @@ pub struct Resistance {
     /// By node: 1 at the source, 0 at the target, and NaN where the target is out of reach. On an undirected network
     /// they solve the equation of the Laplacian with the conjugate exponent p/(p − 1).
     pub potentials: Vec<f64>,
+    /// How its linear systems were solved.
+    pub linear_solver: LinearSolver,
 }
 
 impl Resistance {
-    fn new(p: f64, log_resistance: f64, relative_gap: f64, (flows, potentials): (Vec<f64>, Vec<f64>)) -> Self {
+    fn new(
+        p: f64,
+        log_resistance: f64,
+        relative_gap: f64,
+        (flows, potentials): (Vec<f64>, Vec<f64>),
+        linear_solver: LinearSolver,
+    ) -> Self {
         Self {
             p,
             resistance: log_resistance.exp(),
@@ -83,6 +92,7 @@ impl Resistance {
             relative_gap,
             flows,
             potentials,
+            linear_solver,
         }
     }
 
@@ -127,7 +137,10 @@ impl PResistance {
         require_exponent(p)?;
         let problem = Problem::between(&self.network, source, target)?.without_bounds().temperature(0.0);
         let counter = self.progress.count_to(0);
-        let is_large = p == 2.0 && self.network.raster().is_some() && self.network.node_count() >= large::LEAST_CELLS;
+        let is_large = p == 2.0
+            && self.network.raster().is_some()
+            && self.network.node_count() >= large::LEAST_CELLS
+            && self.network.linear_solver() == LinearSolver::Auto;
         if let Some(found) =
             is_large.then(|| large::effective(&self.network, (source, target), &counter)).transpose()?.flatten()
         {
@@ -144,7 +157,7 @@ impl PResistance {
                 for (node, potential) in potentials.iter_mut().enumerate() {
                     *potential = if circuit.connects(node, target) { potential.clamp(0.0, 1.0) } else { f64::NAN };
                 }
-                return Ok(Resistance::new(p, bounds.log_upper, gap, (flows, potentials)));
+                return Ok(Resistance::new(p, bounds.log_upper, gap, (flows, potentials), self.linear_solver()));
             }
         }
         // Scaled so that the fullest arcs carry about 1, the energy stays in range for any p.
@@ -170,6 +183,7 @@ impl PResistance {
             solution.energy().ln() - p * value.ln(),
             solution.certificate().relative_gap(),
             (flows, potentials),
+            solution.linear_solver(),
         );
         Ok(Resistance { resistance: exact.unwrap_or(found.resistance), ..found })
     }
@@ -193,6 +207,11 @@ impl PResistance {
 
     fn circuit(&self) -> Option<&Circuit> {
         self.circuit.get_or_init(|| Circuit::new(&self.network)).as_ref()
+    }
+
+    /// What has solved its circuit so far.
+    pub(crate) fn linear_solver(&self) -> LinearSolver {
+        self.circuit().and_then(Circuit::linear_solver).unwrap_or(LinearSolver::Factorisation)
     }
 
     /// Whether a pair's resistance is known to be the same both ways.

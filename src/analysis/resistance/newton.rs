@@ -70,7 +70,7 @@ impl<'a> Norms<'a> {
 
     /// Narrows the bounds until their relative distance is at most `aim`, or no step helps.
     pub fn solve(&self, ends: (usize, usize), aim: f64, counter: &Counter<'_>) -> Result<Bounds> {
-        let mut newton = Newton { norms: self, laplacian: self.circuit.laplacian(ends.1)?, ends };
+        let mut newton = Newton { norms: self, laplacian: self.circuit.laplacian(ends.1, 1)?.rough(), ends };
         let last_exponent = self.p.max(conjugate(self.p));
         let (mut at, mut exponent, mut stage_steps) =
             (newton.current(tabulate(self.scales.len(), |index| self.scales[index].powi(-2))), 2.0, 0);
@@ -100,7 +100,7 @@ impl<'a> Norms<'a> {
     }
 
     pub fn of_ordinary_current(&self, ends: (usize, usize)) -> Result<Bounds> {
-        let mut newton = Newton { norms: self, laplacian: self.circuit.laplacian(ends.1)?, ends };
+        let mut newton = Newton { norms: self, laplacian: self.circuit.laplacian(ends.1, 1)?.rough(), ends };
         let mut at = newton.current(self.circuit.conductances());
         self.measure(&mut at, self.p);
         Ok(at)

@@ -46,7 +46,7 @@ impl<'a> Ordinary<'a> {
             8.0 * size as f64 * (size + kept) as f64,
             "choose fewer with `nodes`",
         )?;
-        let mut laplacian = circuit.laplacian(nodes.first().copied().unwrap_or(0))?;
+        let mut laplacian = circuit.laplacian(nodes.first().copied().unwrap_or(0), size)?;
         laplacian.factor(&circuit.conductances());
         let solve = |chunk: &[usize]| {
             let mut found = Vec::new();

@@ -106,7 +106,7 @@ impl Circuit {
             "choose fewer with `nodes`",
         )?;
         let conductances: Vec<f64> = self.resistors.iter().map(|own| resistances[own.arcs[0]].recip()).collect();
-        let mut laplacian = self.laplacian(nodes[0])?;
+        let mut laplacian = self.laplacian(nodes[0], count)?;
         laplacian.factor(&conductances);
         let groups: Vec<&[usize]> = nodes.chunks(LANES).collect();
         let potentials = side_by_side(groups.len(), |group| {

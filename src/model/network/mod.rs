@@ -28,6 +28,7 @@ pub(crate) use self::regions::Quotient;
 pub(crate) use self::stored::StoredNetwork;
 use crate::base::error::{Error, Result};
 use crate::base::grouping::Grouping;
+use crate::linalg::LinearSolver;
 
 /// A sparse network with resistances R and a walk W that is independent of R.
 ///
@@ -72,6 +73,7 @@ struct Parts {
     zones: Vec<usize>,
     positions: Option<Vec<[f64; 2]>>,
     raster: Option<RasterCells>,
+    linear_solver: LinearSolver,
 }
 
 impl Network {
@@ -219,6 +221,16 @@ impl Network {
             ));
         }
         Ok(self.clone().changed(|parts| parts.positions = Some(positions)))
+    }
+
+    /// The same network, with this way of solving the linear systems of whatever is computed on it. It is not stored.
+    #[must_use]
+    pub fn with_linear_solver(self, linear_solver: LinearSolver) -> Self {
+        self.changed(|parts| parts.linear_solver = linear_solver)
+    }
+
+    pub(crate) fn linear_solver(&self) -> LinearSolver {
+        self.0.parts.linear_solver
     }
 
     fn assemble(parts: Parts) -> Self {

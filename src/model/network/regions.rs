@@ -105,6 +105,7 @@ impl Network {
             columns: ArcColumns::default(),
             formulas: Formulas { cells: old.formulas.cells.as_deref().map(with_kept_steps), ..old.formulas.clone() },
             directed: old.directed,
+            linear_solver: old.linear_solver,
             positions: old.positions.as_ref().map(centres),
             raster: old.raster.as_ref().map(|raster| raster.merged(&node_of)),
             zones,

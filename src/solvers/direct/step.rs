@@ -28,7 +28,7 @@ impl Structure {
             return NodePattern::new(reduced).map(Self::Heated);
         }
         let edges = (0..reduced.arcs.len()).map(|arc| reduced.graph.ends(arc));
-        LaplacianPattern::new(reduced.pattern()?.tree().clone(), edges).map(Self::Frozen)
+        LaplacianPattern::new(reduced.pattern()?.plan(), edges).map(Self::Frozen)
     }
 }
 
@@ -61,7 +61,7 @@ impl<'a> FlowSystem<'a> {
         let matrix = match structure {
             Structure::Heated(pattern) => Matrix::Heated(NodeMatrix::new(reduced, pattern, &grounds)),
             Structure::Frozen(pattern) => {
-                Matrix::Frozen(Laplacian::new(pattern, reduced.graph.node_count(), grounds.iter().copied()))
+                Matrix::Frozen(Laplacian::new(pattern, reduced.graph.node_count(), grounds.iter().copied()).rough())
             }
         };
         let mut is_ground = vec![false; reduced.graph.node_count()];
