@@ -228,6 +228,10 @@ impl Network {
         run(py, None, move |_| network.with_inverse_resistance_walk().map(Self))
     }
 
+    fn with_linear_solver(&self, name: &str) -> PyResult<Self> {
+        Ok(Self(self.0.clone().with_linear_solver(name.parse().map_err(exception)?)))
+    }
+
     fn with_positions(&self, py: Python<'_>, positions: Vec<[f64; 2]>) -> PyResult<Self> {
         let network = self.0.clone();
         run(py, None, move |_| network.with_positions(positions).map(Self))

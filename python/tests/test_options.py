@@ -74,3 +74,12 @@ def test_a_sparse_walk_may_step_where_no_resistance_is_stored():
     resistances, walk = scipy.sparse.csr_array([[0, 1.0], [0, 0]]), scipy.sparse.csr_array([[0, 1.0], [1.0, 0]])
     with pytest.warns(tp.ThermopathWarning, match="1 → 0"):
         assert list(tp.Network(resistances, walk_matrix=walk).resistances) == [1, 0]
+
+
+@pytest.mark.parametrize("wish", ["factorisation", "iterative"])
+def test_the_linear_solver_can_be_forced(wish):
+    ring = nx.cycle_graph(8)
+    assert tp.solve(ring, 0, 2, linear_solver=wish).linear_solver == wish
+    found = tp.p_resistance(tp.Network(ring, linear_solver=wish), 0, 2)
+    assert found.linear_solver == wish
+    assert found.resistance == pytest.approx(1.5)

@@ -37,6 +37,7 @@ class Reading(TypedDict, total=False):
     positions: Mapping[Any, Any] | ArrayLike
     knn: int
     regions: Any
+    linear_solver: Literal["auto", "factorisation", "iterative"]
     input_format: str
     sheet: str
     header: bool

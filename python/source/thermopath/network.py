@@ -33,6 +33,7 @@ class Network:
     `walk="inverse-resistance"` makes the walk follow 1/r, and `walk="logit"` takes the affinities as they stand.
     `positions` gives each node's place in pictures.
     `regions` merges nodes: it maps each node to its region's name, or is a raster or a file of regions.
+    `linear_solver` forces "factorisation" or "iterative" on whatever is computed on the network. It is not pickled.
     """
 
     _reading: tuple[dict[str, str], list[tuple[str, float]]] = ({}, [])
@@ -55,7 +56,7 @@ class Network:
             del rest["walk"]
         self._attributes = data._attributes if isinstance(data, Network) else _adapters.node_attributes(data)
         walk, positions = rest.get("walk", "affinity"), rest.pop("positions", None)
-        regions = rest.pop("regions", None)
+        regions, linear_solver = rest.pop("regions", None), rest.pop("linear_solver", None)
         self._members: dict[Hashable, int] = data._members if isinstance(data, Network) else {}
         self._native: _native.Network
         self._nodes: Sequence[Hashable] | None
@@ -78,6 +79,8 @@ class Network:
             self._native = self._native.with_positions(points.tolist())
         if regions is not None:
             self._merge(regions)
+        if linear_solver is not None:
+            self._native = self._native.with_linear_solver(str(linear_solver))
 
     def _merge(self, regions: Any) -> None:
         """Each region becomes one node under its name, which its members still find."""

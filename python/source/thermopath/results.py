@@ -68,6 +68,7 @@ class Solution(Result):
 
     status = Field[str]()
     solver = Field[str]()
+    linear_solver = Field[str | None]()
     iterations = Field[int]()
     beta = Field[float]()
     value = Field[float]()
@@ -212,6 +213,7 @@ class Resistances(Result):
     flows = Field[Floats | None]("arcs", "flow")
     potentials = Field[Floats | None]("nodes", "potential")
     d_resistance = Field[Floats | None]("arcs")
+    linear_solver = Field[str | None]()
 
     @property
     def sites(self) -> list[Hashable]:
