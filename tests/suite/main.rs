@@ -12,6 +12,7 @@ mod fuzz;
 mod gradients;
 mod hard_costs;
 mod identities;
+mod iterative;
 mod loads;
 mod manual;
 mod many_ends;
