@@ -48,6 +48,8 @@ def run_peer(job: Job, limit: float) -> Run | str:
     network = job.network
     if job.peer in ("pytraf", "SciPy script"):
         arguments = [str(network.path), network.flags[-1]]
+    elif job.peer in ("SciPy cg", "scikit-learn and SciPy"):
+        arguments = [str(network.path), network.source, network.target, str(job.parameter)]
     else:
         arguments = [str(inputs.exported(BINARY, network, FOLDER)), network.source, network.target, str(job.parameter)]
     timing = measure([sys.executable, str(Path(__file__).with_name("peers.py")), str(job.peer), *arguments], limit)
@@ -147,7 +149,7 @@ def race(job: Job, earlier: Path | None, options: argparse.Namespace) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "sets", nargs="*", metavar="SET", help="grids (default), loads, fits, growth, cliffs, public, trips"
+        "sets", nargs="*", metavar="SET", help="grids (default), loads, fits, clouds, growth, cliffs, public, trips"
     )
     parser.add_argument("--data", type=Path, help="the folder with the public networks")
     parser.add_argument("--against", metavar="COMMIT", help="race this commit instead of the peers")
@@ -159,6 +161,7 @@ def main() -> int:
         "grids": jobs.grid_jobs,
         "loads": jobs.load_jobs,
         "fits": lambda: jobs.fit_jobs(options.data),
+        "clouds": jobs.cloud_jobs,
         "growth": jobs.growth_jobs,
         "cliffs": jobs.cliff_jobs,
         "public": lambda: jobs.public_jobs(options.data),

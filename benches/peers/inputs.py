@@ -38,6 +38,13 @@ class Arcs:
         return len(self.labels)
 
 
+def write_scattered(path: Path, tails: Integers, heads: Integers) -> None:
+    edge = np.arange(len(tails))
+    resistances = 0.5 + 1.5 * ((edge * edge * 7919 + edge * 104729) % 1000003) / 1000003
+    rows = zip(tails.tolist(), heads.tolist(), resistances.tolist(), strict=True)
+    path.write_text("source,target,resistance\n" + "".join(f"{i},{j},{r!r}\n" for i, j, r in rows))
+
+
 def grid(folder: Path, side: int, *, directed: bool = False) -> Input:
     """A square grid with resistances scattered over [0.5, 2), solved from corner to corner."""
     name = f"grid-{side}" + ("-directed" if directed else "")
@@ -48,19 +55,48 @@ def grid(folder: Path, side: int, *, directed: bool = False) -> Input:
         tails, heads = np.r_[across, down], np.r_[across + 1, down + side]
         if directed:
             tails, heads = np.r_[tails, heads], np.r_[heads, tails]
-        edge = np.arange(len(tails))
-        resistances = 0.5 + 1.5 * ((edge * edge * 7919 + edge * 104729) % 1000003) / 1000003
-        rows = zip(tails.tolist(), heads.tolist(), resistances.tolist(), strict=True)
-        path.write_text("source,target,resistance\n" + "".join(f"{i},{j},{r!r}\n" for i, j, r in rows))
+        write_scattered(path, tails, heads)
     return Input(name, path, "0", str(side * side - 1), ("--directed",) if directed else ())
 
 
-def raster(folder: Path, side: int) -> Input:
-    """A square raster with resistances from 1 to 9."""
-    path = folder / f"raster-{side}.asc"
+def cube(folder: Path, side: int) -> Input:
+    """The same in three dimensions."""
+    path, nodes = folder / f"cube-{side}.csv", np.arange(side**3)
+    if not path.exists():
+        ways = [(nodes[nodes // step % side != side - 1], step) for step in (1, side, side * side)]
+        tails, heads = np.concatenate([(starts, starts + step) for starts, step in ways], axis=1)
+        write_scattered(path, tails, heads)
+    return Input(path.stem, path, "0", str(side**3 - 1))
+
+
+def tangle(folder: Path, count: int) -> Input:
+    """A ring with three far chords from each node, solved across. No small set of nodes parts it."""
+    path, nodes = folder / f"tangle-{count}.csv", np.arange(count)
+    if not path.exists():
+        others = [nodes + 1, *(nodes * factor % 1000003 * factor % 999983 for factor in (7919, 104729, 611953))]
+        ends = np.unique(np.sort(np.concatenate([(nodes, other % count) for other in others], axis=1), axis=0), axis=1)
+        write_scattered(path, *ends[:, ends[0] != ends[1]])
+    return Input(path.stem, path, "0", str(count // 2))
+
+
+def cloud(folder: Path, count: int, dimensions: int) -> Input:
+    """Normally distributed points, each to be joined to its ten nearest."""
+    path = folder / f"cloud-{count}x{dimensions}.csv"
+    if not path.exists():
+        rows = np.c_[np.arange(count), np.random.default_rng(0).normal(size=(count, dimensions))]
+        header = ",".join(["id", *(f"x{axis}" for axis in range(dimensions))])
+        np.savetxt(path, rows, ["%d", *["%.8f"] * dimensions], ",", header=header, comments="")
+    return Input(path.stem, path, "0", "1", ("--knn", "10"))
+
+
+def raster(folder: Path, side: int, *, has_contrast: bool = False) -> Input:
+    """A square raster with resistances from 1 to 9, or with powers of ten from 1 to a million."""
+    path = folder / f"{'contrast' if has_contrast else 'raster'}-{side}.asc"
     if not path.exists():
         header = f"ncols {side}\nnrows {side}\nxllcorner 0\nyllcorner 0\ncellsize 1"
-        np.savetxt(path, np.random.default_rng(0).integers(1, 10, (side, side)), "%d", header=header, comments="")
+        random, shape = np.random.default_rng(0), (side, side)
+        cells = 10 ** random.integers(0, 7, shape) if has_contrast else random.integers(1, 10, shape)
+        np.savetxt(path, cells, "%d", header=header, comments="")
     return Input(path.stem, path, "r0c0", f"r{side - 1}c{side - 1}")
 
 

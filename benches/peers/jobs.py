@@ -44,9 +44,9 @@ def power(network: Input, solver: str = "fixed-point", peer: str | None = "Clara
     return Job(f"power:1.5, β = 5, {solver}", network, arguments, lambda out: out["free_energy"], peer, 5)
 
 
-def resistance(network: Input, peer: str | None = "Clarabel, signed") -> Job:
-    arguments = ("resistance", *ends(network), "--p", "1.5")
-    return Job("p-resistance, p = 1.5", network, arguments, lambda out: out["results"][0]["resistance"], peer, 1.5)
+def resistance(network: Input, peer: str | None = "Clarabel, signed", p: float = 1.5) -> Job:
+    arguments = ("resistance", *ends(network), "--p", str(p))
+    return Job(f"p-resistance, p = {p}", network, arguments, lambda out: out["results"][0]["resistance"], peer, p)
 
 
 def mean_flow(network: Input, peer: str | None = "NumPy inverse", beta: float = 0.1) -> Job:
@@ -126,6 +126,24 @@ def fit_jobs(data: Path) -> Iterator[Job]:
     )
 
 
+def cloud_jobs() -> Iterator[Job]:
+    """Networks whose factors are nearly dense, at two sizes, and a raster of high contrast."""
+    tangle = inputs.tangle(FOLDER, 100_000)
+    ordinary = resistance(tangle, "SciPy cg", 2)
+    others = [*(resistance(tangle, None, p) for p in (1.5, 3)), *(one_pair(tangle, beta) for beta in (0.1, 1, 20))]
+    yield ordinary
+    yield from (replace(job, peer=None, checked=False, baseline=ordinary) for job in others)
+    for job in (ordinary, others[0], others[3]):
+        tenfold = inputs.tangle(FOLDER, 1_000_000)
+        yield replace(job, network=tenfold, peer=None, checked=False, baseline=replace(job, title=tangle.name))
+    yield from (resistance(inputs.cloud(FOLDER, 70_000, axes), "scikit-learn and SciPy") for axes in (10, 50))
+    yield resistance(inputs.cube(FOLDER, 60), "SciPy cg", 2)
+    for has_contrast in (False, True):
+        job = resistance(inputs.raster(FOLDER, 2000, has_contrast=has_contrast), None, 2)
+        forced = replace(job, title="factorising", arguments=(*job.arguments, "--linear-solver", "factorisation"))
+        yield replace(job, baseline=forced)
+
+
 def growth_jobs() -> Iterator[Job]:
     """Each grid job at a tenth or at ten times the nodes, and the all-pairs jobs when cold."""
     medium = inputs.grid(FOLDER, 316)
@@ -161,8 +179,8 @@ def cliff_jobs() -> Iterator[Job]:
     def total(out: dict[str, Any]) -> float:
         return float(sum(row["resistance"] for row in out["results"]))
 
-    raster, small = inputs.raster(FOLDER, 2000), mean_flow(inputs.grid(FOLDER, 10), None, 2)
-    yield Job("p-resistance, p = 2", raster, ("resistance", *ends(raster), "--p", "2"), total)
+    small = mean_flow(inputs.grid(FOLDER, 10), None, 2)
+    yield from (resistance(network, None, 2) for network in (inputs.raster(FOLDER, 2000), inputs.cube(FOLDER, 60)))
     yield Job("all pairs, p = 1.5", inputs.neighbours(FOLDER, 200), ("resistance", "--p", "1.5"), total)
     yield replace(small, title=f"{small.title}, power:1.5", arguments=(*small.arguments, "--energy", "power:1.5"))
     yield from (replace(mean_flow(inputs.separate_edges(FOLDER, count), None), exact=1) for count in (15_000, 150_000))

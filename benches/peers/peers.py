@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import bees
+import clouds
 import numpy as np
 import scipy.sparse as sparse
 from inputs import Arcs, Floats, load
@@ -225,6 +226,8 @@ def run(peer: str, *arguments: str) -> Answer:
     if peer == "SciPy script":
         return bees.fit(Path(arguments[0]).parent)
     path, source, target, parameter = arguments
+    if peer in clouds.PEERS:
+        return clouds.PEERS[peer](Path(path), int(source), int(target), float(parameter))
     arcs = load(Path(path))
     return PEERS[peer](arcs, arcs.labels.index(source), arcs.labels.index(target), float(parameter))
 
