@@ -55,6 +55,7 @@ impl Report {
             .with("entropy", solution.entropy())
             .with("expected_steps", solution.expected_steps())
             .with("gap", solution.gap())
+            .with("lower_bound", solution.lower_bound())
             .with("convexity", solution.convexity().map(Convexity::name))
             .with("basis", solution.basis().map(Basis::name))
             .with("residual", solution.residual())

@@ -19,7 +19,7 @@ pub(super) fn write(report: &Report, out: &mut dyn Write) -> std::io::Result<()>
                 numbers.iter().map(|&number| text(Cell::Number(number))).collect::<Vec<_>>().join(", ")
             }
             Value::Number(number)
-                if ["free_energy", "energy", "entropy", "log_likelihood"].contains(&name.as_str()) =>
+                if ["free_energy", "lower_bound", "energy", "entropy", "log_likelihood"].contains(&name.as_str()) =>
             {
                 format!("{:.10}", Short(*number))
             }
@@ -78,7 +78,7 @@ fn side_by_side(records: &[Vec<(String, Value)>], network: &Network) -> String {
     for record in records {
         for (row, (name, cell)) in rows.iter_mut().zip(scalars(record, network)) {
             row.push(match cell {
-                Cell::Number(number) if ["free_energy", "energy", "entropy"].contains(&name) => {
+                Cell::Number(number) if ["free_energy", "lower_bound", "energy", "entropy"].contains(&name) => {
                     format!("{:.13}", Short(number))
                 }
                 Cell::Number(number) if number.is_finite() => format!("{:.4}", Short(number)),

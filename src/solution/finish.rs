@@ -163,6 +163,8 @@ impl Ending<'_> {
             trips: problem.demand.has_trips().then(|| trip_flows(reduced, point, &flows)).transpose()?,
             flows,
             potentials,
+            lower_bound: Some(free_energy - certificate.gap)
+                .filter(|bound| bound.is_finite() && problem.curvature().is_convex() && problem.beta > 0.0),
             certificate,
             free_energy,
             residual,

@@ -57,8 +57,10 @@ pub enum Basis {
     /// Near β = 0 the walk takes so many steps that doubles cannot confirm the gap. The costs are fixed, and the flow
     /// comes from one elimination that subtracts nothing.
     Elimination,
+    /// The cost is concave, and F meets its [lower bound](Solution::lower_bound), so the minimum is global.
+    Global,
 }
-named!(Basis, "the basis", { Gap => "gap", Stationarity => "stationarity", Elimination => "elimination" });
+named!(Basis, "the basis", { Gap => "gap", Stationarity => "stationarity", Elimination => "elimination", Global => "global" });
 
 /// A way to the solution.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -107,6 +109,7 @@ pub struct Solution {
     killing: Vec<f64>,
     certificate: Certificate,
     free_energy: f64,
+    lower_bound: Option<f64>,
     residual: f64,
     convexity: Option<Convexity>,
     status: Status,
@@ -199,6 +202,12 @@ impl Solution {
         self.convexity.map(|_| self.certificate.gap)
     }
 
+    /// No flow has a lower F. For a convex cost it is F less the gap, and for a concave one it equals F where the minimum
+    /// is known to be global. `None` at β = 0, and as a rule for a cost that is neither.
+    pub fn lower_bound(&self) -> Option<f64> {
+        self.lower_bound
+    }
+
     /// What the cost's convexity, and so the gap, rests on. `None` if the cost is not convex.
     pub fn convexity(&self) -> Option<Convexity> {
         self.convexity
@@ -269,6 +278,20 @@ impl Solution {
     /// The problem's flow value.
     pub fn value(&self) -> f64 {
         self.value
+    }
+
+    /// Takes a lower bound that rests on concavity, if there is one.
+    pub(crate) fn above(self, bound: Option<f64>) -> Self {
+        /// A feasible flow that is this far below the bound refutes what the bound assumed.
+        const REFUTED: f64 = 1e-4;
+        match bound {
+            None => self,
+            Some(bound) if self.is_converged() && self.free_energy < bound * (1.0 - REFUTED) => self,
+            Some(bound) if self.is_converged() && self.free_energy <= bound * (1.0 + DEFAULT_TOLERANCE) => {
+                Self { lower_bound: Some(self.free_energy), basis: Some(Basis::Global), ..self }
+            }
+            lower_bound => Self { lower_bound, ..self },
+        }
     }
 
     pub(crate) fn certificate(&self) -> &Certificate {

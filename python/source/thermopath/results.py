@@ -77,6 +77,7 @@ class Solution(Result):
     entropy = Field[float]()
     expected_steps = Field[float]()
     gap = Field[float]()
+    lower_bound = Field[float]()
     convexity = Field[str | None]()
     basis = Field[str | None]()
     residual = Field[float]()

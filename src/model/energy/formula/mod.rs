@@ -74,6 +74,10 @@ impl Formula {
         Source { text: &self.source.0, variables: &self.source.1 }
     }
 
+    pub(super) fn has_data(&self) -> bool {
+        !self.data.is_empty()
+    }
+
     fn datum(&self, column: usize, arc: usize) -> f64 {
         self.data[column].get(arc).copied().unwrap_or(f64::NAN)
     }
