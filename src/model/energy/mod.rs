@@ -278,4 +278,9 @@ impl Form<'_> {
             _ => matches!(self, Self::BuiltIn | Self::Bpr(_)),
         }
     }
+
+    /// Whether φ is known to be the same on every arc.
+    pub(crate) fn is_uniform(self) -> bool {
+        matches!(self, Self::BuiltIn) || matches!(self, Self::Formula(formula) if !formula.has_data())
+    }
 }

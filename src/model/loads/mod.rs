@@ -100,6 +100,10 @@ impl<'a> Problem<'a> {
         self.reshaped()
     }
 
+    pub(crate) fn is_two_way(&self) -> bool {
+        self.further.is_two_way
+    }
+
     pub(crate) fn lacks_two_way_edges(&self) -> bool {
         self.further.is_two_way && !(0..self.network.arc_count()).any(|arc| self.network.is_way_back(arc))
     }

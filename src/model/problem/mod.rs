@@ -231,6 +231,16 @@ impl<'a> Problem<'a> {
         if self.has_rows() { relaxed } else { relaxed.with_shape(self.shape()) }
     }
 
+    /// The same at T = 0, with only the arcs' own costs, and no bounds but those that close an arc.
+    pub(crate) fn relaxed_ground_state(&self) -> Self {
+        let cold = self.clone().temperature(0.0);
+        if self.capacities.is_none() && self.min_flows.is_none() && !self.has_rows() {
+            return cold;
+        }
+        let forbidden_arcs = (0..self.network.arc_count()).map(|arc| !self.is_open(arc)).collect();
+        Self { forbidden_arcs, further: Further::default(), ..cold }.without_bounds()
+    }
+
     /// Takes over a shape that was found for the same cost and flows.
     pub(crate) fn with_shape(self, shape: &Arc<Shape>) -> Self {
         Self { shapes: Arc::new([shape.clone().into(), shape.clone().into()]), ..self }
