@@ -10,3 +10,4 @@ pub(crate) mod route;
 mod saddle;
 mod search;
 pub(crate) mod settings;
+mod trees;

@@ -1,10 +1,13 @@
 //! Choosing a route, and falling back to the other.
 
+use std::time::Instant;
+
 use super::direct::{Direct, Method};
 use super::fitting::with_largest_share;
 use super::fixed_point::{FixedPoint, Scheme};
 use super::search::{Search, search};
 use super::settings::Settings;
+use super::trees::with_trees;
 use crate::base::error::{Error, Result};
 use crate::base::names::no_effect;
 use crate::model::energy::Curvature;
@@ -54,7 +57,8 @@ impl Solver {
         Self { settings, ..self }
     }
 
-    /// The number of starts for a cost that is not convex, from 1 to a million. The default is 8.
+    /// The number of starts for a cost that is not convex, from 1 to a million. The default is 8, or 1 where the
+    /// exact method finds the global minimum.
     pub fn with_starts(self, starts: usize) -> Result<Self> {
         if !(1..=1_000_000).contains(&starts) {
             return Err(Error::invalid("the number of starts", starts, "from 1 to 1000000"));
@@ -75,7 +79,14 @@ impl Solver {
             self.solve_once(problem, &self.settings)
         } else {
             let solve = |settings: &Settings| self.solve_once(problem, settings);
-            search(&Search { settings: &self.settings, starts: self.starts, seed: self.seed, solve: &solve }, problem)
+            let plan = Search { settings: &self.settings, starts: self.starts, seed: self.seed, solve: &solve };
+            let linear_route = |linear: &Problem<'_>| Self::default().solve_once(linear, &Settings::default());
+            let (began, found) =
+                (Instant::now(), with_trees(problem, &linear_route, |own| search(&plan, problem, own)));
+            found.map(|mut best| {
+                best.elapsed = began.elapsed();
+                best
+            })
         };
         let mut solution = found.map_err(|error| with_largest_share(problem, &self.settings, error))?;
         solution.notes.extend(self.unused(problem));
@@ -129,9 +140,11 @@ impl Solver {
 
     fn solve_once(&self, problem: &Problem<'_>, settings: &Settings) -> Result<Solution> {
         let by = |route: Route| match route {
-            Route::Direct => Direct::default().with_settings(settings.clone()).solve(problem),
-            Route::Lbfgs => Direct::default().with_method(Method::Lbfgs).with_settings(settings.clone()).solve(problem),
-            _ => FixedPoint::default().with_scheme(self.scheme).with_settings(settings.clone()).solve(problem),
+            Route::Direct => Direct::default().with_settings(settings.clone()).settle(problem),
+            Route::Lbfgs => {
+                Direct::default().with_method(Method::Lbfgs).with_settings(settings.clone()).settle(problem)
+            }
+            _ => FixedPoint::default().with_scheme(self.scheme).with_settings(settings.clone()).settle(problem),
         };
         if self.route != Route::Auto || self.scheme != Scheme::default() {
             return by(self.route);

@@ -4,13 +4,15 @@ use rand::RngExt;
 
 use super::saddle;
 use super::settings::Settings;
+use super::trees::Trees;
 use crate::base::error::Result;
+use crate::base::number::Short;
 use crate::base::parallel::{largest, tabulate};
 use crate::base::random::seeded;
 use crate::chain::Chain;
 use crate::model::problem::Problem;
 use crate::presolve::Reduced;
-use crate::solution::{LocalMinimum, Solution, Status};
+use crate::solution::{Basis, LocalMinimum, Solution, Status};
 
 const DEFAULT_STARTS: usize = 8;
 /// How many saddles in a row one start may leave.
@@ -39,8 +41,10 @@ pub(super) struct Search<'a> {
     pub solve: &'a dyn Fn(&Settings) -> Result<Solution>,
 }
 
-pub(super) fn search(plan: &Search<'_>, problem: &Problem<'_>) -> Result<Solution> {
-    let (began, starts) = (std::time::Instant::now(), plan.starts.unwrap_or(DEFAULT_STARTS));
+pub(super) fn search(plan: &Search<'_>, problem: &Problem<'_>, trees: Option<&Trees<'_>>) -> Result<Solution> {
+    let has_start = plan.settings.has_start();
+    let usual = if trees.is_some_and(Trees::is_exact) { 1 + usize::from(has_start) } else { DEFAULT_STARTS };
+    let starts = plan.starts.unwrap_or(usual);
     let mut minima = Vec::new();
     let mut visit = |settings: &Settings| -> Result<(u8, Solution)> {
         Ok(match descend(plan, problem, settings)? {
@@ -52,31 +56,56 @@ pub(super) fn search(plan: &Search<'_>, problem: &Problem<'_>) -> Result<Solutio
             Descent::Elsewhere(found) => (if found.is_converged() { 2 } else { 3 }, found),
         })
     };
-    let mut best = visit(plan.settings)?;
+    // The route's own start comes first, unless the trees are made for this very problem.
+    let own = usize::from(has_start || !trees.is_some_and(Trees::is_whole_problem));
+    let mut grown = Vec::new().into_iter();
+    let mut tree = |index: usize| -> Result<Option<Vec<f64>>> {
+        if let Some(trees) = trees.filter(|_| index >= own && grown.len() == 0) {
+            grown = trees.starts(index - own..(index + DEFAULT_STARTS).min(starts) - own, plan.seed)?.into_iter();
+        }
+        Ok(grown.next().flatten())
+    };
+    let mut best = visit(&tree(0)?.into_iter().fold(plan.settings.clone(), Settings::with_start))?;
     // Starts ignore the bounds, which the first step restores.
     let relaxed = problem.relaxed();
-    let reduced = Reduced::new(&relaxed).ok();
+    let reduced = (starts > 1).then(|| Reduced::new(&relaxed).ok()).flatten();
     for index in 1..starts {
         let Some(reduced) = reduced.as_ref().filter(|_| best.1.status() != Status::Stopped) else { break };
-        let start = random_start(reduced, plan.seed, index - usize::from(!plan.settings.has_start()))?;
+        let start =
+            tree(index)?.map_or_else(|| random_start(reduced, plan.seed, index - usize::from(!has_start)), Ok)?;
         let found = visit(&plan.settings.clone().with_start(start))?;
         if (found.0, found.1.free_energy()) < (best.0, best.1.free_energy()) {
             best = found;
         }
     }
-    let mut best = best.1;
+    let trees = trees.filter(|_| best.1.status() != Status::Stopped);
+    let mut best = best.1.above(trees.map_or(Ok(None), Trees::lower_bound)?);
     minima.sort_by(|a, b| a.free_energy.total_cmp(&b.free_energy));
-    best.notes.push(format!(
-        "the cost is not convex, so no global minimum can be proved; {starts} start(s) found {} distinct local one(s)",
-        minima.len()
-    ));
+    best.notes.extend(trees.and_then(Trees::note));
+    best.notes.push(standing(&best, problem, starts, minima.len()));
     if minima.is_empty() && best.is_converged() {
         best.notes.push(
             "this flow is stationary, but fails the second-order test of a minimum; try more `starts`".to_owned(),
         );
     }
-    (best.local_minima, best.elapsed) = (minima, began.elapsed());
+    best.local_minima = minima;
     Ok(best)
+}
+
+/// How the best flow stands to the global minimum.
+fn standing(best: &Solution, problem: &Problem<'_>, starts: usize, minima: usize) -> String {
+    let found = format!("no global minimum can be proved; {starts} start(s) found {minima} distinct local one(s)");
+    let evidence = problem.shape().evidence;
+    match best.lower_bound().filter(|&bound| bound > 0.0 && best.is_converged()) {
+        _ if best.basis() == Some(Basis::Global) => {
+            format!("the cost is concave ({evidence}), and this minimum is global")
+        }
+        Some(bound) => format!(
+            "the cost is not convex, so {found}, and the best is {:.2}% above the lower bound",
+            Short(100.0 * (best.free_energy() / bound - 1.0))
+        ),
+        None => format!("the cost is not convex, so {found}"),
+    }
 }
 
 /// Solves, and solves again from beside each saddle.

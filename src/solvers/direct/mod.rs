@@ -30,6 +30,7 @@ use crate::presolve::{Point, Reduced};
 use crate::solution::{DEFAULT_LIMIT, DEFAULT_TOLERANCE};
 use crate::solution::{Ending, Route, Solution};
 use crate::solvers::settings::Settings;
+use crate::solvers::trees::with_lower_bound;
 
 /// A method of direct minimisation.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,6 +78,11 @@ impl Direct {
 
     /// Solves the problem. A run that does not converge is not an error: see [`Solution::status`].
     pub fn solve(&self, problem: &Problem<'_>) -> Result<Solution> {
+        with_lower_bound(problem, &|linear| Self::default().settle(linear), self.settle(problem)?)
+    }
+
+    /// The same without a lower bound for a concave cost.
+    pub(super) fn settle(&self, problem: &Problem<'_>) -> Result<Solution> {
         let (route, mut run) = match self.method {
             Method::InteriorPoint => (Route::Direct, self.settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT)),
             Method::Lbfgs => (Route::Lbfgs, self.settings.begin(1e-6, 100)),

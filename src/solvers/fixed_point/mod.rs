@@ -28,6 +28,7 @@ use crate::presolve::{Point, Reduced};
 use crate::solution::{DEFAULT_LIMIT, DEFAULT_TOLERANCE, Run};
 use crate::solution::{Ending, Route, Solution};
 use crate::solvers::settings::Settings;
+use crate::solvers::trees::with_lower_bound;
 
 /// How to reach the fixed point `X = y(rφ′(X))`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -79,6 +80,11 @@ impl FixedPoint {
 
     /// Solves the problem. A run that does not converge is not an error: see [`Solution::status`].
     pub fn solve(&self, problem: &Problem<'_>) -> Result<Solution> {
+        with_lower_bound(problem, &|linear| Self::default().settle(linear), self.settle(problem)?)
+    }
+
+    /// The same without a lower bound for a concave cost.
+    pub(super) fn settle(&self, problem: &Problem<'_>) -> Result<Solution> {
         let mut run = self.settings.begin(DEFAULT_TOLERANCE, DEFAULT_LIMIT);
         problem.validate()?;
         let curvature = problem.curvature();
