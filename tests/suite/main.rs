@@ -3,6 +3,7 @@
 mod all_pairs;
 mod command;
 mod common;
+mod concave;
 mod constraints;
 mod costs;
 mod cross_check;
