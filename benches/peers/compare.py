@@ -97,6 +97,9 @@ def own_check(job: Job, ours: Run, limit: float) -> tuple[str, float]:
         return "closed form", abs(ours.answer / job.exact - 1)
     if output.get("gap") is not None:
         return "gap", max(output["gap"] / abs(output["free_energy"]), output["violation"])
+    if output.get("lower_bound") is not None:
+        excess = ours.answer / output["lower_bound"] - 1
+        return f"F = {ours.answer:.6g}, {excess:.1%} above its bound; violation", output["violation"]
     if "log_likelihood" in output:
         # With a coefficient for each step, the paths' expected steps are the observed ones.
         return "expected steps", abs(ours.answer - 1)
@@ -149,7 +152,7 @@ def race(job: Job, earlier: Path | None, options: argparse.Namespace) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "sets", nargs="*", metavar="SET", help="grids (default), loads, fits, clouds, growth, cliffs, public, trips"
+        "sets", nargs="*", metavar="SET", help="grids (default), loads, fits, clouds, trees, growth, cliffs, public, trips"
     )
     parser.add_argument("--data", type=Path, help="the folder with the public networks")
     parser.add_argument("--against", metavar="COMMIT", help="race this commit instead of the peers")
@@ -162,6 +165,7 @@ def main() -> int:
         "loads": jobs.load_jobs,
         "fits": lambda: jobs.fit_jobs(options.data),
         "clouds": jobs.cloud_jobs,
+        "trees": jobs.tree_jobs,
         "growth": jobs.growth_jobs,
         "cliffs": jobs.cliff_jobs,
         "public": lambda: jobs.public_jobs(options.data),

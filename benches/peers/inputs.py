@@ -100,6 +100,15 @@ def raster(folder: Path, side: int, *, has_contrast: bool = False) -> Input:
     return Input(path.stem, path, "r0c0", f"r{side - 1}c{side - 1}")
 
 
+def gathering(folder: Path, side: int, count: int) -> Input:
+    """A grid on which random nodes send from 1 to 3 units each to one more."""
+    random, supply = np.random.default_rng(0), folder / f"gathering-{side}-{count}.csv"
+    sink, *sources = random.choice(side * side, count + 1, replace=False).tolist()
+    supply.write_text("node,amount\n" + "".join(f"{node},{random.integers(1, 4)}\n" for node in sources))
+    whole = grid(folder, side)
+    return Input(whole.name, whole.path, "", str(sink), ("--supply", str(supply), "--target", str(sink)))
+
+
 def separate_edges(folder: Path, count: int) -> Input:
     path = folder / f"edges-{count}.csv"
     path.write_text("source,target\n" + "".join(f"{2 * edge},{2 * edge + 1}\n" for edge in range(count)))

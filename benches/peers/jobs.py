@@ -144,6 +144,14 @@ def cloud_jobs() -> Iterator[Job]:
         yield replace(job, baseline=forced)
 
 
+def tree_jobs() -> Iterator[Job]:
+    """Concave ground states, by the exact method and by search."""
+    arguments = ("solve", "--energy", "power:0.5", "--beta", "inf", "--summary")
+    for side, count in ((15, 12), (100, 12), (20, 40), (100, 200)):
+        network = inputs.gathering(FOLDER, side, count)
+        yield Job(f"power:0.5, T = 0, {count} sources", network, arguments, lambda out: out["free_energy"], checked=False)
+
+
 def growth_jobs() -> Iterator[Job]:
     """Each grid job at a tenth or at ten times the nodes, and the all-pairs jobs when cold."""
     medium = inputs.grid(FOLDER, 316)
