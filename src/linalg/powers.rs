@@ -32,6 +32,14 @@ pub(crate) fn exp2(power: f64) -> f64 {
     horner(&SERIES, power - (rounded - ROUNDER)) * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
 }
 
+/// `e^power`, to as many roundings as the power is large. Beyond 1e±301 it is 0 or ∞.
+#[inline(always)]
+pub(crate) fn exp(power: f64) -> f64 {
+    let power = power * std::f64::consts::LOG2_E;
+    let beyond = if power > 0.0 { f64::INFINITY } else { 0.0 };
+    if power.abs() > 1000.0 { beyond } else { exp2(power) }
+}
+
 #[inline(always)]
 fn horner<const N: usize>(coefficients: &[f64; N], at: f64) -> f64 {
     let mut sum = coefficients[0];

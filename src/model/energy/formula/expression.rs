@@ -2,6 +2,8 @@
 
 use num_dual::{Dual2_64, DualNum};
 
+use crate::linalg::powers::exp;
+use crate::linalg::vectorised;
 use crate::model::energy::builtin::power_terms;
 
 /// A smooth function of one argument.
@@ -109,6 +111,39 @@ impl Expression {
     /// The value of an expression without data.
     pub fn at(&self, x: f64) -> Dual2_64 {
         self.evaluate(x, &|_| f64::NAN)
+    }
+
+    /// Its value at each entry of its only column of data, in loops that vectorise.
+    pub fn at_each(&self, data: &[f64]) -> Vec<f64> {
+        #[inline(always)]
+        fn each(mut values: Vec<f64>, change: impl Fn(usize, f64) -> f64) -> Vec<f64> {
+            vectorised(
+                #[inline(always)]
+                || values.iter_mut().enumerate().for_each(|(index, value)| *value = change(index, *value)),
+            );
+            values
+        }
+        let constant = Dual2_64::from_re;
+        match self {
+            Self::Number(number) => vec![*number; data.len()],
+            Self::Flow | Self::Data(_) => data.to_vec(),
+            Self::Abs(argument) => each(argument.at_each(data), |_, value| value.abs()),
+            Self::Call(function, argument) if function.name == "exp" => each(argument.at_each(data), |_, own| exp(own)),
+            Self::Call(function, argument) => {
+                each(argument.at_each(data), |_, own| (function.apply)(&constant(own)).re)
+            }
+            Self::Binary(operator, operands) => {
+                let [left, right] = operands.each_ref().map(|operand| operand.at_each(data));
+                let right = &right[..left.len()];
+                match operator {
+                    Operator::Add => each(left, |index, own| own + right[index]),
+                    Operator::Subtract => each(left, |index, own| own - right[index]),
+                    Operator::Multiply => each(left, |index, own| own * right[index]),
+                    Operator::Divide => each(left, |index, own| own / right[index]),
+                    _ => each(left, |index, own| operator.apply(constant(own), constant(right[index])).re),
+                }
+            }
+        }
     }
 
     pub fn uses_flow(&self) -> bool {

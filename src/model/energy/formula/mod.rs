@@ -74,6 +74,11 @@ impl Formula {
         Source { text: &self.source.0, variables: &self.source.1 }
     }
 
+    /// The values of what [`Variables::function_of`] made.
+    pub(crate) fn at_each(&self, arguments: &[f64]) -> Vec<f64> {
+        self.expression.at_each(arguments)
+    }
+
     pub(super) fn has_data(&self) -> bool {
         !self.data.is_empty()
     }

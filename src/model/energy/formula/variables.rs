@@ -115,6 +115,16 @@ impl Variables {
         Ok(crate::base::parallel::tabulate(arcs, |arc| formula.value(arc, 0.0)))
     }
 
+    /// A formula of the parameters and of one variable with this name.
+    pub(crate) fn function_of(&self, name: &str, text: &str) -> Result<Formula> {
+        let formula = self.only_parameters().with_data(name, Vec::new()).formula(text)?;
+        if formula.expression.uses_flow() || self.parameter(name).is_some() {
+            let message = format!("its variable is {name}, which no parameter may be called, and not x");
+            return Err(Error::Formula { text: text.to_owned(), message });
+        }
+        Ok(formula)
+    }
+
     pub(crate) fn varied(&self, network: &Network, parameters: &[(String, f64)]) -> Self {
         let moved = Self { network: self.network.as_ref().map(|_| network.clone()), ..self.clone() };
         parameters.iter().fold(moved, |variables, (name, value)| variables.with_parameter(name, *value))
