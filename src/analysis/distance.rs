@@ -11,6 +11,7 @@ use crate::base::memory;
 use crate::base::names::named;
 use crate::linalg::Lanes;
 use crate::model::network::{Network, NodeSets};
+use crate::solution::Solution;
 
 /// What a distance measures, for a unit flow from one node to another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -161,11 +162,7 @@ impl AllPairs<'_> {
             if source == target {
                 return counter.advance(1).map(|()| 0.0);
             }
-            Ok(self.solve_pair(source, target, &counter)?.map_or(f64::INFINITY, |(_, solution)| match request.kind {
-                DistanceKind::FreeEnergy => solution.free_energy(),
-                DistanceKind::ExpectedCost => solution.energy(),
-                DistanceKind::Steps => solution.expected_steps(),
-            }))
+            Ok(self.solve_pair(source, target, &counter)?.map_or(f64::INFINITY, |found| request.kind.of(&found.1)))
         };
         let chunk = |targets: &[usize]| {
             targets
@@ -178,24 +175,27 @@ impl AllPairs<'_> {
     }
 }
 
-struct Work<'a> {
-    engine: &'a Engine,
-    kind: DistanceKind,
-    sources: &'a [usize],
-}
+impl DistanceKind {
+    pub(super) fn of(self, solution: &Solution) -> f64 {
+        match self {
+            Self::FreeEnergy => solution.free_energy(),
+            Self::ExpectedCost => solution.energy(),
+            Self::Steps => solution.expected_steps(),
+        }
+    }
 
-impl Work<'_> {
-    fn solve<const N: usize>(&self, chains: &impl Conditioned<N>) -> Option<Vec<Lanes<N>>> {
-        let graph = &self.engine.whole.graph;
+    /// From each node that reaches them to the chains' targets, or `None` if digits were lost.
+    pub(super) fn along<const N: usize>(self, engine: &Engine, chains: &impl Conditioned<N>) -> Option<Vec<Lanes<N>>> {
+        let graph = &engine.whole.graph;
         let step_cost = |node: usize| {
-            graph.leaving(node).fold(Lanes::ZERO, |sum, arc| sum + chains.transition(arc) * self.engine.costs[arc])
+            graph.leaving(node).fold(Lanes::ZERO, |sum, arc| sum + chains.transition(arc) * engine.costs[arc])
         };
         let expected_costs = || chains.expect((0..graph.node_count()).map(step_cost).collect());
-        match self.kind {
-            DistanceKind::Steps => chains.expect((0..graph.node_count()).map(|node| chains.reaches(node)).collect()),
-            DistanceKind::ExpectedCost => expected_costs(),
-            DistanceKind::FreeEnergy if self.engine.beta > 0.0 => chains.free_energies(),
-            DistanceKind::FreeEnergy => Some(
+        match self {
+            Self::Steps => chains.expect((0..graph.node_count()).map(|node| chains.reaches(node)).collect()),
+            Self::ExpectedCost => expected_costs(),
+            Self::FreeEnergy if engine.beta > 0.0 => chains.free_energies(),
+            Self::FreeEnergy => Some(
                 chains
                     .free_energies()?
                     .into_iter()
@@ -205,6 +205,12 @@ impl Work<'_> {
             ),
         }
     }
+}
+
+struct Work<'a> {
+    engine: &'a Engine,
+    kind: DistanceKind,
+    sources: &'a [usize],
 }
 
 impl TargetWork for Work<'_> {
@@ -221,7 +227,7 @@ impl TargetWork for Work<'_> {
         columns: &mut Vec<f64>,
         _: &Counter<'_>,
     ) -> Result<bool> {
-        let Some(distances) = self.solve(chains) else { return Ok(false) };
+        let Some(distances) = self.kind.along(self.engine, chains) else { return Ok(false) };
         let reaches: Vec<Lanes<N>> = self.sources.iter().map(|&source| chains.reaches(source)).collect();
         for (lane, &target) in chains.targets().iter().enumerate().take(count) {
             columns.extend(self.sources.iter().zip(&reaches).map(|(&source, reaches)| match reaches.0[lane] {

@@ -9,7 +9,7 @@ use super::model::Model;
 use super::output::Console;
 use super::problem::Heat;
 use super::values::one_of;
-use crate::analysis::{self, AllPairs, DistanceKind, Measure, Part, Shard};
+use crate::analysis::{self, AllPairs, DistanceKind, Measure, Part, Proximity, Shard};
 use crate::base::error::{Error, Result};
 use crate::model::network::Network;
 use crate::report::Report;
@@ -28,10 +28,12 @@ struct Job {
 }
 
 impl Job {
-    fn prepare(&self, console: &Console<'_>) -> Result<(Network, AllPairs<'static>)> {
+    /// `formula` may use parameters too.
+    fn prepare(&self, formula: Option<&String>, console: &Console<'_>) -> Result<(Network, AllPairs<'static>)> {
         self.model.require_plain(self.input.is_logit(), "a job over all pairs")?;
         self.shard.map_or(Ok(()), |_| console.require_plain())?;
-        let network = self.input.load_for(&self.model, console)?.network;
+        let model = Model { further_text: formula.cloned().unwrap_or_default(), ..self.model.clone() };
+        let network = self.input.load_for(&model, console)?.network;
         Ok((network.clone(), self.on(&network, console)?))
     }
 
@@ -58,6 +60,12 @@ pub(super) struct Centrality {
     /// Weights of the targets only; a target of weight 0 costs no work
     #[arg(long, value_name = "FILE")]
     target_weights: Option<PathBuf>,
+    /// Multiply each pair's weight by a formula of its distance d, as in "exp(-d/50)"
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+    proximity: Option<String>,
+    /// What that distance measures [default: free-energy]
+    #[arg(long, value_parser = one_of::<DistanceKind>(DistanceKind::NAMES))]
+    kind: Option<DistanceKind>,
     /// Do not divide by the pairs' total weight
     #[arg(long)]
     sum: bool,
@@ -71,7 +79,7 @@ pub(super) struct Centrality {
 impl Centrality {
     /// `None` once a part is written.
     pub fn run(&self, console: &Console<'_>) -> Result<Option<Report>> {
-        let (network, pairs) = self.job.prepare(console)?;
+        let (network, pairs) = self.job.prepare(self.proximity.as_ref(), console)?;
         let read = |path: &Option<PathBuf>| {
             path.as_ref()
                 .map(
@@ -94,6 +102,12 @@ impl Centrality {
             .fold(request, analysis::Centrality::with_source_weights);
         request =
             read(&self.target_weights)?.or(both).into_iter().fold(request, analysis::Centrality::with_target_weights);
+        console.ignore(self.kind.is_some() && self.proximity.is_none(), "--kind", "there is no --proximity");
+        if let Some(formula) = &self.proximity {
+            let add = |proximity: Proximity, (name, value): (&str, f64)| proximity.with_parameter(name, value);
+            let proximity = Proximity::new(formula).with_kind(self.kind.unwrap_or_default());
+            request = request.with_proximity(self.job.input.parameters().fold(proximity, add));
+        }
         request = self.pairs.into_iter().try_fold(request, analysis::Centrality::with_pairs)?;
         match self.job.shard {
             Some(shard) => console.deliver_bytes(&pairs.centrality_part(&request, shard)?.to_bytes()).map(|()| None),
@@ -120,7 +134,7 @@ pub(super) struct Distance {
 impl Distance {
     /// `None` once a part is written.
     pub fn run(&self, console: &Console<'_>) -> Result<Option<Report>> {
-        let (network, pairs) = self.job.prepare(console)?;
+        let (network, pairs) = self.job.prepare(None, console)?;
         let mut request = analysis::Distance::new(self.kind).with_symmetric(self.symmetric);
         if let Some(path) = &self.nodes {
             let sites = console.noted(self.job.input.options()?.read_sites(&network, console.protect(path)?)?);

@@ -58,22 +58,22 @@ pub(super) struct Input {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["walk", "affinity"])]
     walk_matrix: Option<PathBuf>,
     /// What a raster's cells stand for
-    #[arg(long, default_value_t, value_parser = one_of::<CellMeaning>(CellMeaning::NAMES))]
+    #[arg(long, default_value_t, value_parser = one_of::<CellMeaning>(CellMeaning::NAMES), help_heading = RASTERS)]
     cells: CellMeaning,
     /// What is averaged between two cells [default: what they hold]
-    #[arg(long, value_parser = one_of::<Average>(Average::NAMES))]
+    #[arg(long, value_parser = one_of::<Average>(Average::NAMES), help_heading = RASTERS)]
     average: Option<Average>,
     /// How many neighbours a raster's cell has
-    #[arg(long, alias = "neighbors", default_value_t, value_parser = one_of::<Neighbours>(Neighbours::NAMES))]
+    #[arg(long, alias = "neighbors", default_value_t, value_parser = one_of::<Neighbours>(Neighbours::NAMES), help_heading = RASTERS)]
     neighbours: Neighbours,
     /// Each cell's value, from its own (cell), the layers and the parameters, as in "exp(a*cell + b*slope)"
-    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true, help_heading = RASTERS)]
     cell_formula: Option<String>,
     /// A further raster of the same shape, for that formula (repeatable)
-    #[arg(long, value_name = "NAME=FILE", value_parser = layer)]
+    #[arg(long, value_name = "NAME=FILE", value_parser = layer, help_heading = RASTERS)]
     layer: Vec<(String, PathBuf)>,
     /// The band of a GeoTIFF, from 1
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", help_heading = RASTERS)]
     band: Option<usize>,
     /// Read the file as points, and join each to its K nearest; their distance is the column length
     #[arg(long, value_name = "K")]
@@ -82,30 +82,34 @@ pub(super) struct Input {
     #[arg(long, value_name = "FILE")]
     regions: Option<PathBuf>,
     /// The file's format, if it is detected wrongly
-    #[arg(long, value_name = "FORMAT", value_parser = one_of::<FileFormat>(FileFormat::NAMES))]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of::<FileFormat>(FileFormat::NAMES), help_heading = GUESSES)]
     input_format: Option<FileFormat>,
     /// The sheet of a workbook [default: the first that is visible and has cells]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", help_heading = GUESSES)]
     sheet: Option<String>,
     /// Whether the table has a header row
-    #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true, help_heading = GUESSES)]
     header: Option<bool>,
     /// Whether rows that start with # or % are comments
-    #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true, help_heading = GUESSES)]
     comments: Option<bool>,
     /// The separator: a character, tab or space
-    #[arg(long)]
+    #[arg(long, help_heading = GUESSES)]
     delimiter: Option<String>,
     /// The decimal mark: . or ,
-    #[arg(long, value_name = "MARK")]
+    #[arg(long, value_name = "MARK", help_heading = GUESSES)]
     decimal: Option<char>,
     /// The text encoding, such as windows-1250
-    #[arg(long)]
+    #[arg(long, help_heading = GUESSES)]
     encoding: Option<String>,
     /// How to solve the sparse linear systems [default: auto]
-    #[arg(long, value_parser = one_of::<LinearSolver>(LinearSolver::NAMES))]
+    #[arg(long, value_name = "METHOD", value_parser = one_of::<LinearSolver>(LinearSolver::NAMES))]
+    #[arg(help_heading = "The solver")]
     linear_solver: Option<LinearSolver>,
 }
+
+const RASTERS: &str = "Rasters";
+const GUESSES: &str = "If a file is read wrongly";
 
 /// It is a problem's choice, and no way to read a network.
 const LOGIT: &str = "logit";
@@ -163,7 +167,7 @@ impl Input {
     }
 
     /// Each parameter's first value.
-    fn parameters(&self) -> impl Iterator<Item = (&str, f64)> {
+    pub fn parameters(&self) -> impl Iterator<Item = (&str, f64)> {
         self.parameter.iter().filter_map(|(name, values)| Some((name.as_str(), *values.0.first()?)))
     }
 

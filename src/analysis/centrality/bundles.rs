@@ -101,5 +101,6 @@ impl Bundles {
         spread(&mut all.moments.steps_in, &part.moments.steps_in, nodes);
         spread(&mut all.weight_out, &part.weight_out, nodes);
         spread(&mut all.weight_in, &part.weight_in, nodes);
+        spread(&mut all.habitat, &part.habitat, nodes);
     }
 }

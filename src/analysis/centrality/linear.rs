@@ -1,6 +1,7 @@
 //! Centralities for linear energy, where all sources of a target share their solves.
 
 use super::bundles::Bundles;
+use super::proximity::Kernel;
 use super::sums::Sums;
 use super::{Centrality, Measure, PairWeights, currents, weighted};
 use crate::analysis::all_pairs::{AllPairs, Conditioned, Engine, Link, TargetWork};
@@ -31,7 +32,7 @@ fn at_once(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWeights, sh
     let all_targets = weighted(&weights.targets);
     let targets = shard.of(&all_targets);
     let links = if request.wants(Measure::NetFlow) { links(network, engine) } else { Vec::new() };
-    let by_sorting = match links.is_empty() {
+    let by_sorting = match links.is_empty() || request.proximity.is_some() {
         true => None,
         false => currents::net_flows(pairs, &links, weights, shard)?,
     };
@@ -42,7 +43,8 @@ fn at_once(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWeights, sh
     let is_symmetric = |Link { arcs: [forth, back], .. }: &Link| {
         forth.len() == back.len() && forth.iter().zip(back).all(are_opposites)
     };
-    let is_mirrored = !pairs.avoids_zones && weights.sources == weights.targets && links.iter().all(is_symmetric);
+    let has_mirrored_weights = weights.sources == weights.targets && request.proximity.is_none();
+    let is_mirrored = !pairs.avoids_zones && has_mirrored_weights && links.iter().all(is_symmetric);
     let ordered: Vec<usize> = engine.neighbourly(targets).into_iter().map(|place| targets[place]).collect();
     // Targets of one block should share their half of the sources, but all shards must agree on the halves.
     let mut ranks: Vec<usize> = (0..if is_mirrored { network.node_count() } else { 0 }).collect();
@@ -55,6 +57,7 @@ fn at_once(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWeights, sh
         engine,
         request,
         weights,
+        kernel: request.kernel()?,
         sources: weighted(&weights.sources).len() as u64,
         links: if by_sorting.is_some() { &[] } else { &links },
     };
@@ -88,6 +91,7 @@ struct Work<'a> {
     engine: &'a Engine,
     request: &'a Centrality,
     weights: &'a PairWeights,
+    kernel: Option<Kernel>,
     sources: u64,
     links: &'a [Link],
     /// Each node's place on a circle if each pair has the same weight and net flow as its reverse, or else nothing.
@@ -135,25 +139,28 @@ impl TargetWork for Work<'_> {
         let (whole, targets, sources) = (&self.engine.whole, chains.targets(), &self.weights.sources);
         let target_weights =
             Lanes::<N>::from_fn(|lane| if lane < count { self.weights.targets[targets[lane]] } else { 0.0 });
-        let (mut walkers, mut reaching, mut weight) =
-            (Vec::with_capacity(sources.len()), Lanes::<N>::ZERO, Lanes::<N>::ZERO);
+        let (mut walkers, mut reaching) = (Vec::with_capacity(sources.len()), Lanes::<N>::ZERO);
         vectorised(
             #[inline(always)]
             || {
                 for (node, &source) in sources.iter().enumerate() {
-                    let starting = chains.reaches(node) * target_weights * source;
                     reaching += chains.reaches(node) * f64::from(source > 0.0);
-                    weight += starting;
-                    walkers.push(starting);
+                    walkers.push(chains.reaches(node) * target_weights * source);
                 }
             },
         );
+        if let Some(kernel) = &self.kernel {
+            let Some(distances) = kernel.kind.along(self.engine, chains) else { return Ok(false) };
+            kernel.weigh_lanes(&distances, &mut walkers)?;
+        }
+        let weight = walkers.iter().fold(Lanes::<N>::ZERO, |sum, &own| sum + own);
         let Some(Solved { visits, steps, adjoint }) = self.solve(chains, &walkers) else { return Ok(false) };
         for (&target, &reaching) in targets.iter().zip(&reaching.0).take(count) {
             sums.pairs += reaching as u64;
             sums.unreachable += self.sources - u64::from(sources[target] > 0.0) - reaching as u64;
         }
         sums.weight += weight.sum();
+        sums.habitat.0.iter_mut().zip(&walkers).for_each(|(habitat, walkers)| *habitat += walkers.sum());
         let moments = &mut sums.moments;
         vectorised(
             #[inline(always)]

@@ -5,10 +5,12 @@ mod bundles;
 mod currents;
 mod linear;
 mod pairwise;
+mod proximity;
 mod results;
 mod series;
 mod sums;
 
+pub use proximity::Proximity;
 pub use results::{Centralities, StandardErrors};
 use serde::{Deserialize, Serialize};
 pub(super) use sums::Sums;
@@ -33,12 +35,14 @@ pub enum Measure {
     Time,
     /// σ = ∂⟨x••⟩/∂r for each arc.
     Sensitivity,
+    /// Each node's connected habitat: the sum of its pairs' weights as a source, that with itself included.
+    Habitat,
 }
-named!(Measure, "a measure", { MeanFlow => "mean-flow", NetFlow => "net-flow", Time => "time", Sensitivity => "sensitivity" });
+named!(Measure, "a measure", { MeanFlow => "mean-flow", NetFlow => "net-flow", Time => "time", Sensitivity => "sensitivity", Habitat => "habitat" });
 
 /// Which centralities to compute, and how to weigh the pairs. Pass it to [`AllPairs::centrality`].
 ///
-/// A pair weighs its source's weight times its target's. The default is mean flow with all weights 1.
+/// A pair weighs its source's weight times its target's, times any [`Proximity`]. The default is mean flow with all weights 1.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Centrality {
     measures: Vec<Measure>,
@@ -47,6 +51,8 @@ pub struct Centrality {
     sum: bool,
     pairs: Option<usize>,
     seed: u64,
+    #[serde(default)]
+    proximity: Option<Proximity>,
 }
 
 impl Centrality {
@@ -69,6 +75,12 @@ impl Centrality {
     #[must_use]
     pub fn with_target_weights(self, weights: Vec<f64>) -> Self {
         Self { target_weights: Some(weights), ..self }
+    }
+
+    /// Weighs each pair by a function of its distance too.
+    #[must_use]
+    pub fn with_proximity(self, proximity: Proximity) -> Self {
+        Self { proximity: Some(proximity), ..self }
     }
 
     /// Gives weighted sums over the pairs instead of means. Times stay means.
@@ -94,6 +106,19 @@ impl Centrality {
 
     fn wants(&self, measure: Measure) -> bool {
         self.measures.contains(&measure)
+    }
+
+    fn kernel(&self) -> Result<Option<proximity::Kernel>> {
+        self.proximity.as_ref().map(Proximity::kernel).transpose()
+    }
+
+    /// What each node's pair with itself adds to its habitat, if that is wanted.
+    fn own_habitat(&self, weights: &PairWeights) -> Result<Option<Vec<f64>>> {
+        if !self.wants(Measure::Habitat) {
+            return Ok(None);
+        }
+        let mut own: Vec<f64> = weights.sources.iter().zip(&weights.targets).map(|(one, other)| one * other).collect();
+        self.kernel()?.map_or(Ok(()), |kernel| kernel.weigh(&vec![0.0; own.len()], &mut own)).map(|()| Some(own))
     }
 
     fn weights(&self, network: &Network) -> Result<PairWeights> {
@@ -138,6 +163,13 @@ impl AllPairs<'_> {
                 "sensitivity is not defined at T = 0, where flows jump with the resistances; use a finite β",
             ));
         }
+        if request.wants(Measure::Sensitivity) && request.proximity.is_some() {
+            return Err(Error::unsupported(
+                "sensitivity holds the pairs' weights fixed, but a `proximity` changes with the resistances; drop one",
+            ));
+        }
+        // A proximity that fails at d = 0 is refused before the work.
+        request.own_habitat(&weights)?;
         if self.is_linear()? {
             linear::sums(self, request, &weights, shard)
         } else {

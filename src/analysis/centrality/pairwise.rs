@@ -10,7 +10,7 @@ use crate::analysis::all_pairs::AllPairs;
 use crate::analysis::progress::in_order;
 use crate::analysis::shard::Shard;
 use crate::analysis::{Jacobian, Outcome};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::random::seeded;
 
 const ALL_UP_TO: usize = 10_000;
@@ -21,6 +21,12 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
     let (sources, targets) = (weighted(&weights.sources), weighted(&weights.targets));
     let count = sources.len() * targets.len() - targets.iter().filter(|&&target| weights.sources[target] > 0.0).count();
     let is_sampled = count > request.pairs.unwrap_or(ALL_UP_TO);
+    let kernel = request.kernel()?;
+    if is_sampled && (kernel.is_some() || request.wants(Measure::Habitat)) {
+        return Err(Error::unsupported(format!(
+            "habitat and a `proximity` need all {count} pairs, which this energy solves one by one; raise `pairs` to that"
+        )));
+    }
     let chosen: Vec<(usize, usize, f64)> = if is_sampled {
         sample(weights, request.pairs.unwrap_or(DEFAULT_SAMPLE), request.seed)
     } else {
@@ -34,11 +40,11 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
     };
     let counter = pairs.progress.count_to(shard.of(&chosen).len());
     let is_sensitive = request.wants(Measure::Sensitivity);
-    let batched = Batched::new(pairs)?.filter(|_| !is_sensitive);
+    let batched = Batched::new(pairs)?.filter(|_| !is_sensitive && kernel.is_none());
     let chunk = |chosen: &[(usize, usize, f64)]| {
         let mut sums = Sums::zero(network, request, is_sampled);
         let mut quick = Vec::new();
-        for (index, &(source, target, weight)) in chosen.iter().enumerate() {
+        for (index, &(source, target, mut weight)) in chosen.iter().enumerate() {
             if let Some(batched) = batched.as_ref().filter(|_| index.is_multiple_of(LANES)) {
                 let ends: Vec<_> = chosen[index..].iter().take(LANES).map(|pair| (pair.0, pair.1)).collect();
                 quick = batched.flows(&ends)?.into();
@@ -50,6 +56,9 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
                         sums.unreachable += 1;
                         continue;
                     };
+                    if let Some(kernel) = &kernel {
+                        kernel.weigh(&[kernel.kind.of(&solution)], std::slice::from_mut(&mut weight))?;
+                    }
                     let steps = || Jacobian::new(&problem, &solution)?.gradient(&Outcome::Steps);
                     let slopes = is_sensitive.then(steps).transpose()?.map(|gradient| gradient.resistances);
                     (solution.flows().to_vec(), slopes.unwrap_or_default())
@@ -72,6 +81,7 @@ pub(super) fn sums(pairs: &AllPairs<'_>, request: &Centrality, weights: &PairWei
             };
             (sums.pairs, sums.weight) = (sums.pairs + 1, sums.weight + weight);
             add_at(&mut sums.weight_out, source, 1.0);
+            add_at(&mut sums.habitat, source, 1.0);
             add_at(&mut sums.weight_in, target, 1.0);
             add_moments(&mut sums.moments, 1);
             if let Some(squares) = &mut sums.squares {

@@ -36,6 +36,8 @@ pub struct Centralities {
     pub time_out: Option<Vec<f64>>,
     /// The mean steps to each node from the sources; NaN for a node that is no pair's target.
     pub time_in: Option<Vec<f64>>,
+    /// The sum of the weights of the pairs that start at each node, that with itself included. It is never a mean.
+    pub habitat: Option<Vec<f64>>,
     /// Present if the pairs were a sample.
     pub standard_errors: Option<StandardErrors>,
 }
@@ -81,7 +83,12 @@ impl Centralities {
                 "no weighted source has a path to another weighted target; check the weights and the arcs' directions",
             ));
         }
-        let moments = &sums.moments;
+        if sums.weight == 0.0 && !request.sum {
+            return Err(Error::unsupported(
+                "every pair weighs 0, so there is no mean; let the `proximity` reach further",
+            ));
+        }
+        let (moments, weights) = (&sums.moments, request.weights(network)?);
         // Rounding can leave a flow that should be zero just below it.
         let flows: Vec<f64> = moments.flow.0.iter().map(|&flow| if flow < 0.0 { 0.0 } else { flow }).collect();
         let steps: f64 = flows.iter().sum();
@@ -94,7 +101,7 @@ impl Centralities {
                 "the walk takes too many steps for these indices to keep their digits; raise β or the smallest affinities",
             ));
         }
-        let factor = if request.sum { request.weights(network)?.unit } else { sums.weight.recip() };
+        let factor = if request.sum { weights.unit } else { sums.weight.recip() };
         let scaled = |values: &[f64]| values.iter().map(|value| value * factor + 0.0).collect::<Vec<f64>>();
         let when = |measure: Measure, values: &dyn Fn() -> Vec<f64>| request.wants(measure).then(values);
         let ratio = |steps: &Column, weight: &Column| {
@@ -155,6 +162,9 @@ impl Centralities {
             sensitivity: when(Measure::Sensitivity, &|| scaled(&moments.sensitivity.0)),
             time_out: when(Measure::Time, &|| ratio(&moments.steps_out, &sums.weight_out)),
             time_in: when(Measure::Time, &|| ratio(&moments.steps_in, &sums.weight_in)),
+            habitat: request.own_habitat(&weights)?.map(|own| {
+                own.iter().zip(&sums.habitat.0).map(|(own, others)| weights.unit * (own + others)).collect()
+            }),
             standard_errors,
         })
     }

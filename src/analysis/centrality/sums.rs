@@ -40,6 +40,9 @@ pub(in crate::analysis) struct Sums {
     /// The weight of the pairs that start, and that end, at each node.
     pub(super) weight_out: Column,
     pub(super) weight_in: Column,
+    /// The same as `weight_out`, for habitat.
+    #[serde(default)]
+    pub(super) habitat: Column,
     pub(super) squares: Option<Squares>,
     /// Whether net flows were found as currents, and so are no differences of large flows.
     #[serde(default)]
@@ -76,6 +79,7 @@ impl Sums {
             moments: moments(),
             weight_out: by_node(),
             weight_in: by_node(),
+            habitat: zeros(nodes, Measure::Habitat),
             squares: is_sampled.then(squares),
             ..Self::default()
         }
@@ -103,6 +107,7 @@ impl Sums {
         let squares = self.squares.iter_mut().flat_map(|squares| {
             squares.moments.columns().into_iter().chain([&mut squares.node_flow, &mut squares.node_net_flow])
         });
-        self.moments.columns().into_iter().chain([&mut self.weight_out, &mut self.weight_in]).chain(squares).collect()
+        let weights = [&mut self.weight_out, &mut self.weight_in, &mut self.habitat];
+        self.moments.columns().into_iter().chain(weights).chain(squares).collect()
     }
 }
