@@ -5,12 +5,13 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::centrality::Sums;
+use super::resistance::{Share, Wanted};
 use super::shard::Shard;
-use super::{AllPairs, Centralities, Centrality, Distance, Distances};
+use super::{AllPairs, Centralities, Centrality, Distance, Distances, PResistance, ResistanceTable};
 use crate::base::error::{Error, Result};
 use crate::base::output::write_whole;
 use crate::base::stored::{self, real, reals};
-use crate::model::network::{Network, StoredNetwork};
+use crate::model::network::{Network, NodeSets, StoredNetwork};
 
 /// One shard's result, with all that identifies its job.
 #[derive(Clone, Debug)]
@@ -46,6 +47,10 @@ enum Content {
         #[serde(with = "reals")]
         columns: Vec<f64>,
     },
+    Resistance {
+        request: Wanted,
+        shares: Vec<Share>,
+    },
 }
 
 /// The whole result of a job that was split.
@@ -57,6 +62,8 @@ pub enum Merged {
     Centralities(Centralities),
     /// From [`AllPairs::distance_part`].
     Distances(Distances),
+    /// From [`PResistance::part`].
+    Resistances(ResistanceTable),
 }
 
 impl AllPairs<'_> {
@@ -76,6 +83,15 @@ impl AllPairs<'_> {
             shard,
             Content::Distance { request: request.clone(), columns: self.distance_columns(request, shard)? },
         )
+    }
+}
+
+impl PResistance {
+    /// Computes one share of the pairs of a [table](Self::table). [`Part::merge`] joins the shares.
+    pub fn part(&self, sites: Option<&NodeSets>, exponents: &[f64], shard: Shard) -> Result<Part> {
+        let shares = exponents.iter().map(|&p| self.share(sites, p, shard)).collect::<Result<_>>()?;
+        let content = Content::Resistance { request: self.wanted(sites, exponents), shares };
+        Part::new(&AllPairs::new(self.network()).beta(f64::INFINITY), shard, content)
     }
 }
 
@@ -111,6 +127,7 @@ impl Part {
             Content::Distance { request, columns } => {
                 request.chosen(&network).map(|nodes| columns.len() == nodes.len() * body.shard.of(&nodes).len())?
             }
+            Content::Resistance { request, shares } => request.fits(&network, body.shard, shares),
         };
         if is_whole { Ok(Self { network, body, name: name.to_owned() }) } else { Err(damaged()) }
     }
@@ -164,6 +181,9 @@ impl Part {
             match (&mut content, part.body.content) {
                 (Content::Centrality { sums, .. }, Content::Centrality { sums: more, .. }) => sums.add(more),
                 (Content::Distance { columns, .. }, Content::Distance { columns: more, .. }) => columns.extend(more),
+                (Content::Resistance { shares, .. }, Content::Resistance { shares: more, .. }) => {
+                    shares.iter_mut().zip(more).for_each(|(share, more)| share.add(more))
+                }
                 _ => {}
             }
         }
@@ -172,6 +192,7 @@ impl Part {
                 Centralities::new(&network, beta, &request, &sums).map(Merged::Centralities)
             }
             Content::Distance { request, columns } => request.finish(&network, beta, columns).map(Merged::Distances),
+            Content::Resistance { request, shares } => Ok(Merged::Resistances(request.finish(&network, shares))),
         }
     }
 
@@ -180,6 +201,7 @@ impl Part {
         let is_same_request = match (&own.content, &theirs.content) {
             (Content::Centrality { request: a, .. }, Content::Centrality { request: b, .. }) => a == b,
             (Content::Distance { request: a, .. }, Content::Distance { request: b, .. }) => a == b,
+            (Content::Resistance { request: a, .. }, Content::Resistance { request: b, .. }) => a == b,
             _ => false,
         };
         // Machines may round a cost function's last digits differently.

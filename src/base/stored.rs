@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::error::{Error, Result};
 
-/// Version 2 adds a network's columns, formulas and aliases, which are empty in version 1.
-const VERSION: u32 = 2;
+/// Version 2 adds a network's columns, formulas and aliases, which are empty in version 1. Version 3 adds its cells'
+/// formula, and to parts proximity, habitat and resistances.
+const VERSION: u32 = 3;
 
 #[derive(Serialize, Deserialize)]
 struct Envelope<T> {

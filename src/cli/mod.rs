@@ -136,7 +136,7 @@ fn execute(command: &Command, console: &Console<'_>) -> Result<bool> {
         Command::Compare(solve) => Some(solve.compare(console)?),
         Command::Score(score) => Some(score.run(console)?),
         Command::Sweep(sweep) => Some(sweep.run(console)?),
-        Command::Resistance(resistance) => Some(resistance.run(console)?),
+        Command::Resistance(resistance) => resistance.run(console)?,
         Command::Centrality(centrality) => centrality.run(console)?,
         Command::Distance(distance) => distance.run(console)?,
         Command::Merge(merge) => Some(merge.run(console)?),

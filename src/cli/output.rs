@@ -97,6 +97,12 @@ impl<'a> Console<'a> {
         self.output.table.as_deref()
     }
 
+    /// Whether the output is of values by node.
+    pub fn wants_nodes(&self) -> bool {
+        let is_raster = matches!(self.format(), Format::Raster | Format::GeoTiff);
+        is_raster || self.table() == Some("nodes") || self.output.show.is_some()
+    }
+
     /// Whether anything will use the values by arc and node.
     pub fn wants_details(&self) -> bool {
         !self.output.summary || self.output.plot.is_some()

@@ -8,7 +8,7 @@ use super::input::Input;
 use super::output::Console;
 use super::problem::Pair;
 use super::values::{List, even_list};
-use crate::analysis::PResistance;
+use crate::analysis::{PResistance, Shard};
 use crate::base::error::Result;
 use crate::report::{Detail, Report};
 
@@ -29,6 +29,12 @@ pub(super) struct Resistance {
     /// Also give the derivative of one pair's resistance by each edge's
     #[arg(long, requires = "source", conflicts_with = "approximate")]
     gradient: bool,
+    /// For many pairs, also sum each node's current; --table nodes, --show and a raster as output do so too
+    #[arg(long, conflicts_with = "source")]
+    currents: bool,
+    /// Do only share I of N of the pairs, and write a part for merge; I counts from 0 or from 1
+    #[arg(long, value_name = "I/N", conflicts_with = "source")]
+    shard: Option<Shard>,
     #[command(flatten)]
     pair: Pair,
     #[command(flatten)]
@@ -36,7 +42,9 @@ pub(super) struct Resistance {
 }
 
 impl Resistance {
-    pub fn run(&self, console: &Console<'_>) -> Result<Report> {
+    /// `None` once a part is written.
+    pub fn run(&self, console: &Console<'_>) -> Result<Option<Report>> {
+        self.shard.map_or(Ok(()), |_| console.require_plain())?;
         let network = self.input.load(console)?.network;
         let mut resistance = PResistance::new(&network).with_progress(console.progress());
         resistance = self.tolerance.into_iter().try_fold(resistance, PResistance::with_tolerance)?;
@@ -46,10 +54,16 @@ impl Resistance {
             console.ignore(self.gradient && !console.wants_details(), "--gradient", "--summary leaves out the arcs");
             let most = if self.gradient { Detail::Gradients } else { Detail::Flows };
             let detail = if console.wants_details() { most } else { Detail::Totals };
-            return Report::of_one_resistance(&resistance, [&sources, &targets], &self.p.0, detail);
+            return Report::of_one_resistance(&resistance, [&sources, &targets], &self.p.0, detail).map(Some);
         }
         let read = |path: &PathBuf| self.input.options()?.read_sites(&network, console.protect(path)?);
         let sites = self.nodes.as_ref().map(read).transpose()?.map(|sites| console.noted(sites));
-        Report::of_resistances_among(&resistance, sites.as_ref(), &self.p.0)
+        resistance = if self.currents || console.wants_nodes() { resistance.with_currents() } else { resistance };
+        match self.shard {
+            Some(shard) => {
+                console.deliver_bytes(&resistance.part(sites.as_ref(), &self.p.0, shard)?.to_bytes()).map(|()| None)
+            }
+            None => Report::of_resistances_among(&resistance, sites.as_ref(), &self.p.0).map(Some),
+        }
     }
 }

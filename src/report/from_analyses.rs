@@ -26,6 +26,7 @@ impl Report {
             .with_optional("relative_net_flow", relative_net.as_ref().map(|shares| &shares.1[..]))
             .with_optional("time_out", found.time_out.as_deref())
             .with_optional("time_in", found.time_in.as_deref())
+            .with_optional("habitat", found.habitat.as_deref())
             .with_optional("mean_flow_error", errors.map(|errors| &errors.node_mean_flow[..]))
             .with_optional("mean_net_flow_error", errors.and_then(|errors| errors.node_mean_net_flow.as_deref()))
             .with_optional("time_out_error", errors.and_then(|errors| errors.time_out.as_deref()))
@@ -40,8 +41,9 @@ impl Report {
             "a cell's net flow adds what enters and what leaves, so it is twice the current through it".to_owned()
         });
         let mut report = Self::new(network).with("beta", found.beta).with("mean_steps", found.mean_steps);
-        // Mean flow is always there, so net flow is what was asked for.
-        report.body.column = found.arc_mean_net_flow.as_ref().map(|_| "mean_net_flow".to_owned());
+        // Mean flow is always there, so net flow or habitat is what was asked for.
+        let asked = found.arc_mean_net_flow.as_ref().map(|_| "mean_net_flow");
+        report.body.column = asked.or(found.habitat.as_ref().map(|_| "habitat")).map(str::to_owned);
         errors
             .into_iter()
             .fold(report, |report, errors| report.with("mean_steps_error", errors.mean_steps))
@@ -82,6 +84,7 @@ impl Report {
         match merged {
             Merged::Centralities(centralities) => Self::of_centralities(&centralities),
             Merged::Distances(distances) => Self::of_distances(distances),
+            Merged::Resistances(table) => Self::of_resistance_table(&table),
         }
     }
 

@@ -2,9 +2,10 @@
 
 use super::from_analyses::bounds_note;
 use super::{Column, Report, Table, Value};
-use crate::analysis::{PResistance, Resistance, resistance_root};
+use crate::analysis::{PResistance, Resistance, ResistanceTable, resistance_root};
 use crate::base::error::Result;
 use crate::base::memory;
+use crate::linalg::LinearSolver;
 use crate::model::network::{Network, NodeSets};
 
 /// How much is told of one pair.
@@ -77,15 +78,18 @@ impl Report {
             return Ok(report);
         }
         let (mut arcs, mut nodes, count) = (Table::of_all_arcs(network), Table::of_all_nodes(network), found.len());
-        let mut gradients = Vec::new();
+        let (mut gradients, mut by_node) = (Vec::new(), Vec::new());
         for one in found {
             let name = |name: &str| if count == 1 { name.to_owned() } else { format!("{name}_p{}", one.p) };
             gradients.extend((detail == Detail::Gradients).then(|| (name("d_resistance"), resistance.gradient(&one))));
+            let currents = Column::Numbers(resistance.currents(sources, targets, &one));
+            by_node.push((name("current"), currents));
             (arcs, nodes) = (
                 arcs.with(&name("flow"), Column::Numbers(one.flows)),
                 nodes.with(&name("potential"), Column::Numbers(one.potentials)),
             );
         }
+        let nodes = by_node.into_iter().fold(nodes, |nodes, (name, currents)| nodes.with(&name, currents));
         let is_partial = gradients.iter().flat_map(|own| &own.1).any(|slope| slope.is_nan());
         let note =
             "some derivatives do not exist, as the flow is not unique: shortest paths tie, or arcs have no resistance";
@@ -101,17 +105,36 @@ impl Report {
         let bytes = (32.0 + 56.0 * exponents.len() as f64) * (size as f64).powi(2);
         let remedy = "name one pair with `source` and `target`, or choose some with `nodes`";
         memory::require(&format!("the table of resistances between {size} nodes"), bytes, remedy)?;
+        let table = resistance.table(sites, exponents)?;
+        Ok(Self::of_many(&table, resistance.is_symmetric().then(|| resistance.linear_solver())))
+    }
+
+    /// The same from what is computed already. Currents are in the table `nodes`.
+    pub fn of_resistance_table(table: &ResistanceTable) -> Self {
+        Self::of_many(table, None)
+    }
+
+    fn of_many(table: &ResistanceTable, linear_solver: Option<LinearSolver>) -> Self {
+        let (network, sites) = (&table.network, table.sites.as_ref());
+        let size = sites.map_or(network.node_count(), |sites| sites.names().len());
         let pairs = || {
             let all = (0..size).flat_map(|source| (0..size).map(move |target| (source, target)));
             all.filter(|(source, target)| source < target || (network.is_directed() && source > target))
         };
         let (mut ends, mut powers, mut lower, mut upper) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for &p in exponents {
-            let bounds = resistance.bounds(sites, p)?;
+        let mut nodes = None;
+        for (p, bounds) in
+            table.bounds.iter().filter(|own| [&own.1.lower, &own.1.upper].map(|side| side.shape()) == [(size, size); 2])
+        {
             ends.extend(pairs());
             lower.extend(pairs().map(|pair| bounds.lower[pair]));
             upper.extend(pairs().map(|pair| bounds.upper[pair]));
-            powers.resize(ends.len(), p);
+            powers.resize(ends.len(), *p);
+            if let Some(currents) = bounds.currents.as_deref().filter(|own| own.len() == network.node_count()) {
+                let name = if table.bounds.len() == 1 { "current".to_owned() } else { format!("current_p{p}") };
+                nodes =
+                    Some(nodes.unwrap_or_else(|| Table::of_all_nodes(network)).with_optional(&name, Some(currents)));
+            }
         }
         let column = |side: fn(&(usize, usize)) -> usize| match sites {
             Some(sites) => Column::Texts(ends.iter().map(|pair| sites.names()[side(pair)].clone()).collect()),
@@ -125,10 +148,9 @@ impl Report {
             .with_numbers("root", upper.iter().zip(&powers).map(|(value, &p)| resistance_root(value.ln(), p)))
             .with_numbers("lower", lower)
             .with_numbers("upper", upper);
-        Ok(about_resistances(network)
-            .with("linear_solver", resistance.is_symmetric().then(|| resistance.linear_solver().name()))
-            .with("results", results)
-            .with_sites(sites))
+        let report = about_resistances(network).with("linear_solver", linear_solver.map(LinearSolver::name));
+        let report = report.with("results", results).with_sites(sites);
+        nodes.into_iter().fold(report, |report, nodes| report.with("nodes", nodes))
     }
 
     /// Names the rows and columns of a result about pairs.

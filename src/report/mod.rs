@@ -256,8 +256,9 @@ impl Report {
     fn shown_by_node(&self) -> Result<(&str, Vec<f64>)> {
         let from_arcs = || self.shown("arcs").map(|(name, values)| (name, self.network.sum_by_tail(values)));
         // Unless its potentials are asked for, a resistance shows its current.
-        let is_current =
-            self.get("results").is_some() && self.body.column.is_none() && self.body.table.as_deref() != Some("nodes");
+        let is_current = ["results", "arcs"].iter().all(|name| self.get(name).is_some())
+            && self.body.column.is_none()
+            && self.body.table.as_deref() != Some("nodes");
         let shown = self
             .shown("nodes")
             .filter(|_| !is_current)

@@ -33,7 +33,9 @@ impl Report {
         match (self.table("results"), self.get("solutions"), self.get("matrix"), self.get("paths")) {
             _ if self.get("fitted").is_some() => self.fill_estimates(&mut page),
             (Some(results), ..) if results.numbers("beta").is_some() => self.fill_sweep(&mut page, results),
-            (Some(results), ..) if self.get("arcs").is_none() => self.fill_pairs(&mut page, results),
+            (Some(results), ..) if self.get("arcs").or(self.get("nodes")).is_none() => {
+                self.fill_pairs(&mut page, results)
+            }
             (_, Some(Value::Records(records)), ..) => {
                 fields = records.first().map_or(fields, Vec::as_slice);
                 (page.layers, page.figure) =

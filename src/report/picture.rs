@@ -18,7 +18,8 @@ impl Report {
             return Ok(figure);
         }
         let wants_map = self.body.column.is_some() && self.frames.is_empty()
-            || matches!(self.body.table.as_deref(), Some("arcs" | "nodes"));
+            || matches!(self.body.table.as_deref(), Some("arcs" | "nodes"))
+            || (self.body.table.is_none() && self.table("nodes").is_some() && self.get("arcs").is_none());
         let names = self.body.table.as_deref().into_iter().chain(["solutions", "results", "matrix", "paths"]);
         match names.filter_map(|name| self.get(name)).next().filter(|_| !wants_map) {
             Some(Value::Records(records)) => Ok(convergence(records.iter().map(Vec::as_slice))),

@@ -1,11 +1,14 @@
-//! Bounds on the p-resistances of many pairs.
+//! Bounds on the p-resistances of many pairs, and the sum of their currents.
 
 use nalgebra::DMatrix;
 
 use super::batched::{Batched, LANES};
-use super::ordinary::Ordinary;
+use super::currents::add_currents;
+use super::ordinary::{Kept, Ordinary};
+use super::table::{ResistanceBounds, ResistanceTable, Share, Wanted, pairs_among};
 use super::{PResistance, require_exponent};
 use crate::analysis::progress::in_order;
+use crate::analysis::shard::Shard;
 use crate::analysis::{AllPairs, Distance};
 use crate::base::error::{Error, Result};
 use crate::base::memory;
@@ -16,16 +19,6 @@ const LARGEST_SHARED_SET: usize = 200;
 
 /// Fewer pairs do not pay for preparing to take them eight at a time.
 const FEWEST_BATCHED: usize = 32;
-
-/// Proved bounds on R_p, with a row for each source and ∞ where there is no path.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct ResistanceBounds {
-    /// No resistance is below these.
-    pub lower: DMatrix<f64>,
-    /// The energies of unit flows, and the best estimates.
-    pub upper: DMatrix<f64>,
-}
 
 impl PResistance {
     /// The p-resistances of all pairs, with a row for each source and ∞ where there is no path.
@@ -46,34 +39,59 @@ impl PResistance {
     /// # Ok::<(), thermopath::Error>(())
     /// ```
     pub fn bounds(&self, sites: Option<&NodeSets>, p: f64) -> Result<ResistanceBounds> {
+        if p == 1.0 && sites.is_none() && !self.sums_currents {
+            self.require_memory(self.network.node_count())?;
+            let pairs = AllPairs::new(&self.network).beta(f64::INFINITY).with_progress(self.progress.clone());
+            let upper = pairs.distances(&Distance::default())?.matrix;
+            return Ok(ResistanceBounds { lower: upper.clone(), upper, currents: None });
+        }
+        let size = sites.map_or(self.network.node_count(), |sites| sites.names().len());
+        Ok(self.share(sites, p, Shard::WHOLE)?.into_bounds(size, self.circuit().is_some()))
+    }
+
+    /// The same for several exponents.
+    pub fn table(&self, sites: Option<&NodeSets>, exponents: &[f64]) -> Result<ResistanceTable> {
+        let bounds = exponents.iter().map(|&p| Ok((p, self.bounds(sites, p)?))).collect::<Result<_>>()?;
+        Ok(ResistanceTable { network: self.network.clone(), sites: sites.cloned(), bounds })
+    }
+
+    pub(in crate::analysis) fn wanted(&self, sites: Option<&NodeSets>, exponents: &[f64]) -> Wanted {
+        let entries = |sites: &NodeSets| {
+            let sets = sites.names().iter().zip(sites.members());
+            sets.flat_map(|(name, members)| members.iter().map(|&node| (name.clone(), node))).collect()
+        };
+        Wanted {
+            sites: sites.map(entries),
+            exponents: exponents.to_vec(),
+            aim: self.aim,
+            sums_currents: self.sums_currents,
+            is_symmetric: self.circuit().is_some(),
+        }
+    }
+
+    fn require_memory(&self, size: usize) -> Result<()> {
+        let remedy = "name one pair with `source` and `target`, or choose some with `nodes`";
+        memory::require(&format!("the resistances between {size} nodes"), 40.0 * (size as f64).powi(2), remedy)
+    }
+
+    pub(in crate::analysis) fn share(&self, sites: Option<&NodeSets>, p: f64, shard: Shard) -> Result<Share> {
         require_exponent(p)?;
         let singles = || (0..self.network.node_count()).map(|node| vec![node]).collect();
         let sets: Vec<Vec<usize>> = sites.map_or_else(singles, |sites| sites.members().to_vec());
-        let (size, mut nodes) = (sets.len(), sets.concat());
-        nodes.iter().try_for_each(|&node| self.network.require_node(node).map(drop))?;
-        let what = format!("the resistances between {size} nodes");
-        memory::require(
-            &what,
-            32.0 * (size as f64).powi(2),
-            "name one pair with `source` and `target`, or choose some with `nodes`",
-        )?;
-        if p == 1.0 && sites.is_none() {
-            let pairs = AllPairs::new(&self.network).beta(f64::INFINITY).with_progress(self.progress.clone());
-            let upper = pairs.distances(&Distance::default())?.matrix;
-            return Ok(ResistanceBounds { lower: upper.clone(), upper });
-        }
+        sets.iter().flatten().try_for_each(|&node| self.network.require_node(node).map(drop))?;
+        self.require_memory(sets.len())?;
         let is_symmetric = self.circuit().is_some();
-        let pairs: Vec<(u32, u32)> = (0..size as u32)
-            .flat_map(|target| (0..size as u32).map(move |source| (source, target)))
-            .filter(|(source, target)| source < target || (source > target && !is_symmetric))
-            .collect();
+        let pairs: Vec<(u32, u32)> = pairs_among(sets.len(), is_symmetric).collect();
+        let pairs = shard.of(&pairs);
         let counter = self.progress.count_to(pairs.len());
-        nodes = sets.iter().filter(|set| set.len() <= LARGEST_SHARED_SET).flatten().copied().collect();
+        let mut nodes: Vec<usize> =
+            sets.iter().filter(|set| set.len() <= LARGEST_SHARED_SET).flatten().copied().collect();
         nodes.sort_unstable();
         nodes.dedup();
         let is_rough = p > 1.0 && p != 2.0 && self.aim == f64::INFINITY;
         let shared = self.circuit().filter(|_| (p == 2.0 || is_rough) && !nodes.is_empty());
-        let ordinary = shared.map(|circuit| Ordinary::new(circuit, nodes, is_rough, &counter)).transpose()?;
+        let kept = Kept { currents: is_rough, potentials: self.sums_currents };
+        let ordinary = shared.map(|circuit| Ordinary::new(circuit, nodes, kept, &counter)).transpose()?;
         let quick = |sources: &[usize], targets: &[usize]| match (sources, targets) {
             _ if sources.iter().any(|node| targets.binary_search(node).is_ok()) => Some([0.0; 2]),
             (&[source], &[target]) if is_rough => {
@@ -82,10 +100,19 @@ impl PResistance {
             _ if is_rough || sources.len().max(targets.len()) > LARGEST_SHARED_SET => None,
             _ => ordinary.as_ref()?.effective(sources, targets).map(|exact| [exact; 2]),
         };
-        let is_batched =
-            p != 2.0 && !is_rough && pairs.len() >= FEWEST_BATCHED && sets.iter().all(|set| set.len() == 1);
+        let are_single = sets.iter().all(|set| set.len() == 1);
+        let is_batched = p != 2.0 && !is_rough && !self.sums_currents && pairs.len() >= FEWEST_BATCHED && are_single;
         let batched =
             self.circuit().filter(|_| is_batched).and_then(|circuit| Some((circuit, Batched::new(circuit, p)?)));
+        let empty = || Share {
+            bounds: Vec::new(),
+            currents: vec![0.0; if self.sums_currents { self.network.node_count() } else { 0 }],
+        };
+        // How many of the results' rows a pair stands for.
+        let rows = |(source, target): (u32, u32)| match self.network.is_directed() {
+            true => 1.0 + f64::from(is_symmetric),
+            false => f64::from(source < target),
+        };
         let chunk = |pairs: &[(u32, u32)]| {
             let ends: Vec<[&[usize]; 2]> =
                 pairs.iter().map(|&pair| <[u32; 2]>::from(pair).map(|end| &sets[end as usize][..])).collect();
@@ -103,34 +130,44 @@ impl PResistance {
                     counter.advance(0)?;
                 }
             }
-            let complete = |(found, &[sources, targets]): (Option<[f64; 2]>, &[&[usize]; 2])| {
-                let bounds = found
-                    .or_else(|| quick(sources, targets))
-                    .map_or_else(|| self.bounds_of_pair(sources, targets, p), Ok)?;
-                counter.advance(1).map(|()| bounds)
-            };
-            found.into_iter().zip(&ends).map(complete).collect::<Result<Vec<_>>>()
-        };
-        let (mut matrices, mut places) = ([DMatrix::zeros(size, size), DMatrix::zeros(size, size)], pairs.iter());
-        in_order(&pairs, if batched.is_some() { LANES } else { 1 }, chunk, |found: Vec<[f64; 2]>| {
-            for (bounds, &(source, target)) in found.iter().zip(places.by_ref()) {
-                (0..2).for_each(|side| matrices[side][(source as usize, target as usize)] = bounds[side]);
+            let mut share = empty();
+            for ((found, &ends @ [sources, targets]), &pair) in found.into_iter().zip(&ends).zip(pairs) {
+                let (bounds, flows) = match found.or_else(|| quick(sources, targets)) {
+                    Some(bounds) => (bounds, None),
+                    None => self.bounds_of_pair(sources, targets, p)?,
+                };
+                let sums = Some(&mut share.currents).filter(|sums| !sums.is_empty() && bounds[1] < f64::INFINITY);
+                match (sums, flows) {
+                    (None, _) => {}
+                    (Some(sums), Some(flows)) => {
+                        add_currents(sums, rows(pair), ends, self.network.arcs().map(<[usize; 2]>::from).zip(flows))
+                    }
+                    (Some(sums), None) => {
+                        let apart = ordinary.as_ref().filter(|_| bounds[1] > 0.0);
+                        let edges = apart.and_then(|ordinary| ordinary.currents(sources, targets));
+                        add_currents(sums, rows(pair), ends, edges.into_iter().flatten());
+                    }
+                }
+                share.bounds.extend(bounds);
+                counter.advance(1)?;
             }
-        })?;
-        matrices.iter_mut().filter(|_| is_symmetric).for_each(DMatrix::fill_lower_triangle_with_upper_triangle);
-        let [lower, upper] = matrices;
-        Ok(ResistanceBounds { lower, upper })
+            Ok(share)
+        };
+        let mut all = empty();
+        in_order(pairs, if batched.is_some() { LANES } else { 1 }, chunk, |share| all.add(share))?;
+        Ok(all)
     }
 
-    fn bounds_of_pair(&self, sources: &[usize], targets: &[usize], p: f64) -> Result<[f64; 2]> {
+    /// With the flows, if there is a path.
+    fn bounds_of_pair(&self, sources: &[usize], targets: &[usize], p: f64) -> Result<([f64; 2], Option<Vec<f64>>)> {
         match self.between_sets(sources, targets, p) {
-            Err(Error::Unreachable { .. }) => Ok([f64::INFINITY; 2]),
+            Err(Error::Unreachable { .. }) => Ok(([f64::INFINITY; 2], None)),
             Ok(found) if found.log_resistance.is_finite() && !found.resistance.is_normal() => {
                 Err(Error::accuracy_lost(format!(
                     "R_p underflows at p = {p}; ask for single pairs, which give its logarithm"
                 )))
             }
-            found => found.map(|found| [found.lower(), found.resistance]),
+            found => found.map(|found| ([found.lower(), found.resistance], Some(found.flows))),
         }
     }
 }

@@ -2,17 +2,20 @@
 
 mod batched;
 mod circuit;
+mod currents;
 mod large;
 mod many;
 mod newton;
 mod ordinary;
 mod slopes;
+mod table;
 
 use std::sync::OnceLock;
 
 use circuit::Circuit;
-pub use many::ResistanceBounds;
 use newton::Norms;
+pub use table::{ResistanceBounds, ResistanceTable};
+pub(super) use table::{Share, Wanted};
 
 use super::Progress;
 use crate::base::error::{Error, Result};
@@ -50,6 +53,7 @@ pub struct PResistance {
     progress: Progress,
     /// The relative distance of the bounds at which to stop; ∞ for those of the ordinary current.
     aim: f64,
+    sums_currents: bool,
 }
 
 /// One pair's p-resistance.
@@ -109,7 +113,8 @@ pub(crate) fn root(log_resistance: f64, p: f64) -> f64 {
 impl PResistance {
     /// Prepares a network for any number of pairs and exponents.
     pub fn new(network: &Network) -> Self {
-        Self { network: network.clone(), circuit: OnceLock::new(), progress: Progress::default(), aim: AIM }
+        let (circuit, progress) = (OnceLock::new(), Progress::default());
+        Self { network: network.clone(), circuit, progress, aim: AIM, sums_currents: false }
     }
 
     /// Stops once a pair's bounds are within this relative distance.
@@ -124,6 +129,12 @@ impl PResistance {
     #[must_use]
     pub fn approximate(self) -> Self {
         Self { aim: f64::INFINITY, ..self }
+    }
+
+    /// For many pairs, also sums each node's [current](ResistanceBounds::currents).
+    #[must_use]
+    pub fn with_currents(self) -> Self {
+        Self { sums_currents: true, ..self }
     }
 
     /// Reports progress in pairs.

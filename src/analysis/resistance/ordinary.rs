@@ -9,7 +9,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::circuit::Circuit;
+use super::circuit::{Circuit, Resistor};
 use super::newton::conjugate;
 use crate::analysis::progress::{Counter, in_order};
 use crate::base::error::Result;
@@ -29,6 +29,15 @@ pub(super) struct Ordinary<'a> {
     /// For each of `nodes`, its current in the resistors, padded to whole lanes. Empty unless asked for.
     currents: Vec<Vec<Lanes<LANES>>>,
     resistances: Vec<Lanes<LANES>>,
+    /// For each of `nodes`, its g at every node. Empty unless asked for.
+    potentials: Vec<Vec<f64>>,
+}
+
+/// What to keep of each node's solve.
+#[derive(Clone, Copy)]
+pub(super) struct Kept {
+    pub currents: bool,
+    pub potentials: bool,
 }
 
 fn in_lanes(count: usize, value: impl Fn(usize) -> f64) -> Vec<Lanes<LANES>> {
@@ -38,12 +47,13 @@ fn in_lanes(count: usize, value: impl Fn(usize) -> f64) -> Vec<Lanes<LANES>> {
 
 impl<'a> Ordinary<'a> {
     /// `nodes` ascend.
-    pub fn new(circuit: &'a Circuit, nodes: Vec<usize>, keeps_currents: bool, counter: &Counter<'_>) -> Result<Self> {
+    pub fn new(circuit: &'a Circuit, nodes: Vec<usize>, keeps: Kept, counter: &Counter<'_>) -> Result<Self> {
         let (size, resistors) = (nodes.len(), &circuit.resistors);
-        let kept = if keeps_currents { resistors.len() } else { 0 };
+        let kept = if keeps.currents { resistors.len() } else { 0 };
+        let everywhere = if keeps.potentials { circuit.node_count() } else { 0 };
         memory::require(
             &format!("the currents from {size} nodes"),
-            8.0 * size as f64 * (size + kept) as f64,
+            8.0 * size as f64 * (size + kept + everywhere) as f64,
             "choose fewer with `nodes`",
         )?;
         let mut laplacian = circuit.laplacian(nodes.first().copied().unwrap_or(0), size)?;
@@ -59,20 +69,22 @@ impl<'a> Ordinary<'a> {
                     let drop = |index: usize| resistors[index].ends.map(|end| potentials[end].0[lane]);
                     let currents =
                         in_lanes(kept, |index| (drop(index)[0] - drop(index)[1]) / resistors[index].resistance);
-                    (nodes.iter().map(|&node| potentials[node].0[lane]).collect::<Vec<_>>(), currents)
+                    let all: Vec<f64> = potentials[..everywhere].iter().map(|own| own.0[lane]).collect();
+                    (nodes.iter().map(|&node| potentials[node].0[lane]).collect::<Vec<_>>(), currents, all)
                 }));
             }
             Ok(found)
         };
-        let (mut green, mut currents) = (Vec::with_capacity(size * size), Vec::new());
+        let (mut green, mut currents, mut potentials) = (Vec::with_capacity(size * size), Vec::new(), Vec::new());
         in_order(&nodes, LANES, solve, |found| {
-            for (potentials, own) in found {
-                green.extend(potentials);
+            for (at_nodes, own, all) in found {
+                green.extend(at_nodes);
                 currents.push(own);
+                potentials.push(all);
             }
         })?;
         let resistances = in_lanes(kept, |index| resistors[index].resistance);
-        Ok(Self { circuit, green: DMatrix::from_vec(size, size, green), nodes, currents, resistances })
+        Ok(Self { circuit, green: DMatrix::from_vec(size, size, green), nodes, currents, resistances, potentials })
     }
 
     fn place(&self, node: usize) -> usize {
@@ -85,7 +97,7 @@ impl<'a> Ordinary<'a> {
         let resistance = match (sources, targets) {
             (&[source], &[target]) if !self.circuit.connects(source, target) => return Some(f64::INFINITY),
             (&[source], &[target]) => green(source, source) + green(target, target) - 2.0 * green(source, target),
-            _ => self.between_sets(sources, targets)?,
+            _ => self.between_sets(sources, targets)?.0,
         };
         let terms: f64 =
             [sources, targets].iter().map(|set| set.iter().map(|&node| green(node, node)).fold(0.0, f64::max)).sum();
@@ -93,8 +105,9 @@ impl<'a> Ordinary<'a> {
     }
 
     /// Finds the currents q into the members, and a level c for each component, with `g q + c` at 1 on the
-    /// sources and at 0 on the targets, and with q summing to zero in each component.
-    fn between_sets(&self, sources: &[usize], targets: &[usize]) -> Option<f64> {
+    /// sources and at 0 on the targets, and with q summing to zero in each component. Gives R₂, and each member's
+    /// q for a unit current.
+    fn between_sets(&self, sources: &[usize], targets: &[usize]) -> Option<(f64, Vec<(usize, f64)>)> {
         let joins = |node: usize, others: &[usize]| others.iter().any(|&other| self.circuit.connects(node, other));
         let mut members: Vec<usize> = sources.iter().copied().filter(|&node| joins(node, targets)).collect();
         let senders = members.len();
@@ -105,7 +118,7 @@ impl<'a> Ordinary<'a> {
             .collect();
         let (size, places) = (members.len(), members.iter().map(|&node| self.place(node)).collect::<Vec<_>>());
         if senders == 0 {
-            return Some(f64::INFINITY);
+            return Some((f64::INFINITY, Vec::new()));
         }
         let unit = places.iter().map(|&place| self.green[(place, place)]).fold(0.0, f64::max);
         let entry = |row: usize, column: usize| match (row.min(column), row.max(column).checked_sub(size)) {
@@ -114,7 +127,22 @@ impl<'a> Ordinary<'a> {
         };
         let sides = DVector::from_fn(size + roots.len(), |row, _| f64::from(row < senders));
         let currents = DMatrix::from_fn(sides.len(), sides.len(), entry).lu().solve(&sides)?;
-        Some(unit / currents.iter().take(senders).sum::<f64>())
+        let total: f64 = currents.iter().take(senders).sum();
+        Some((unit / total, members.into_iter().zip(currents.iter().map(|own| own / total)).collect()))
+    }
+
+    /// Each resistor's ends and current between two sets that have an [effective](Self::effective) resistance.
+    pub fn currents(&self, sources: &[usize], targets: &[usize]) -> Option<impl Iterator<Item = ([usize; 2], f64)>> {
+        let inflows = match (sources, targets) {
+            (&[source], &[target]) => vec![(source, 1.0), (target, -1.0)],
+            _ => self.between_sets(sources, targets)?.1,
+        };
+        let mut potentials = vec![0.0; self.circuit.node_count()];
+        for (node, inflow) in inflows {
+            potentials.iter_mut().zip(&self.potentials[self.place(node)]).for_each(|(sum, own)| *sum += inflow * own);
+        }
+        let current = move |own: &Resistor| (potentials[own.ends[0]] - potentials[own.ends[1]]) / own.resistance;
+        Some(self.circuit.resistors.iter().map(move |resistor| (resistor.ends, current(resistor))))
     }
 
     /// The lower and upper bound on R_p, for p > 1, or `None` if the current has lost too many digits.
