@@ -1,7 +1,7 @@
 //! Jobs over all pairs, whole or in parts.
 
 use pyo3::prelude::*;
-use thermopath::analysis::{self, Centrality, Distance, PResistance, Part, Shard};
+use thermopath::analysis::{self, Centrality, Distance, PResistance, Part, Progress, Proximity, Shard};
 use thermopath::report::Report as Native;
 use thermopath::{NodeSets, Result};
 
@@ -20,6 +20,9 @@ enum Request {
         sum: bool,
         pairs: Option<usize>,
         seed: u64,
+        proximity: Option<String>,
+        kind: String,
+        parameters: Vec<(String, f64)>,
     },
     #[pyo3(from_item_all)]
     Distance { kind: String, symmetric: bool, nodes: Option<Vec<usize>> },
@@ -33,11 +36,26 @@ enum Job {
 impl Request {
     fn job(self) -> Result<Job> {
         Ok(match self {
-            Self::Centrality { measures, source_weights, target_weights, sum, pairs, seed } => {
+            Self::Centrality {
+                measures,
+                source_weights,
+                target_weights,
+                sum,
+                pairs,
+                seed,
+                proximity,
+                kind,
+                parameters,
+            } => {
                 let measures = measures.iter().map(|name| name.parse()).collect::<Result<Vec<_>>>()?;
                 let mut request = Centrality::default().with_measures(measures).with_sum(sum).with_seed(seed);
                 request = source_weights.into_iter().fold(request, Centrality::with_source_weights);
                 request = target_weights.into_iter().fold(request, Centrality::with_target_weights);
+                if let Some(formula) = proximity {
+                    let add = |proximity: Proximity, (name, value)| proximity.with_parameter(name, value);
+                    let proximity = Proximity::new(formula).with_kind(kind.parse()?);
+                    request = request.with_proximity(parameters.into_iter().fold(proximity, add));
+                }
                 Job::Centrality(pairs.into_iter().try_fold(request, Centrality::with_pairs)?)
             }
             Self::Distance { kind, symmetric, nodes } => Job::Distance(
@@ -125,24 +143,46 @@ pub struct ResistanceRequest {
     tolerance: Option<f64>,
     approximate: bool,
     gradient: bool,
+    currents: bool,
     threads: Option<usize>,
+}
+
+impl ResistanceRequest {
+    fn on(&self, network: &thermopath::Network, progress: Progress) -> Result<PResistance> {
+        let exact = PResistance::new(network).with_progress(progress);
+        let exact = if self.currents { exact.with_currents() } else { exact };
+        match self.approximate {
+            true => Ok(exact.approximate()),
+            false => self.tolerance.into_iter().try_fold(exact, PResistance::with_tolerance),
+        }
+    }
 }
 
 #[pyfunction]
 pub fn p_resistance(py: Python<'_>, network: &Network, request: ResistanceRequest) -> PyResult<Report> {
-    let (network, ResistanceRequest { sources, targets, sites, exponents, tolerance, approximate, gradient, threads }) =
-        (network.0.clone(), request);
-    run(py, threads, move |cancel| {
-        let exact = PResistance::new(&network).with_progress(cancel.progress());
-        let resistance = if approximate {
-            exact.approximate()
-        } else {
-            tolerance.into_iter().try_fold(exact, PResistance::with_tolerance)?
-        };
+    let network = network.0.clone();
+    run(py, request.threads, move |cancel| {
+        let resistance = request.on(&network, cancel.progress())?;
+        let ResistanceRequest { sources, targets, sites, exponents, gradient, .. } = request;
         Ok(Report::from(match sources.is_empty() && targets.is_empty() {
             true => Native::of_resistances_among(&resistance, sites.map(NodeSets::new).as_ref(), &exponents)?,
             false if gradient => Native::of_resistance_gradients(&resistance, &sources, &targets, &exponents)?,
             false => Native::of_resistances_between(&resistance, &sources, &targets, &exponents)?,
         }))
+    })
+}
+
+#[pyfunction]
+pub fn p_resistance_part(
+    py: Python<'_>,
+    network: &Network,
+    request: ResistanceRequest,
+    number: usize,
+    count: usize,
+) -> PyResult<Vec<u8>> {
+    let network = network.0.clone();
+    run(py, request.threads, move |cancel| {
+        let (resistance, sites) = (request.on(&network, cancel.progress())?, request.sites.map(NodeSets::new));
+        Ok(resistance.part(sites.as_ref(), &request.exponents, Shard::new(number, count)?)?.to_bytes())
     })
 }

@@ -22,7 +22,7 @@ fn run_command(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
 mod _native {
     #[pymodule_export]
     use super::{
-        all_pairs::{AllPairs, merge, p_resistance},
+        all_pairs::{AllPairs, merge, p_resistance, p_resistance_part},
         energy::{Energy, check_energy},
         estimate::{Distances, Estimator, match_observed_columns},
         network::{Network, is_matrix, match_columns, match_label_column, match_supply_columns, match_trip_columns},

@@ -2,8 +2,9 @@
 
 import threading
 import uuid
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from . import _native
 from ._options import flag
@@ -15,6 +16,8 @@ _SHARDS_PER_THREAD = 4
 """More shards than threads even out the load, and a lost worker loses little."""
 
 _preparing = threading.Lock()
+
+T = TypeVar("T")
 
 
 class Job:
@@ -43,22 +46,42 @@ class Job:
     def run(self, client: Any) -> _native.Report:
         if client is None:
             return self.prepare(self.threads).whole(self.request, self.threads)
-        count = _SHARDS_PER_THREAD * max(1, sum(client.nthreads().values()))
-        name = uuid.uuid4().hex
-        # A task, unlike scattered data, can be run again if every worker that holds its result is lost.
-        shared = client.submit(_hold, self, key=f"thermopath-network-{name}")
-        parts = [
-            client.submit(_part, shared, number, count, key=(f"thermopath-part-{name}", number))
-            for number in range(count)
-        ]
-        try:
-            return _native.merge(client.gather(parts))
-        finally:
-            client.cancel([shared, *parts])
+        return _share_out(client, self, _part, _SHARDS_PER_THREAD)
 
 
-def _hold(job: Job) -> Job:
+@dataclass(frozen=True)
+class _Pairs:
+    network: Network
+    request: Mapping[str, Any]
+
+
+def run_resistances(network: Network, request: Mapping[str, Any], client: Any) -> _native.Report:
+    if client is None:
+        return _native.p_resistance(network._native, request)
+    # Each shard factorises, so more of them would only repeat that.
+    return _share_out(client, _Pairs(network, {**request, "threads": request["threads"] or 1}), _resistance_part, 1)
+
+
+def _share_out(client: Any, job: T, part: Callable[[T, int, int], bytes], per_thread: int) -> _native.Report:
+    count = per_thread * max(1, sum(client.nthreads().values()))
+    name = uuid.uuid4().hex
+    # A task, unlike scattered data, can be run again if every worker that holds its result is lost.
+    shared = client.submit(_hold, job, key=f"thermopath-network-{name}")
+    parts = [
+        client.submit(part, shared, number, count, key=(f"thermopath-part-{name}", number)) for number in range(count)
+    ]
+    try:
+        return _native.merge(client.gather(parts))
+    finally:
+        client.cancel([shared, *parts])
+
+
+def _hold(job: T) -> T:
     return job
+
+
+def _resistance_part(job: _Pairs, number: int, count: int) -> bytes:
+    return _native.p_resistance_part(job.network._native, job.request, number, count)
 
 
 def _part(job: Job, number: int, count: int) -> bytes:

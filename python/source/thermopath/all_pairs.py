@@ -5,15 +5,15 @@ from typing import Any, Literal, TypeAlias, Unpack
 
 from numpy.typing import ArrayLike
 
-from . import _native
-from ._cluster import Job
-from ._options import Running, flag, require_count, require_known, several, to_beta, vector
+from ._cluster import Job, run_resistances
+from ._options import Running, flag, named_numbers, require_count, require_known, several, to_beta, vector
 from ._settings import Model
 from .errors import InputError, warn_unused
 from .network import network_of
 from .results import Centralities, Distances, Resistances
 
-Measure: TypeAlias = Literal["mean-flow", "net-flow", "time", "sensitivity"]
+Measure: TypeAlias = Literal["mean-flow", "net-flow", "time", "sensitivity", "habitat"]
+Kind: TypeAlias = Literal["free-energy", "expected-cost", "steps"]
 
 
 def centrality(
@@ -25,6 +25,8 @@ def centrality(
     weights: Any = None,
     source_weights: Any = None,
     target_weights: Any = None,
+    proximity: str | None = None,
+    kind: Kind | None = None,
     sum: bool = False,
     pairs: int | None = None,
     client: Any = None,
@@ -36,10 +38,17 @@ def centrality(
     node, a raster or a file. `sum` skips the division by the total weight. For an `energy` that is not linear, `pairs`
     is the size of the random sample. `client` is a `dask.distributed.Client` that shares out the targets.
     A node's net flow is twice the current through it.
+
+    `proximity` is a formula of a pair's distance d, such as "exp(-d/50)", which multiplies its weight. `kind` says what
+    d measures, as in `distance`. A node's habitat is the sum of those weights over all targets, itself included.
     """
     require_known(options, Model.__annotations__)
     require_count("pairs", pairs)
-    network = network_of(network, options)
+    if not isinstance(proximity, str | None):
+        raise TypeError(f"the proximity is a {type(proximity).__name__}, but must be a formula of d")
+    network = network_of(network, options, proximity or "")
+    if kind is not None and proximity is None:
+        warn_unused(["kind"], "there is no proximity")
     if weights is not None and source_weights is not None and target_weights is not None:
         warn_unused(["weights"], "the sources and the targets have their own")
     request = {
@@ -49,6 +58,9 @@ def centrality(
         "sum": flag("sum", sum or False),
         "pairs": pairs,
         "seed": options.get("seed") or 0,
+        "proximity": proximity,
+        "kind": str(kind or "free-energy"),
+        "parameters": named_numbers(options.get("parameters")),
     }
     return Centralities(network, Job(network, to_beta(beta, temperature), request, options).run(client))
 
@@ -58,7 +70,7 @@ def distance(
     *,
     beta: float | None = None,
     temperature: float | None = None,
-    kind: Literal["free-energy", "expected-cost", "steps"] = "free-energy",
+    kind: Kind = "free-energy",
     symmetric: bool = False,
     nodes: Iterable[Hashable] | None = None,
     client: Any = None,
@@ -85,6 +97,8 @@ def p_resistance(
     tolerance: float | None = None,
     approximate: bool = False,
     gradient: bool = False,
+    currents: bool = False,
+    client: Any = None,
     **options: Unpack[Running],
 ) -> Resistances:
     """R_p = min Σ r |i|^p over unit flows, for one or several p ≥ 1, between two ends or between many pairs.
@@ -92,7 +106,8 @@ def p_resistance(
     An end that is a list or a set of nodes is short-circuited. `nodes` keeps to the pairs among a list of nodes, a
     mapping of names to such lists, a raster of ids or a file. A pair is done once its bounds are within `tolerance`.
     With `approximate` they are those of the ordinary current, from one factorisation. `gradient` adds one pair's
-    `d_resistance`.
+    `d_resistance`. One pair's result has each node's current, and `currents` sums that over many pairs. `client` is a
+    `dask.distributed.Client` that shares those out.
     """
     require_known(options, Running.__annotations__)
     if (source is None) != (target is None) or (source is not None and nodes is not None):
@@ -102,6 +117,8 @@ def p_resistance(
     network = network_of(network, options)
     if network._is_logit:
         warn_unused(["walk"], "p-resistances take no walk")
+    if source is not None and client is not None:
+        warn_unused(["client"], "one pair is solved here")
     if tolerance is not None and flag("approximate", approximate):
         warn_unused(["tolerance"], "the bounds are those of the ordinary current")
     request = {
@@ -112,6 +129,7 @@ def p_resistance(
         "tolerance": tolerance,
         "approximate": flag("approximate", approximate),
         "gradient": flag("gradient", gradient),
+        "currents": flag("currents", currents),
         "threads": options.get("threads"),
     }
-    return Resistances(network, _native.p_resistance(network._native, request))
+    return Resistances(network, run_resistances(network, request, client if source is None else None))

@@ -293,8 +293,8 @@ def _adapt(data: Any, options: Mapping[str, Any]) -> _adapters.Adapted:
     raise TypeError(f"a {type(data).__name__} is no network; pass a NetworkX graph, a table, a matrix or a file's path")
 
 
-def network_of(data: Any, options: Mapping[str, Any]) -> Network:
-    """The network that a function's first argument and its reading options describe."""
+def network_of(data: Any, options: Mapping[str, Any], formula: str = "") -> Network:
+    """The network that a function's first argument and its reading options describe. `formula` may use parameters."""
     reading = {name: value for name, value in options.items() if name in Reading.__annotations__}
     avoids_zones = flag("no_through_zones", options.get("no_through_zones") or False)
     if avoids_zones and isinstance(data, str | os.PathLike):
@@ -305,7 +305,7 @@ def network_of(data: Any, options: Mapping[str, Any]) -> Network:
         network._read(data, reading)
     if avoids_zones and not network._native.has_zones():
         warn_unused(["no_through_zones"], "the network has no zones")
-    energies = [options.get("energy"), options.get("node_energy")]
+    energies = [options.get("energy"), options.get("node_energy"), formula]
     energies += [getattr(own, "energy", own) for name in ("limits", "loads") for own in listed(options.get(name))]
     texts = [text for own in energies if isinstance(text := getattr(own, "value", own), str)]
     names = [*(options.get("parameters") or {}), *(name for own in energies for name in _data_of(own))]

@@ -213,6 +213,7 @@ class Resistances(Result):
     upper = Field[Floats | None]("results")
     flows = Field[Floats | None]("arcs", "flow")
     potentials = Field[Floats | None]("nodes", "potential")
+    currents = Field[Floats | None]("nodes", "current")
     d_resistance = Field[Floats | None]("arcs")
     linear_solver = Field[str | None]()
 
@@ -258,6 +259,7 @@ class Centralities(Result):
     sensitivity = Field[Floats | None]("arcs")
     time_out = Field[Floats | None]("nodes")
     time_in = Field[Floats | None]("nodes")
+    habitat = Field[Floats | None]("nodes")
 
 
 class Distances(Result):
