@@ -17,6 +17,7 @@ mod iterative;
 mod loads;
 mod manual;
 mod many_ends;
+mod maps;
 mod reading;
 mod referee;
 mod resistance;
