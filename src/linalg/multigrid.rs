@@ -1,14 +1,17 @@
 //! An approximate inverse of a large grounded Laplacian: aggregation multigrid with K-cycles (Notay 2010).
 //!
-//! Each level joins nodes in pairs along their strongest edges, twice. A cycle smooths by Gauss and Seidel, takes two
+//! Each level joins nodes in pairs, twice. Smoothing cannot tell apart two heavy groups that a weak edge joins, so a
+//! pair must have a small `μ = 1 / (w (1/d₁ + 1/d₂))`, where w joins them and d sums their nodes' conductances. A cycle smooths by Gauss and Seidel, takes two
 //! steps of conjugate gradients on the next level, and smooths again.
 
 use super::{ConjugateGradients, NONE};
 use crate::base::grouping::Grouping;
 use crate::base::parallel::{each_run, tabulate, update};
 
-/// An edge is strong if it has this share of its node's strongest.
-const STRONG: f32 = 0.25;
+/// The largest μ of a pair.
+const POOREST: f64 = 8.0;
+/// A node rather joins a pair than makes one whose μ is this many times larger.
+const PREFERENCE: f64 = 2.0;
 /// A level must have at most this share of the nodes of the one before, or cycles would cost too much.
 const LEAST_COARSENING: f64 = 0.45;
 /// Up to this many nodes a level is cheap however it coarsens.
@@ -16,6 +19,8 @@ const SMALL: usize = 200;
 const MOST_LEVELS: usize = 30;
 /// Runs of this many nodes are smoothed side by side, whatever the number of threads.
 const RUN: usize = 1 << 14;
+/// Two nodes of different runs would swap their errors for ever, so their edge also holds each back by this share of it.
+const DAMPING: f64 = 0.5;
 
 pub(crate) struct Multigrid {
     levels: Vec<Level>,
@@ -55,9 +60,10 @@ impl Multigrid {
         }
         let mut levels = Vec::new();
         while !level.edges.is_empty() {
-            let (first, count) = level.pairs();
-            let halved = level.merged(&first, count);
-            let (second, count) = halved.pairs();
+            let (first, weights) = level.pairs(&level.inverses.iter().map(|own| own.recip()).collect::<Vec<_>>());
+            let halved = level.merged(&first, weights.len());
+            let (second, weights) = halved.pairs(&weights);
+            let count = weights.len();
             if levels.len() == MOST_LEVELS || (count > SMALL && count as f64 > LEAST_COARSENING * first.len() as f64) {
                 return None;
             }
@@ -115,7 +121,9 @@ impl Level {
 
     fn close_node(&mut self, leak: f32) {
         self.starts.push(self.edges.len() as u32);
-        let total = self.around(self.leaks.len()).iter().fold(f64::from(leak), |sum, edge| sum + f64::from(edge.1));
+        let node = self.leaks.len();
+        let share = |other: u32| if other as usize / RUN == node / RUN { 1.0 } else { 1.0 + DAMPING };
+        let total = self.around(node).iter().fold(f64::from(leak), |sum, edge| sum + share(edge.0) * f64::from(edge.1));
         self.leaks.push(leak);
         self.inverses.push(if total > 0.0 { total.recip() } else { 0.0 });
     }
@@ -136,7 +144,7 @@ impl Level {
                 let known = |other: usize| {
                     own.get(other.wrapping_sub(run * RUN))
                         .copied()
-                        .unwrap_or_else(|| before.map_or(0.0, |all| all[other]))
+                        .unwrap_or_else(|| before.map_or(0.0, |all| all[other] + DAMPING * own[place]))
                 };
                 let node = run * RUN + place;
                 let inflow = self
@@ -149,25 +157,31 @@ impl Level {
         each_run(potentials, RUN, sweep);
     }
 
-    /// Each node's pair, and their number. A node whose strong neighbours are taken joins the strongest.
-    fn pairs(&self) -> (Vec<u32>, usize) {
-        let (mut pairs, mut count) = (vec![NONE; self.leaks.len()], 0);
-        for node in 0..pairs.len() {
-            let strongest = |edges: &mut dyn Iterator<Item = &(u32, f32)>| {
-                edges.copied().reduce(|best, edge| if edge.1 > best.1 { edge } else { best })
+    /// Each node's pair, and each pair's d, given the nodes'. A node without a good partner stays alone.
+    fn pairs(&self, weights: &[f64]) -> (Vec<u32>, Vec<f64>) {
+        let (mut pairs, mut sums) = (vec![NONE; weights.len()], Vec::<f64>::new());
+        for node in 0..weights.len() {
+            if pairs[node] != NONE || self.around(node).is_empty() {
+                continue;
+            }
+            let rate = |&(other, conductance): &(u32, f32)| {
+                let pair = sums.get(pairs[other as usize] as usize);
+                let theirs = pair.unwrap_or(&weights[other as usize]);
+                let quality = weights[node] * theirs / ((weights[node] + theirs) * f64::from(conductance));
+                (quality <= POOREST).then_some((if pair.is_some() { PREFERENCE * quality } else { quality }, other))
             };
-            let Some(best) = strongest(&mut self.around(node).iter()).filter(|_| pairs[node] == NONE) else { continue };
-            match strongest(
-                &mut self
-                    .around(node)
-                    .iter()
-                    .filter(|edge| pairs[edge.0 as usize] == NONE && edge.1 >= STRONG * best.1),
-            ) {
-                Some((free, _)) => (pairs[node], pairs[free as usize], count) = (count, count, count + 1),
-                None => pairs[node] = pairs[best.0 as usize],
+            let best = self.around(node).iter().filter_map(rate).min_by(|one, other| one.0.total_cmp(&other.0));
+            let partner = best.map_or(node, |best| best.1 as usize);
+            if pairs[partner] == NONE {
+                pairs[partner] = sums.len() as u32;
+                sums.push(weights[partner]);
+            }
+            if partner != node {
+                pairs[node] = pairs[partner];
+                sums[pairs[node] as usize] += weights[node];
             }
         }
-        (pairs, count as usize)
+        (pairs, sums)
     }
 
     fn merged(&self, parents: &[u32], count: usize) -> Self {

@@ -5,6 +5,7 @@
 use super::{AIM, Resistance};
 use crate::analysis::progress::Counter;
 use crate::base::error::Result;
+use crate::base::memory;
 use crate::base::parallel::{sum, tabulate, update};
 use crate::linalg::{ConjugateGradients, LinearSolver, Multigrid};
 use crate::model::network::Network;
@@ -12,6 +13,11 @@ use crate::model::network::Network;
 /// Below this a factorisation is as quick, and fits.
 pub(super) const LEAST_CELLS: usize = 1_500_000;
 const MOST_STEPS: usize = 300;
+/// A factorisation takes as long as this many steps, and this many bytes for each cell.
+const FACTORISATION_STEPS: f64 = 70.0;
+const FACTORISATION_BYTES: f64 = 1_700.0;
+/// The first steps say little of the pace.
+const TRIAL_STEPS: usize = 10;
 /// The error's energy falls to this share of R₂, which leaves the potentials their digits.
 const LAST_ENERGY: f64 = 1e-26;
 
@@ -84,13 +90,18 @@ fn potentials(network: &Network, (source, target): (usize, usize), counter: &Cou
         tabulate(nodes, |node| if node == target { 0.0 } else { around(node).map(|edge| current(node, edge)).sum() })
     };
     let mut search = ConjugateGradients::new(tabulate(nodes, |node| f64::from(node == source)));
-    for _ in 0..MOST_STEPS {
+    let could_factorise = memory::require("the factors", FACTORISATION_BYTES * nodes as f64, "").is_ok();
+    for step in 0..MOST_STEPS {
         counter.advance(0)?;
         let mut guess = multigrid.approximate(&search.residual);
         guess[target] = 0.0;
         let Some(gain) = search.step(guess, outflows) else { break };
         if gain <= LAST_ENERGY * search.solution[source] {
             return Ok(Some(search.solution));
+        }
+        let steps_left = step as f64 * (LAST_ENERGY.ln() / (gain / search.solution[source]).ln() - 1.0);
+        if could_factorise && step >= TRIAL_STEPS && steps_left > FACTORISATION_STEPS {
+            break;
         }
     }
     Ok(None)
