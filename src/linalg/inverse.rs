@@ -112,6 +112,13 @@ impl Inverse {
         self
     }
 
+    /// Makes it rough, and has an iteration with a symmetric matrix cut each residual to the share `goal`.
+    pub fn aim_at(&mut self, goal: f64) {
+        if let Self::Iterated(iterative) = self {
+            (iterative.is_rough, iterative.goal) = (true, Some(goal));
+        }
+    }
+
     /// Takes new numbers on the same pattern.
     pub fn renew(&mut self, weights: &[f64], diagonal: Diagonal<'_>) {
         match self {

@@ -37,6 +37,15 @@ impl<'a> Laplacian<'a> {
         Self { inverse: self.inverse.rough(), ..self }
     }
 
+    /// See [`Inverse::aim_at`].
+    pub fn aim_at(&mut self, goal: f64) {
+        self.inverse.aim_at(goal);
+    }
+
+    pub fn iterates(&self) -> bool {
+        matches!(self.inverse, Inverse::Iterated(_))
+    }
+
     pub fn factor(&mut self, conductances: &[f64]) {
         let (mut weights, mut leaks) = (conductances.to_vec(), self.grounded.clone());
         for (&[a, b], weight) in self.ends.iter().zip(&mut weights) {

@@ -18,7 +18,7 @@ use crate::analysis::progress::Counter;
 use crate::base::error::Result;
 use crate::base::number::power;
 use crate::base::parallel::{by_chunks, largest, sum, tabulate};
-use crate::linalg::Laplacian;
+use crate::linalg::{Laplacian, dot};
 use crate::solvers::line_search::{Slope, find_minimum};
 
 const MOST_STEPS: usize = 400;
@@ -35,6 +35,11 @@ const PATIENCE_NEAR_ROUNDING: usize = 2;
 const NEAR_ROUNDING: f64 = 1e-8;
 /// Curvatures are kept above this share of the largest, which bounds the range of conductances.
 pub(super) const FLATTEST: f64 = 1e-12;
+/// An iteration slows with that range, so it also flattens the values that together make up this share of the gap.
+const OVERLOOKED: f64 = 0.1;
+/// The shares to which an iteration cuts its residual: for the ordinary current as an answer, and for a step.
+const ANSWER_GOAL: f64 = 1e-10;
+const STEP_GOAL: f64 = 1e-3;
 /// Above this exponent the conductances range so widely that the balance needs a second correction.
 const STEEP: f64 = 6.0;
 const STEP_PRECISION: f64 = 0.05;
@@ -70,16 +75,17 @@ impl<'a> Norms<'a> {
 
     /// Narrows the bounds until their relative distance is at most `aim`, or no step helps.
     pub fn solve(&self, ends: (usize, usize), aim: f64, counter: &Counter<'_>) -> Result<Bounds> {
-        let mut newton = Newton { norms: self, laplacian: self.circuit.laplacian(ends.1, 1)?.rough(), ends };
-        let last_exponent = self.p.max(conjugate(self.p));
+        let (mut newton, last_exponent) = (Newton::new(self, ends)?, self.p.max(conjugate(self.p)));
+        let goal = if self.p == 2.0 { ANSWER_GOAL } else { STEP_GOAL };
         let (mut at, mut exponent, mut stage_steps) =
-            (newton.current(tabulate(self.scales.len(), |index| self.scales[index].powi(-2))), 2.0, 0);
+            (newton.current(tabulate(self.scales.len(), |index| self.scales[index].powi(-2)), goal), 2.0, 0);
+        newton.laplacian.aim_at(STEP_GOAL);
         while exponent < last_exponent {
             counter.advance(0)?;
             if exponent == 2.0 || stage_steps == STAGE_STEPS || self.stage_gap(&mut at, exponent) < STAGE_GAP {
                 (exponent, stage_steps) = (last_exponent.min(STRIDE * exponent), 0);
             }
-            at = newton.step(&at, exponent);
+            at = newton.step(&at, exponent, STAGE_GAP);
             stage_steps += 1;
         }
         self.measure(&mut at, self.p);
@@ -89,7 +95,7 @@ impl<'a> Norms<'a> {
                 break;
             }
             counter.advance(0)?;
-            at = newton.step(&at, exponent);
+            at = newton.step(&at, exponent, best.gap());
             self.measure(&mut at, self.p);
             idle = if at.gap() < PROGRESS * best.gap() { 0 } else { idle + 1 };
             if at.gap() < best.gap() {
@@ -100,8 +106,7 @@ impl<'a> Norms<'a> {
     }
 
     pub fn of_ordinary_current(&self, ends: (usize, usize)) -> Result<Bounds> {
-        let mut newton = Newton { norms: self, laplacian: self.circuit.laplacian(ends.1, 1)?.rough(), ends };
-        let mut at = newton.current(self.circuit.conductances());
+        let mut at = Newton::new(self, ends)?.current(self.circuit.conductances(), ANSWER_GOAL);
         self.measure(&mut at, self.p);
         Ok(at)
     }
@@ -129,9 +134,15 @@ struct Newton<'a> {
     ends: (usize, usize),
 }
 
-impl Newton<'_> {
+impl<'a> Newton<'a> {
+    fn new(norms: &'a Norms<'a>, ends: (usize, usize)) -> Result<Self> {
+        let (laplacian, _) = rayon::join(|| norms.circuit.laplacian(ends.1, 1), || norms.circuit.forest());
+        Ok(Self { norms, laplacian: laplacian?, ends })
+    }
+
     /// The unit current through these conductances. With 1/ρ² it minimises the norms with the exponent 2.
-    fn current(&mut self, conductances: Vec<f64>) -> Bounds {
+    fn current(&mut self, conductances: Vec<f64>, goal: f64) -> Bounds {
+        self.laplacian.aim_at(goal);
         self.laplacian.factor(&conductances);
         let potentials = self.potentials(1.0, &[]);
         let currents = self.add_currents(vec![0.0; conductances.len()], &potentials, &conductances);
@@ -142,24 +153,25 @@ impl Newton<'_> {
         }
     }
 
-    fn step(&mut self, at: &Bounds, exponent: f64) -> Bounds {
+    fn step(&mut self, at: &Bounds, exponent: f64, gap: f64) -> Bounds {
+        let overlooked = if self.laplacian.iterates() { OVERLOOKED * gap.min(STAGE_GAP) } else { 0.0 };
         if self.norms.works_on_currents() {
-            self.step_on_currents(at, exponent)
+            self.step_on_currents(at, exponent, overlooked)
         } else {
-            self.step_on_potentials(at, exponent)
+            self.step_on_potentials(at, exponent, overlooked)
         }
     }
 
-    fn step_on_currents(&mut self, at: &Bounds, exponent: f64) -> Bounds {
+    fn step_on_currents(&mut self, at: &Bounds, exponent: f64, overlooked: f64) -> Bounds {
         let (scales, count) = (&self.norms.scales, at.currents.len());
         let weighted = tabulate(count, |index| at.currents[index] * scales[index]);
-        let local = local_model(&weighted, exponent);
+        let local = local_model(&weighted, exponent, overlooked);
         let conductances = tabulate(count, |index| (local[index].1 * scales[index].powi(2)).recip());
         self.laplacian.factor(&conductances);
         // Where each current would go by itself, and the potentials that restore the balance.
         let relaxed =
             tabulate(count, |index| at.currents[index] - local[index].0 * scales[index] * conductances[index]);
-        let potentials = self.potentials(1.0, &relaxed);
+        let potentials = self.potentials_near(&at.potentials, &relaxed, &conductances);
         let full = self.conserved(self.add_currents(relaxed, &potentials, &conductances), &conductances, exponent);
         let length = best_length(
             &weighted,
@@ -171,24 +183,24 @@ impl Newton<'_> {
         Bounds { currents, potentials: self.with_unit_fall(potentials), ..Bounds::default() }
     }
 
-    fn step_on_potentials(&mut self, at: &Bounds, exponent: f64) -> Bounds {
+    fn step_on_potentials(&mut self, at: &Bounds, exponent: f64, overlooked: f64) -> Bounds {
         let (circuit, scales, count) = (self.norms.circuit, &self.norms.scales, at.currents.len());
         let weigh = |potentials: &[f64]| {
             circuit.drops(potentials).iter().zip(scales).map(|(drop, scale)| drop / scale).collect::<Vec<_>>()
         };
         let weighted = weigh(&at.potentials);
-        let local = local_model(&weighted, exponent);
+        let local = local_model(&weighted, exponent, overlooked);
         let (slopes, conductances): (Vec<f64>, Vec<f64>) = local
             .iter()
             .zip(scales)
             .map(|((slope, curvature), scale)| (slope / scale, curvature / (scale * scale)))
             .unzip();
         self.laplacian.factor(&conductances);
-        // The change that balances the slopes, plus as much of a unit flow as keeps the fall.
-        let (balancing, unit) = (self.potentials(0.0, &slopes), self.potentials(1.0, &[]));
-        let value = -balancing[self.ends.0] / unit[self.ends.0];
-        let change = tabulate(unit.len(), |node| balancing[node] + value * unit[node]);
-        let currents = self.add_currents(slopes, &change, &conductances);
+        // The change that makes the slopes a flow of their present value, less what only rescales the potentials.
+        let value = dot(&slopes, &circuit.drops(&at.potentials));
+        let mut change = self.potentials(value, &slopes);
+        let (currents, fall) = (self.add_currents(slopes, &change, &conductances), change[self.ends.0]);
+        change.iter_mut().zip(&at.potentials).for_each(|(change, potential)| *change -= fall * potential);
         let length = best_length(&weighted, &weigh(&change), exponent);
         Bounds {
             currents: self.conserved(tabulate(count, |index| currents[index] / value), &conductances, exponent),
@@ -200,6 +212,17 @@ impl Newton<'_> {
     /// The potentials whose currents make up what `currents` lack of sending `value`.
     fn potentials(&self, value: f64, currents: &[f64]) -> Vec<f64> {
         self.laplacian.solve(self.norms.circuit.lacking(self.ends, value, currents))
+    }
+
+    /// The same for a unit flow. An iteration need only correct the best multiple of a `guess` with a unit fall.
+    fn potentials_near(&self, guess: &[f64], currents: &[f64], conductances: &[f64]) -> Vec<f64> {
+        if !self.laplacian.iterates() {
+            return self.potentials(1.0, currents);
+        }
+        let drops = self.norms.circuit.drops(guess);
+        let fall = (1.0 - dot(currents, &drops)) / sum(drops.len(), |index| conductances[index] * drops[index].powi(2));
+        let nearly = tabulate(drops.len(), |index| currents[index] + fall * conductances[index] * drops[index]);
+        self.potentials(1.0, &nearly).iter().zip(guess).map(|(change, own)| fall * own + change).collect()
     }
 
     fn add_currents(&self, mut currents: Vec<f64>, potentials: &[f64], conductances: &[f64]) -> Vec<f64> {
@@ -234,12 +257,15 @@ pub(super) fn conjugate(exponent: f64) -> f64 {
     exponent / (exponent - 1.0)
 }
 
-/// The slope and the curvature of `Σ |value|^exponent` in each value, up to one common factor.
-fn local_model(values: &[f64], exponent: f64) -> Vec<(f64, f64)> {
+/// The slope and the curvature of `Σ |value|^exponent` in each value, up to one common factor. Values so small that all
+/// of them could make up only the share `overlooked` of that sum get the same curvature.
+fn local_model(values: &[f64], exponent: f64, overlooked: f64) -> Vec<(f64, f64)> {
     let unit = largest(values.iter().map(|value| value.abs())).max(f64::MIN_POSITIVE).recip();
+    let curvatures = tabulate(values.len(), |index| power(values[index].abs() * unit, exponent - 2.0));
+    let mean = sum(values.len(), |index| curvatures[index] * (values[index] * unit).powi(2)) / values.len() as f64;
+    let flattest = (overlooked * mean).powf(1.0 - 2.0 / exponent).max(FLATTEST);
     tabulate(values.len(), |index| {
-        let curvature = power(values[index].abs() * unit, exponent - 2.0);
-        (curvature * values[index] / (exponent - 1.0), curvature.max(FLATTEST))
+        (curvatures[index] * values[index] / (exponent - 1.0), curvatures[index].max(flattest))
     })
 }
 

@@ -40,9 +40,16 @@ pub(super) fn conjugate_gradients<'a>(
 ) -> Vec<f64> {
     let (size, first) = (residual.len(), dot(&residual, &residual));
     let (mut search, mut factor, mut least) = (ConjugateGradients::new(residual), factors(false), 1.0f64);
+    // With few leaks, moving all entries together is the slowest error, so the diagonal gets that as a second part.
+    let joined = tabulate(size, |row| f64::from(matrix.row(row).any(|entry| entry.1 > 0.0)));
+    let leaks = Some(dot(&joined, &matrix.leaks)).filter(|&leaks| leaks > 0.0).unwrap_or(f64::INFINITY);
+    let plain = |residual: &[f64]| {
+        let level = dot(&joined, residual) / leaks;
+        tabulate(size, |row| residual[row] * matrix.inverses[row] + level * joined[row])
+    };
     for step in 1..=*passes {
         let guess = factor.and_then(|factor| factor.solve(&search.residual).ok());
-        let guess = guess.unwrap_or_else(|| tabulate(size, |row| search.residual[row] * matrix.inverses[row]));
+        let guess = guess.unwrap_or_else(|| plain(&search.residual));
         let gain = search.step(guess, |way| tabulate(size, |row| matrix.outflow(way, row)));
         least = least.min((dot(&search.residual, &search.residual) / first).sqrt());
         *passes = passes.saturating_sub(if factor.is_some() { FACTOR_PASSES } else { 1 });

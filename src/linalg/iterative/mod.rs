@@ -49,6 +49,8 @@ pub(crate) struct Iterative {
     layout: Arc<Layout>,
     is_symmetric: bool,
     pub(super) is_rough: bool,
+    /// If set, conjugate gradients alone cut the residual to this share.
+    pub(super) goal: Option<f64>,
     /// What earlier numbers turned out to need.
     needs_approximation: bool,
     needs_factors: bool,
@@ -70,7 +72,15 @@ struct Numbers {
 impl Iterative {
     pub fn new(layout: &Arc<Layout>, is_symmetric: bool) -> Self {
         let (layout, numbers) = (layout.clone(), Numbers::default());
-        Self { layout, is_symmetric, is_rough: false, needs_approximation: false, needs_factors: false, numbers }
+        Self {
+            layout,
+            is_symmetric,
+            is_rough: false,
+            goal: None,
+            needs_approximation: false,
+            needs_factors: false,
+            numbers,
+        }
     }
 
     pub fn renew(&mut self, weights: &[f64], diagonal: Diagonal<'_>) {
@@ -106,7 +116,16 @@ impl Iterative {
         let slack = Slack { own: DIGITS, top: if self.is_rough { ROUGH } else { 0.0 }, amount: NEGLIGIBLE };
         let (mut values, matrix) = (vec![0.0; sides.len()], self.matrix(is_transposed));
         let may_iterate = !self.needs_factors && (self.is_rough || self.has_short_lives());
-        let mut iterate = |passes: usize| may_iterate && self.iterate(matrix, (&sides, slack), &mut values, passes);
+        let mut iterate = |mut passes: usize| match self.goal.filter(|_| self.is_symmetric) {
+            _ if !may_iterate => false,
+            Some(goal) => {
+                let left = tabulate(sides.len(), |row| sides[row] - matrix.outflow(&values, row));
+                let (unit, correction) = self.correct(left, goal, &mut passes).unwrap_or_default();
+                values.iter_mut().zip(correction).for_each(|(value, correction)| *value += unit * correction);
+                passes > 0
+            }
+            None => self.iterate(matrix, (&sides, slack), &mut values, passes),
+        };
         if iterate(FIRST_PASSES) || (!self.is_quick_to_factorise() && (iterate(MOST_PASSES) || self.is_rough)) {
             return values;
         }
@@ -141,14 +160,10 @@ impl Iterative {
                 continue;
             }
             let least = (0..size).filter(|&row| changes[row] != 0.0).map(allowed).fold(f64::INFINITY, f64::min);
-            let (goal, unit) =
-                ((MARGIN * least / change).max(DIGITS), |left: &[f64]| largest(left.iter().map(|own| own.abs())));
+            let goal = (MARGIN * least / change).max(DIGITS);
             let correction = if self.is_symmetric {
                 let left = |row: usize| (sides[row] - matrix.outflow(&before, row)) * matrix.inverses[row];
-                let left = tabulate(size, |row| telling(row, left(row)) / matrix.inverses[row]);
-                let (unit, factors) = (unit(&left), |is_slow| self.approximation(is_slow));
-                let scaled = (tabulate(size, |row| left[row] / unit), goal);
-                unit.is_normal().then(|| (unit, krylov::conjugate_gradients(matrix, scaled, factors, &mut passes)))
+                self.correct(tabulate(size, |row| telling(row, left(row)) / matrix.inverses[row]), goal, &mut passes)
             } else {
                 let scaled = (tabulate(size, |row| changes[row] / change), goal);
                 krylov::bicgstab(matrix, scaled, &mut passes).map(|found| (change, found))
@@ -160,6 +175,14 @@ impl Iterative {
             (last, was_slow) = (f64::INFINITY, false);
         }
         false
+    }
+
+    /// For a symmetric matrix, the answer to a residual: a unit, and the correction in it.
+    fn correct(&self, mut left: Vec<f64>, goal: f64, passes: &mut usize) -> Option<(f64, Vec<f64>)> {
+        let unit = Some(largest(left.iter().map(|own| own.abs()))).filter(|unit| unit.is_normal())?;
+        update(&mut left, |_, own| *own /= unit);
+        let factors = |is_slow| self.approximation(is_slow);
+        Some((unit, krylov::conjugate_gradients(self.matrix(false), (left, goal), factors, passes)))
     }
 
     fn diagonal(&self) -> Diagonal<'_> {
