@@ -75,11 +75,16 @@ pub(crate) fn spanning_forest(
     edges: &[(usize, usize)],
     weight: impl Fn(usize) -> f64,
 ) -> Vec<(u32, u32)> {
-    let mut order: Vec<u32> = (0..edges.len() as u32).collect();
-    order.sort_by(|&a, &b| weight(a as usize).total_cmp(&weight(b as usize)));
+    // Whole numbers sort several times faster. These keep a weight's order to six digits, and then the edge's.
+    let key = |edge: usize| {
+        let bits = weight(edge).to_bits();
+        (if bits >> 63 == 0 { bits | 1 << 63 } else { !bits }) >> 32 << 32 | edge as u64
+    };
+    let mut order: Vec<u64> = (0..edges.len()).map(key).collect();
+    order.sort_unstable();
     // A leaf's only edge is the exclusive or of all that it had.
     let (mut parent, mut ties): (Vec<usize>, _) = ((0..nodes).collect(), vec![(0u32, 0u32); nodes]);
-    for edge in order {
+    for edge in order.into_iter().map(|key| key as u32) {
         let (a, b) = edges[edge as usize];
         let (first, second) = (root(&mut parent, a), root(&mut parent, b));
         if first != second {

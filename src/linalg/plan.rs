@@ -16,6 +16,8 @@ use crate::base::parallel::once;
 const ITERATION_WORK: f64 = 1_000.0;
 /// In a flat network, s² stays below this many times the entries, and the factors are hardly larger than it.
 const FLAT: f64 = 2.0;
+/// A search ends at a level that is this many times as wide as need be.
+const DECISIVE: f64 = 8.0;
 const FEWEST_NODES: usize = 2_000;
 
 /// How the sparse linear systems are solved. The proof and the tolerances are the same either way.
@@ -67,12 +69,13 @@ impl Plan {
         let is_wide = |width: &f64| {
             width.powi(2) > FLAT * entries && width.powi(2) * (width + 2.0 * solves) > ITERATION_WORK * solves * entries
         };
+        let widest = |graph: &Adjacency, root: usize| widest_level(graph, root, |width| is_wide(&(width / DECISIVE)));
         let width = match wish {
             LinearSolver::Iterative => Some(f64::INFINITY),
             // Trees and chains have wide levels, but no fill.
-            LinearSolver::Auto if size >= FEWEST_NODES && is_wide(&widest_level(&graph, 0).0) => {
+            LinearSolver::Auto if size >= FEWEST_NODES && is_wide(&widest(&graph, 0).0) => {
                 let core = peel(&graph).core;
-                Some(widest_level(&core, widest_level(&core, 0).1).0).filter(is_wide)
+                Some(widest(&core, widest(&core, 0).1).0).filter(is_wide)
             }
             _ => None,
         };
@@ -116,7 +119,7 @@ impl Reserve {
 
 /// The widest level of searches in breadth, the first from `root`, and the node found last. Hubs are set apart, and count
 /// as members of every level.
-fn widest_level(graph: &Adjacency, root: usize) -> (f64, usize) {
+fn widest_level(graph: &Adjacency, root: usize, is_enough: impl Fn(f64) -> bool) -> (f64, usize) {
     let (size, most) = (graph.len(), 10 * graph.len().isqrt());
     let mut is_seen: Vec<bool> = (0..size).map(|node| graph.of(node).len() > most).collect();
     let (hubs, mut found) = (is_seen.iter().filter(|&&is_hub| is_hub).count(), Vec::<u32>::with_capacity(size));
@@ -127,6 +130,9 @@ fn widest_level(graph: &Adjacency, root: usize) -> (f64, usize) {
         while start < found.len() {
             let level = start..found.len();
             (start, width) = (level.end, width.max(level.len()));
+            if is_enough(width as f64) {
+                return ((width + hubs) as f64, found[start - 1] as usize);
+            }
             for place in level {
                 let around = graph.of(found[place] as usize).iter();
                 found.extend(around.filter(|&&other| !std::mem::replace(&mut is_seen[other as usize], true)));

@@ -1,10 +1,11 @@
 //! An undirected network as resistors.
 
+use std::cmp::Ordering;
 use std::sync::OnceLock;
 
 use crate::base::error::Result;
 use crate::base::grouping::Grouping;
-use crate::base::parallel::cached;
+use crate::base::parallel::{cached, once, tabulate};
 use crate::graph::{spanning_forest, weak_components};
 use crate::linalg::{Laplacian, LaplacianPattern, LinearSolver, Plan};
 use crate::model::network::Network;
@@ -33,23 +34,12 @@ impl Circuit {
     /// `None` unless the arcs pair up into resistors of positive resistance.
     pub fn new(network: &Network) -> Option<Self> {
         let resistances = network.resistances();
-        let key = |&arc: &usize| (network.links()[arc], resistances[arc].to_bits());
-        let [forth, back] = [std::cmp::Ordering::Less, std::cmp::Ordering::Greater].map(|direction| {
-            let is_kept =
-                |&arc: &usize| network.walk()[arc] > 0.0 && network.ends(arc).0.cmp(&network.ends(arc).1) == direction;
-            let mut arcs: Vec<usize> = (0..network.arc_count()).filter(is_kept).collect();
-            arcs.sort_by_key(key);
-            arcs
-        });
-        if !forth.iter().map(key).eq(back.iter().map(key)) || forth.iter().any(|&arc| !resistances[arc].is_normal()) {
+        let resistor =
+            |arcs: [usize; 2]| Resistor { ends: network.ends(arcs[0]).into(), resistance: resistances[arcs[0]], arcs };
+        let resistors: Vec<Resistor> = opposite_arcs(network)?.into_iter().map(resistor).collect();
+        if resistors.iter().any(|resistor| !resistor.resistance.is_normal()) {
             return None;
         }
-        let resistor = |(&forth, &back): (&usize, &usize)| Resistor {
-            ends: network.ends(forth).into(),
-            resistance: resistances[forth],
-            arcs: [forth, back],
-        };
-        let resistors: Vec<Resistor> = forth.iter().zip(&back).map(resistor).collect();
         let (component, count) =
             weak_components(network.node_count(), resistors.iter().map(|resistor| resistor.ends.into()));
         let mut roots = vec![0; count];
@@ -96,7 +86,8 @@ impl Circuit {
 
     /// The fall in potential along each resistor.
     pub fn drops(&self, potentials: &[f64]) -> Vec<f64> {
-        self.resistors.iter().map(|resistor| potentials[resistor.ends[0]] - potentials[resistor.ends[1]]).collect()
+        let drop = |[first, second]: [usize; 2]| potentials[first] - potentials[second];
+        tabulate(self.resistors.len(), |index| drop(self.resistors[index].ends))
     }
 
     /// What `currents` lack at each node of sending `value` from one end to the other.
@@ -123,7 +114,9 @@ impl Circuit {
 
     pub fn forest(&self) -> &[(u32, u32)] {
         let resistance = |index: usize| self.resistors[index].resistance;
-        self.forest.get_or_init(|| spanning_forest(self.node_count(), &self.edges().collect::<Vec<_>>(), resistance))
+        once::<Vec<_>>(&self.forest, || {
+            spanning_forest(self.node_count(), &self.edges().collect::<Vec<_>>(), resistance)
+        })
     }
 
     pub fn edges(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
@@ -142,4 +135,26 @@ impl Circuit {
         let around = |node: usize| sides.of(node).iter().map(|&side| end(side as usize ^ 1));
         Plan::new((self.node_count(), around), self.wish, solves)
     }
+}
+
+/// Each open arc that leads to a higher node, with an opposite one of the same resistance. `None` if some have none.
+fn opposite_arcs(network: &Network) -> Option<Vec<[usize; 2]>> {
+    let resistances = network.resistances();
+    let [mut forth, mut back] = [Ordering::Less, Ordering::Greater].map(|direction| {
+        let is_kept =
+            |&arc: &usize| network.walk()[arc] > 0.0 && network.ends(arc).0.cmp(&network.ends(arc).1) == direction;
+        (0..network.arc_count()).filter(is_kept).collect::<Vec<usize>>()
+    });
+    let are_opposite = |(&forth, &back): (&usize, &usize)| {
+        let (tail, head) = network.ends(forth);
+        network.ends(back) == (head, tail) && resistances[forth] == resistances[back]
+    };
+    // Undirected edges are in step already.
+    if !forth.iter().zip(&back).all(are_opposite) {
+        for arcs in [&mut forth, &mut back] {
+            arcs.sort_by_key(|&arc| (network.links()[arc], resistances[arc].to_bits()));
+        }
+    }
+    let is_paired = forth.len() == back.len() && forth.iter().zip(&back).all(are_opposite);
+    is_paired.then(|| forth.into_iter().zip(back).map(<[usize; 2]>::from).collect())
 }
