@@ -9,7 +9,7 @@ use super::shard::Shard;
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::base::names::named;
-use crate::linalg::Lanes;
+use crate::linalg::{Lanes, vectorised};
 use crate::model::network::{Network, NodeSets};
 use crate::solution::Solution;
 
@@ -187,10 +187,18 @@ impl DistanceKind {
     /// From each node that reaches them to the chains' targets, or `None` if digits were lost.
     pub(super) fn along<const N: usize>(self, engine: &Engine, chains: &impl Conditioned<N>) -> Option<Vec<Lanes<N>>> {
         let graph = &engine.whole.graph;
-        let step_cost = |node: usize| {
-            graph.leaving(node).fold(Lanes::ZERO, |sum, arc| sum + chains.transition(arc) * engine.costs[arc])
+        let expected_costs = || {
+            let mut step_costs = vec![Lanes::ZERO; graph.node_count()];
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (arc, &cost) in engine.costs.iter().enumerate() {
+                        step_costs[graph.tail(arc)] += chains.transition(arc) * cost;
+                    }
+                },
+            );
+            chains.expect(step_costs)
         };
-        let expected_costs = || chains.expect((0..graph.node_count()).map(step_cost).collect());
         match self {
             Self::Steps => chains.expect((0..graph.node_count()).map(|node| chains.reaches(node)).collect()),
             Self::ExpectedCost => expected_costs(),

@@ -3,11 +3,14 @@
 //! The fundamental matrix for target t is `M_si = N_si − z_s N_ti − f_i (N_st − z_s N_tt) / f_t`.
 //! Its terms can cancel, so each result is compared with their size before it is trusted.
 
+use std::f64::consts::LN_2;
+
 use super::conditioned::{Conditioned, Link};
 use super::net_kernel::NetKernel;
 use super::{Engine, Grounded};
 use crate::analysis::progress::Counter;
 use crate::base::error::Result;
+use crate::linalg::powers::log2;
 use crate::linalg::{Lanes, vectorised};
 
 pub(in crate::analysis) const LANES: usize = 16;
@@ -187,10 +190,11 @@ impl Conditioned<LANES> for Block<'_> {
                 .then(|| logs.iter().map(|&row| row * beta.recip()).collect());
         }
         let is_near_one =
-            |node: usize, lane: usize| self.inverse[node].0[lane] > 0.0 && self.survival[node].0[lane] > 0.99;
+            |node: usize, lane: usize| (self.inverse[node].0[lane] > 0.0) & (self.survival[node].0[lane] > 0.99);
+        let is_any_near_one = |node: usize| (0..LANES).fold(false, |any, lane| any | is_near_one(node, lane));
         let nodes = 0..self.survival.len();
         let mut odds = Vec::new();
-        if nodes.clone().any(|node| (0..LANES).any(|lane| is_near_one(node, lane))) {
+        if nodes.clone().any(is_any_near_one) {
             // (1 − z)/z, from the chance of being killed or of straying out of reach.
             let loss = |node: usize| {
                 let astray = |arc: usize| {
@@ -200,18 +204,29 @@ impl Conditioned<LANES> for Block<'_> {
                     * self.reaches(node)
             };
             let terms;
-            (odds, terms) = self.solve(nodes.clone().map(loss).collect());
+            (odds, terms) = self.solve(nodes.map(loss).collect());
             self.keeps_digits(&odds, terms, is_near_one).then_some(())?;
         }
-        let free_energy = |node: usize, lane: usize| match if is_near_one(node, lane) {
-            odds[node].0[lane].ln_1p()
-        } else {
-            -self.survival[node].0[lane].ln()
-        } {
-            0.0 => 0.0,
-            log => log / beta,
-        };
-        Some(nodes.map(|node| Row::from_fn(|lane| free_energy(node, lane))).collect())
+        let mut logs = self.survival.clone();
+        vectorised(
+            #[inline(always)]
+            || {
+                logs.iter_mut().for_each(|row| {
+                    *row = row.map(
+                        #[inline(always)]
+                        |z| -LN_2 * log2(z),
+                    )
+                })
+            },
+        );
+        for (node, odds) in odds.iter().enumerate().filter(|(node, _)| is_any_near_one(*node)) {
+            (0..LANES)
+                .filter(|&lane| is_near_one(node, lane))
+                .for_each(|lane| logs[node].0[lane] = odds.0[lane].ln_1p());
+        }
+        let temperature = beta.recip();
+        logs.iter_mut().for_each(|row| *row = row.map(|log| if log == 0.0 { 0.0 } else { log * temperature }));
+        Some(logs)
     }
 
     fn add_net_flows(&self, links: &[Link], weights: &[Row], sums: &mut [f64], counter: &Counter<'_>) -> Result<()> {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::analysis::DistanceKind;
 use crate::base::error::{Error, Result};
 use crate::base::number::Short;
-use crate::linalg::Lanes;
+use crate::linalg::{Lanes, vectorised};
 use crate::model::energy::{Formula, Variables};
 
 /// A function K of the distance `d`, by which a pair's weight is multiplied. Pass it to
@@ -61,23 +61,27 @@ pub(super) struct Kernel {
 impl Kernel {
     /// Multiplies each weight that is not 0 by K at its distance.
     pub fn weigh(&self, distances: &[f64], weights: &mut [f64]) -> Result<()> {
-        let (factors, mut is_sound) = (self.formula.at_each(distances), true);
-        let is_allowed = |factor: f64| (0.0..f64::INFINITY).contains(&factor);
-        for (weight, &factor) in weights.iter().zip(&factors) {
-            is_sound &= (*weight == 0.0) | is_allowed(factor);
-        }
-        if let Some(place) =
-            (0..weights.len()).filter(|_| !is_sound).find(|&at| weights[at] > 0.0 && !is_allowed(factors[at]))
-        {
-            let name = format!("the proximity at d = {}", Short(distances[place]));
-            return Err(Error::invalid(
-                name,
-                Short(factors[place]),
+        let factors = self.formula.at_each(distances);
+        let is_faulty = |weight: f64, factor: f64| (weight > 0.0) & ((factor < 0.0) | !factor.is_finite());
+        let has_fault = vectorised(
+            #[inline(always)]
+            || {
+                let mut has_fault = false;
+                for (weight, &factor) in weights.iter_mut().zip(&factors) {
+                    has_fault |= is_faulty(*weight, factor);
+                    *weight *= if (*weight > 0.0) & !is_faulty(*weight, factor) { factor } else { 1.0 };
+                }
+                has_fault
+            },
+        );
+        match has_fault.then(|| (0..weights.len()).find(|&at| is_faulty(weights[at], factors[at]))).flatten() {
+            Some(at) => Err(Error::invalid(
+                format!("the proximity at d = {}", Short(distances[at])),
+                Short(factors[at]),
                 "a finite number of zero or more, as exp(-d) gives",
-            ));
+            )),
+            None => Ok(()),
         }
-        weights.iter_mut().zip(factors).for_each(|(own, factor)| *own = if *own > 0.0 { *own * factor } else { 0.0 });
-        Ok(())
     }
 
     /// The same for several targets, in runs that stay in the processor's cache.
