@@ -9,7 +9,7 @@ use crate::base::grouping::Grouping;
 use crate::base::parallel::{each_run, tabulate, update};
 
 /// The largest μ of a pair.
-const POOREST: f64 = 8.0;
+const POOREST: f64 = 5.0;
 /// A node rather joins a pair than makes one whose μ is this many times larger.
 const PREFERENCE: f64 = 2.0;
 /// A level must have at most this share of the nodes of the one before, or cycles would cost too much.
