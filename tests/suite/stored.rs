@@ -46,3 +46,13 @@ fn version_2_keeps_columns_formulas_aliases_and_barriers() {
     assert!(Report::from_bytes(include_bytes!("../stored/report.v2.json")).unwrap().get("convexity").is_some());
     assert!(Part::merge([Part::from_bytes("part", include_bytes!("../stored/part.v2.json")).unwrap()]).is_ok());
 }
+
+#[test]
+fn version_3_keeps_proximities_and_currents() {
+    let merged = |bytes: &[u8]| Part::merge([Part::from_bytes("part", bytes).unwrap()]).unwrap();
+    let Merged::Centralities(found) = merged(include_bytes!("../stored/habitat.v3.json")) else { panic!() };
+    assert_relative_eq!(found.habitat.unwrap()[..], [1.625, 1.75, 1.375][..], epsilon = 1e-14);
+    let Merged::Resistances(table) = merged(include_bytes!("../stored/currents.v3.json")) else { panic!() };
+    assert_relative_eq!(table.bounds[0].1.upper[(0, 2)], 3.0, epsilon = 1e-14);
+    assert_relative_eq!(table.bounds[0].1.currents.as_ref().unwrap()[..], [2.0, 3.0, 2.0][..], epsilon = 1e-14);
+}
