@@ -70,3 +70,13 @@ def test_a_worker_may_die_midway(client, tmp_path):
     assert_allclose(
         survived.arc_mean_net_flow, thermopath.centrality(GRID, measures="net-flow").arc_mean_net_flow, 1e-10
     )
+
+
+def test_habitat_and_currents_are_shared_out(client):
+    options = {"measures": "habitat", "proximity": "exp(-d/reach)", "parameters": {"reach": 9}, "kind": "steps"}
+    spread, alone = (thermopath.centrality(GRID, client=one, **options) for one in (client, None))
+    assert_allclose([spread.habitat, spread.node_mean_flow], [alone.habitat, alone.node_mean_flow], 1e-10)
+    options = {"nodes": GRID.nodes[::40], "p": 1.5, "currents": True}
+    spread, alone = (thermopath.p_resistance(GRID, client=one, **options) for one in (client, None))
+    assert_allclose(spread.currents, alone.currents, 1e-10)
+    assert_allclose(spread.matrix(), alone.matrix(), 1e-12)
