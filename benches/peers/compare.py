@@ -152,7 +152,10 @@ def race(job: Job, earlier: Path | None, options: argparse.Namespace) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "sets", nargs="*", metavar="SET", help="grids (default), loads, fits, clouds, trees, growth, cliffs, public, trips"
+        "sets",
+        nargs="*",
+        metavar="SET",
+        help="grids (default), loads, fits, clouds, trees, maps, growth, cliffs, public, trips",
     )
     parser.add_argument("--data", type=Path, help="the folder with the public networks")
     parser.add_argument("--against", metavar="COMMIT", help="race this commit instead of the peers")
@@ -166,6 +169,7 @@ def main() -> int:
         "fits": lambda: jobs.fit_jobs(options.data),
         "clouds": jobs.cloud_jobs,
         "trees": jobs.tree_jobs,
+        "maps": jobs.map_jobs,
         "growth": jobs.growth_jobs,
         "cliffs": jobs.cliff_jobs,
         "public": lambda: jobs.public_jobs(options.data),

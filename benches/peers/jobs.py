@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import inputs
+import numpy as np
 from inputs import Input
 from peers import AFFINITY, GATE, MOST_STEPS, chosen_targets, gated_nodes
 
@@ -47,6 +48,10 @@ def power(network: Input, solver: str = "fixed-point", peer: str | None = "Clara
 def resistance(network: Input, peer: str | None = "Clarabel, signed", p: float = 1.5) -> Job:
     arguments = ("resistance", *ends(network), "--p", str(p))
     return Job(f"p-resistance, p = {p}", network, arguments, lambda out: out["results"][0]["resistance"], peer, p)
+
+
+def total_resistance(out: dict[str, Any]) -> float:
+    return float(sum(row["resistance"] for row in out["results"]))
 
 
 def mean_flow(network: Input, peer: str | None = "NumPy inverse", beta: float = 0.1) -> Job:
@@ -149,7 +154,22 @@ def tree_jobs() -> Iterator[Job]:
     arguments = ("solve", "--energy", "power:0.5", "--beta", "inf", "--summary")
     for side, count in ((15, 12), (100, 12), (20, 40), (100, 200)):
         network = inputs.gathering(FOLDER, side, count)
-        yield Job(f"power:0.5, T = 0, {count} sources", network, arguments, lambda out: out["free_energy"], checked=False)
+        yield Job(
+            f"power:0.5, T = 0, {count} sources", network, arguments, lambda out: out["free_energy"], checked=False
+        )
+
+
+def map_jobs() -> Iterator[Job]:
+    """Each map beside the job that it adds to. The proximity is so wide that the mean steps must agree."""
+    plain = mean_flow(inputs.grid(FOLDER, 100), None)
+    for kind in ("free-energy", "expected-cost"):
+        arguments = (*plain.arguments, "--measure", "habitat", "--kind", kind, "--proximity", "exp(-d/1e12)")
+        yield replace(plain, title=f"habitat, {kind}", arguments=arguments, baseline=plain)
+    sites, spots = FOLDER / "raster-1000.sites.txt", np.random.default_rng(0).integers(0, 1000, (20, 2))
+    sites.write_text("".join(f"r{row}c{column}\n" for row, column in spots))
+    arguments = ("resistance", "--nodes", str(sites), "--summary")
+    alone = Job("the resistances", inputs.raster(FOLDER, 1000), arguments, total_resistance)
+    yield replace(alone, title="currents of 20 sites", arguments=(*arguments, "--currents"), baseline=alone)
 
 
 def growth_jobs() -> Iterator[Job]:
@@ -183,13 +203,9 @@ def public_jobs(data: Path) -> Iterator[Job]:
 
 def cliff_jobs() -> Iterator[Job]:
     """Jobs that no other tool does, to set against an earlier commit."""
-
-    def total(out: dict[str, Any]) -> float:
-        return float(sum(row["resistance"] for row in out["results"]))
-
     small = mean_flow(inputs.grid(FOLDER, 10), None, 2)
     yield from (resistance(network, None, 2) for network in (inputs.raster(FOLDER, 2000), inputs.cube(FOLDER, 60)))
-    yield Job("all pairs, p = 1.5", inputs.neighbours(FOLDER, 200), ("resistance", "--p", "1.5"), total)
+    yield Job("all pairs, p = 1.5", inputs.neighbours(FOLDER, 200), ("resistance", "--p", "1.5"), total_resistance)
     yield replace(small, title=f"{small.title}, power:1.5", arguments=(*small.arguments, "--energy", "power:1.5"))
     yield from (replace(mean_flow(inputs.separate_edges(FOLDER, count), None), exact=1) for count in (15_000, 150_000))
 
