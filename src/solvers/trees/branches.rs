@@ -14,8 +14,10 @@ use super::chords::Shipment;
 use super::ways::Ways;
 use crate::base::error::Result;
 
-/// A search ends after this many rounds for each shipment, or once it has looked at this many arcs.
+/// A search ends after this many rounds for each shipment, or once it has looked at each arc so often, or at so
+/// many in all.
 const ROUNDS: usize = 30;
+const MOST_LOOKS: f64 = 1e4;
 const MOST_WORK: f64 = 1e8;
 /// A ball holds up to this share of the nodes, and a round moves up to this many branches.
 const WIDEST_BALL: f64 = 0.2;
@@ -71,8 +73,9 @@ impl<'a> Branches<'a> {
     /// The flow by arc that it ends with.
     pub fn search(mut self, mut random: ChaCha8Rng) -> Result<Vec<f64>> {
         let (count, mut cost) = (self.shipments.len(), self.reprice()?);
+        let most_work = MOST_WORK.min(MOST_LOOKS * self.loads.len() as f64);
         for round in 0..ROUNDS * count {
-            let progress = (round as f64 / (ROUNDS * count) as f64).max(self.work as f64 / MOST_WORK);
+            let progress = (round as f64 / (ROUNDS * count) as f64).max(self.work as f64 / most_work);
             if progress >= 1.0 {
                 break;
             }
