@@ -122,8 +122,9 @@ impl<'a> Block<'a> {
     /// Each single result must stand out from the terms, as each is reported.
     fn keeps_digits(&self, results: &[Row], terms: Row, matters: impl Fn(usize, usize) -> bool) -> bool {
         let least = terms * (0.01 / CANCELLATION);
-        (0..results.len())
-            .all(|node| (0..LANES).all(|lane| results[node].0[lane] >= least.0[lane] || !matters(node, lane)))
+        let stands_out = |row: &Row| (0..LANES).fold(true, |all, lane| all & (row.0[lane] >= least.0[lane]));
+        let is_kept = |node: usize, lane: usize| results[node].0[lane] >= least.0[lane] || !matters(node, lane);
+        (0..results.len()).all(|node| stands_out(&results[node]) || (0..LANES).all(|lane| is_kept(node, lane)))
     }
 }
 
