@@ -88,6 +88,7 @@ fn one_triangle_matches_dense_elimination() {
 fn every_instruction_set_gives_the_plain_product() {
     use pulp::Simd;
     type Way = fn(product::Product<'_, f64>);
+    #[cfg_attr(not(target_arch = "x86_64"), allow(unused_mut, reason = "only x86 has further instruction sets"))]
     let mut ways: Vec<Way> = vec![f64::add_product, |product| pulp::Scalar::new().vectorize(product)];
     #[cfg(target_arch = "x86_64")]
     ways.push(|product| match pulp::x86::V3::try_new() {

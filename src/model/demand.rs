@@ -167,6 +167,10 @@ impl Demand {
         self.supplies.iter().any(|supply| supply.1 < 0.0)
     }
 
+    pub(crate) fn has_many_at_both_ends(&self) -> bool {
+        self.sources().nth(1).is_some() && self.sinks().nth(1).is_some()
+    }
+
     /// The sum of the supplies.
     pub(crate) fn sent(&self) -> f64 {
         self.supplies.iter().map(|supply| supply.1.max(0.0)).sum()

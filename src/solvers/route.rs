@@ -153,8 +153,10 @@ impl Solver {
         let has_prices = problem.is_bounded()
             || problem.demand.has_fixed_demands()
             || (problem.shape().has_kinks() && problem.beta > 0.0);
-        let prefers_direct =
-            !problem.demand.has_trips() && (is_ground_state || (has_prices && problem.curvature().is_convex()));
+        // There the fixed point solves a whole transport problem for each of its steps.
+        let is_transport = problem.demand.has_fixed_demands() && problem.demand.has_many_at_both_ends();
+        let prefers_direct = !problem.demand.has_trips()
+            && (is_ground_state || is_transport || (has_prices && problem.curvature().is_convex()));
         let [first, second] =
             if prefers_direct { [Route::Direct, Route::FixedPoint] } else { [Route::FixedPoint, Route::Direct] };
         let tried = by(first);
