@@ -1,4 +1,5 @@
-//! Every `thermopath` command of the README and the manual runs, on the files that the project ships.
+//! Every `thermopath` command of the README and the manual runs, on the files that the project ships, and
+//! every link leads somewhere.
 #![cfg(feature = "cli")]
 
 use std::fs;
@@ -34,8 +35,29 @@ fn every_command_runs() {
                 page.display(),
                 String::from_utf8_lossy(&output.stderr)
             );
+            let notes = String::from_utf8_lossy(&output.stderr);
+            assert!(page.starts_with("docs") || notes.is_empty(), "the README's {command} says\n{notes}");
             count += 1;
         }
     }
     assert!(count > 30, "only {count} commands were found");
+}
+
+#[test]
+fn every_link_leads_to_a_page_and_a_heading() {
+    let pages = fs::read_dir("docs").unwrap().map(|entry| entry.unwrap().path()).chain(["README.md".into()]);
+    for page in pages.filter(|page| page.extension().is_some_and(|extension| extension == "md")) {
+        let text = fs::read_to_string(&page).unwrap();
+        for link in text.split("](").skip(1).filter_map(|rest| rest.split(')').next()) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let names = |line: &str| {
+                let words = line.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+                line.starts_with('#') && words.replace(|own: char| !own.is_alphanumeric() && own != '-', "") == anchor
+            };
+            let is_there =
+                target.exists() && (anchor.is_empty() || fs::read_to_string(&target).unwrap().lines().any(names));
+            assert!(is_there, "{} links to {link}", page.display());
+        }
+    }
 }
