@@ -49,6 +49,12 @@ pub(super) fn analyse(expression: &Expression, reach: f64, typical: f64) -> Find
         if !is_continuous(expression, place) {
             findings.jump.get_or_insert((place, right.re - left.re));
         }
+        // A pole that another branch hides, but for a few doubles around it.
+        let is_spike = |flow: f64| {
+            let (value, slack) = (expression.at(flow).re, NEAR_KINK * left.re.abs());
+            value > left.re.max(right.re) + slack || value < left.re.min(right.re) - slack
+        };
+        findings.is_proved &= ![place.next_down(), place, place.next_up()].into_iter().any(is_spike);
         findings.breaks.push(place);
     }
     if findings.end.is_none() && !is_in_range(top) && is_in_range(SMALLEST_FLOW) {

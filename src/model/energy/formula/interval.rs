@@ -35,6 +35,8 @@ impl Interval {
             }
             (low, high) = (low.min(value), high.max(value));
         }
+        // What has overflowed is finite all the same, and may be multiplied back into range.
+        let (low, high) = (low.min(f64::MAX), high.max(-f64::MAX));
         Self { low: low * (1.0 - WIDENING.copysign(low)), high: high * (1.0 + WIDENING.copysign(high)) }
     }
 
@@ -48,7 +50,9 @@ impl Interval {
             return Self::ALL;
         }
         let bases = [self.low + 0.0, self.high, if spans_zero { 0.0 } else { self.high }];
-        Self::around(bases.map(|base| base.powf(exponent)))
+        let ends = bases.map(|base| (base, base.powf(exponent)));
+        let underflows = ends.iter().filter(|end| end.1 == 0.0 && end.0.is_normal());
+        Self::around(ends.iter().map(|end| end.1).chain(underflows.map(|end| f64::MIN_POSITIVE.copysign(end.1))))
     }
 }
 

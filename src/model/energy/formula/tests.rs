@@ -110,3 +110,9 @@ fn waves_steep_steps_and_branches_that_overflow_are_not_convex() {
     assert_eq!(Formula::new("2*x + 2*x^2 + 0.02*sin(-3*x)").unwrap().curvature(), Curvature::Convex);
     assert_eq!(Formula::new("x + x^2*exp(-1/x)").unwrap().curvature(), Curvature::Convex);
 }
+
+#[test]
+fn a_pole_behind_a_larger_branch_is_not_proved_away() {
+    let formula = Formula::new("x + max(1e14*x^2, 0.1/(x - 0.34))").unwrap();
+    assert_ne!(formula.whole().unwrap().evidence, Convexity::Proved);
+}
