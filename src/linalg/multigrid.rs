@@ -12,7 +12,7 @@ use crate::base::parallel::{each_run, tabulate, update};
 const POOREST: f64 = 5.0;
 /// A node rather joins a pair than makes one whose μ is this many times larger.
 const PREFERENCE: f64 = 2.0;
-/// A level must have at most this share of the nodes of the one before, or cycles would cost too much.
+/// A level must have at most this share of the nodes and edges of the one before, or cycles would cost too much.
 const LEAST_COARSENING: f64 = 0.45;
 /// Up to this many nodes a level is cheap however it coarsens.
 const SMALL: usize = 200;
@@ -39,36 +39,31 @@ struct Level {
 }
 
 impl Multigrid {
-    /// `around` gives each node's neighbours with their conductances. `None` if the graph does not coarsen.
+    /// `around` gives each node's neighbours with their conductances, and `leak` its conductance to the ground.
+    /// `None` if the graph does not coarsen.
     pub fn new<I: Iterator<Item = (usize, f64)>>(
         nodes: usize,
         around: impl Fn(usize) -> I,
-        ground: usize,
+        leak: impl Fn(usize) -> f64,
     ) -> Option<Self> {
         let mut level = Level { starts: vec![0], ..Level::default() };
-        level.edges.reserve_exact((0..nodes).map(|node| around(node).size_hint().0).sum());
+        level.edges.reserve_exact((0..nodes).map(|node| around(node).size_hint().1.unwrap_or(0)).sum());
         for node in 0..nodes {
-            let mut leak = 0.0;
-            for (other, conductance) in around(node).filter(|edge| node != ground && edge.0 != node) {
-                if other == ground {
-                    leak += conductance as f32
-                } else {
-                    level.edges.push((other as u32, conductance as f32))
-                }
-            }
-            level.close_node(leak);
+            level.edges.extend(around(node).map(|(other, conductance)| (other as u32, conductance as f32)));
+            level.close_node(leak(node) as f32);
         }
         let mut levels = Vec::new();
         while !level.edges.is_empty() {
             let (first, weights) = level.pairs(&level.inverses.iter().map(|own| own.recip()).collect::<Vec<_>>());
             let halved = level.merged(&first, weights.len());
             let (second, weights) = halved.pairs(&weights);
-            let count = weights.len();
-            if levels.len() == MOST_LEVELS || (count > SMALL && count as f64 > LEAST_COARSENING * first.len() as f64) {
+            let next = halved.merged(&second, weights.len());
+            let is_dear = next.leaks.len() > SMALL && next.work() > LEAST_COARSENING * level.work();
+            if is_dear || levels.len() == MOST_LEVELS {
                 return None;
             }
             level.parents = first.iter().map(|&pair| second.get(pair as usize).copied().unwrap_or(NONE)).collect();
-            levels.push(std::mem::replace(&mut level, halved.merged(&second, count)));
+            levels.push(std::mem::replace(&mut level, next));
         }
         levels.push(level);
         Some(Self { levels })
@@ -117,6 +112,10 @@ impl Level {
     #[inline]
     fn around(&self, node: usize) -> &[(u32, f32)] {
         &self.edges[self.starts[node] as usize..self.starts[node + 1] as usize]
+    }
+
+    fn work(&self) -> f64 {
+        (self.leaks.len() + self.edges.len()) as f64
     }
 
     fn close_node(&mut self, leak: f32) {

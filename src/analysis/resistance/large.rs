@@ -83,7 +83,9 @@ fn potentials(network: &Network, (source, target): (usize, usize), counter: &Cou
     let nodes = network.node_count();
     let around =
         |node: usize| network.leaving(node).map(|arc| (network.ends(arc).1, network.resistances()[arc].recip()));
-    let Some(multigrid) = Multigrid::new(nodes, around, target) else { return Ok(None) };
+    let free = |node: usize| around(node).filter(move |edge| node != target && ![node, target].contains(&edge.0));
+    let leak = |node: usize| around(node).filter(|edge| node != target && edge.0 == target).map(|edge| edge.1).sum();
+    let Some(multigrid) = Multigrid::new(nodes, free, leak) else { return Ok(None) };
     let outflows = |potentials: &[f64]| {
         let current =
             |node: usize, (other, conductance): (usize, f64)| conductance * (potentials[node] - potentials[other]);

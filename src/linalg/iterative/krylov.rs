@@ -2,44 +2,29 @@
 //!
 //! Each cuts the norm of its residual to the share `goal`, or stops when it has spent its `passes` over the entries.
 
-use approx_chol::Factor;
-use approx_chol::input::{Laplacian, Sddm};
 use rand::RngExt;
 
 use super::matrix::Matrix;
+use super::preconditioner::Preconditioner;
 use crate::base::parallel::{tabulate, update};
 use crate::base::random::seeded;
 use crate::linalg::{ConjugateGradients, dot};
 
-/// The diagonal preconditions for this many steps, and for as long after as it promises to finish within the second.
-const TRIAL_STEPS: usize = 100;
-const MOST_PLAIN_STEPS: f64 = 900.0;
-/// A step with the approximate factors costs about this many passes.
-const FACTOR_PASSES: usize = 5;
+/// The diagonal's pace is judged after every so many steps.
+const TRIAL_STEPS: usize = 20;
+/// A step with a better preconditioner costs about this many passes.
+const BETTER_PASSES: usize = 5;
 
-/// Approximate Cholesky factors (Gao, Kyng and Spielman 2023), with which the weights' range hardly matters.
-pub(super) fn approximate_factors(matrix: &Matrix) -> Option<Factor> {
-    let (size, mut ends, mut weights) = (matrix.leaks.len(), [Vec::new(), Vec::new()], Vec::new());
-    for row in 0..size {
-        for (column, weight) in matrix.row(row).filter(|&(column, weight)| column > row && weight > 0.0) {
-            ends[0].push(row as u32);
-            ends[1].push(column as u32);
-            weights.push(weight);
-        }
-    }
-    let laplacian = Laplacian::weighted(size, &ends[0], &ends[1], &weights).ok()?;
-    approx_chol::factorize(Sddm::new(laplacian, &matrix.leaks).ok()?).ok()
-}
-
-/// The d of `(D − W) d = residual`. `factors` gives the approximate ones, once the diagonal `is_slow`.
+/// The d of `(D − W) d = residual`. `better` gives what is worth its cost, after so many steps with the diagonal and at
+/// a pace that would take so many in all.
 pub(super) fn conjugate_gradients<'a>(
     matrix: &Matrix,
     (residual, goal): (Vec<f64>, f64),
-    factors: impl Fn(bool) -> Option<&'a Factor>,
+    better: impl Fn(usize, f64) -> Option<&'a Preconditioner>,
     passes: &mut usize,
 ) -> Vec<f64> {
     let (size, first) = (residual.len(), dot(&residual, &residual));
-    let (mut search, mut factor, mut least) = (ConjugateGradients::new(residual), factors(false), 1.0f64);
+    let (mut search, mut chosen, mut least) = (ConjugateGradients::new(residual), better(0, 0.0), 1.0f64);
     // With few leaks, moving all entries together is the slowest error, so the diagonal gets that as a second part.
     let joined = tabulate(size, |row| f64::from(matrix.row(row).any(|entry| entry.1 > 0.0)));
     let leaks = Some(dot(&joined, &matrix.leaks)).filter(|&leaks| leaks > 0.0).unwrap_or(f64::INFINITY);
@@ -48,17 +33,17 @@ pub(super) fn conjugate_gradients<'a>(
         tabulate(size, |row| residual[row] * matrix.inverses[row] + level * joined[row])
     };
     for step in 1..=*passes {
-        let guess = factor.and_then(|factor| factor.solve(&search.residual).ok());
+        let guess = chosen.and_then(|chosen| chosen.approximate(&search.residual));
         let guess = guess.unwrap_or_else(|| plain(&search.residual));
         let gain = search.step(guess, |way| tabulate(size, |row| matrix.outflow(way, row)));
         least = least.min((dot(&search.residual, &search.residual) / first).sqrt());
-        *passes = passes.saturating_sub(if factor.is_some() { FACTOR_PASSES } else { 1 });
+        *passes = passes.saturating_sub(if chosen.is_some() { BETTER_PASSES } else { 1 });
         if gain.is_none() || least <= goal || *passes == 0 {
             break;
         }
-        if factor.is_none() && step % TRIAL_STEPS == 0 && least > goal.powf(step as f64 / MOST_PLAIN_STEPS) {
-            factor = factors(true);
-            factor.inspect(|_| search.restart());
+        if chosen.is_none() && step % TRIAL_STEPS == 0 {
+            chosen = better(step, step as f64 * (goal.ln() / least.ln()).abs());
+            chosen.inspect(|_| search.restart());
         }
     }
     search.solution

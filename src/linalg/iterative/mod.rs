@@ -8,12 +8,13 @@
 
 mod krylov;
 mod matrix;
+mod preconditioner;
 
 use std::sync::{Arc, OnceLock};
 
-use approx_chol::Factor;
 pub(crate) use matrix::Layout;
 use matrix::Matrix;
+use preconditioner::Preconditioners;
 
 use super::{Diagonal, Lu, Unknown};
 use crate::base::parallel::{largest, once, tabulate, update};
@@ -51,8 +52,7 @@ pub(crate) struct Iterative {
     pub(super) is_rough: bool,
     /// If set, conjugate gradients alone cut the residual to this share.
     pub(super) goal: Option<f64>,
-    /// What earlier numbers turned out to need.
-    needs_approximation: bool,
+    /// Whether earlier numbers had to be factorised.
     needs_factors: bool,
     numbers: Numbers,
 }
@@ -64,7 +64,7 @@ struct Numbers {
     /// These are made on first use.
     matrix: OnceLock<Matrix>,
     transposed: OnceLock<Matrix>,
-    approximation: OnceLock<Option<Factor>>,
+    preconditioners: Preconditioners,
     factors: OnceLock<Option<Lu>>,
     has_short_lives: OnceLock<bool>,
 }
@@ -72,22 +72,14 @@ struct Numbers {
 impl Iterative {
     pub fn new(layout: &Arc<Layout>, is_symmetric: bool) -> Self {
         let (layout, numbers) = (layout.clone(), Numbers::default());
-        Self {
-            layout,
-            is_symmetric,
-            is_rough: false,
-            goal: None,
-            needs_approximation: false,
-            needs_factors: false,
-            numbers,
-        }
+        Self { layout, is_symmetric, is_rough: false, goal: None, needs_factors: false, numbers }
     }
 
     pub fn renew(&mut self, weights: &[f64], diagonal: Diagonal<'_>) {
-        self.needs_approximation |= matches!(self.numbers.approximation.get(), Some(Some(_)));
+        let preconditioners = self.numbers.preconditioners.next();
         self.needs_factors |= matches!(self.numbers.factors.get(), Some(Some(_)));
         let leaks = if let Diagonal::Leaks(leaks) = diagonal { Some(leaks.to_vec()) } else { None };
-        self.numbers = Numbers { weights: weights.to_vec(), leaks, ..Numbers::default() };
+        self.numbers = Numbers { weights: weights.to_vec(), leaks, preconditioners, ..Numbers::default() };
     }
 
     pub fn solve_lanes<T, X: Unknown<T>>(&self, values: &mut [X], is_transposed: bool) {
@@ -181,8 +173,9 @@ impl Iterative {
     fn correct(&self, mut left: Vec<f64>, goal: f64, passes: &mut usize) -> Option<(f64, Vec<f64>)> {
         let unit = Some(largest(left.iter().map(|own| own.abs()))).filter(|unit| unit.is_normal())?;
         update(&mut left, |_, own| *own /= unit);
-        let factors = |is_slow| self.approximation(is_slow);
-        Some((unit, krylov::conjugate_gradients(self.matrix(false), (left, goal), factors, passes)))
+        let matrix = self.matrix(false);
+        let better = |steps, in_all| self.numbers.preconditioners.for_pace(matrix, steps, in_all);
+        Some((unit, krylov::conjugate_gradients(matrix, (left, goal), better, passes)))
     }
 
     fn diagonal(&self) -> Diagonal<'_> {
@@ -197,11 +190,6 @@ impl Iterative {
         } else {
             matrix
         }
-    }
-
-    fn approximation(&self, is_slow: bool) -> Option<&Factor> {
-        let make = || krylov::approximate_factors(self.matrix(false));
-        (is_slow || self.needs_approximation).then(|| once(&self.numbers.approximation, make).as_ref())?
     }
 
     /// Whether walkers leak away soon enough. A small residual says little of an entry where they linger.
