@@ -12,8 +12,8 @@ use crate::base::parallel::{each_run, tabulate, update};
 const POOREST: f64 = 5.0;
 /// A node rather joins a pair than makes one whose μ is this many times larger.
 const PREFERENCE: f64 = 2.0;
-/// A level must have at most this share of the nodes and edges of the one before, or cycles would cost too much.
-const LEAST_COARSENING: f64 = 0.45;
+/// A cycle visits each level twice as often as the one before, and may spend this many times the first's work on it.
+const DEAREST: f64 = 2.0;
 /// Up to this many nodes a level is cheap however it coarsens.
 const SMALL: usize = 200;
 const MOST_LEVELS: usize = 30;
@@ -52,14 +52,14 @@ impl Multigrid {
             level.edges.extend(around(node).map(|(other, conductance)| (other as u32, conductance as f32)));
             level.close_node(leak(node) as f32);
         }
-        let mut levels = Vec::new();
+        let (mut levels, mut allowed) = (Vec::new(), DEAREST * level.work());
         while !level.edges.is_empty() {
             let (first, weights) = level.pairs(&level.inverses.iter().map(|own| own.recip()).collect::<Vec<_>>());
             let halved = level.merged(&first, weights.len());
             let (second, weights) = halved.pairs(&weights);
             let next = halved.merged(&second, weights.len());
-            let is_dear = next.leaks.len() > SMALL && next.work() > LEAST_COARSENING * level.work();
-            if is_dear || levels.len() == MOST_LEVELS {
+            allowed /= 2.0;
+            if (next.leaks.len() > SMALL && next.work() > allowed) || levels.len() == MOST_LEVELS {
                 return None;
             }
             level.parents = first.iter().map(|&pair| second.get(pair as usize).copied().unwrap_or(NONE)).collect();

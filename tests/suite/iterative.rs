@@ -98,3 +98,18 @@ fn iteration_does_not_depend_on_the_threads() {
     };
     assert!(run(1) == run(3));
 }
+
+#[test]
+fn a_mesh_of_any_contrast_iterates_to_the_factorised_resistance() {
+    for orders in [0.5, 6.0, 14.0] {
+        let (random, grid) = (&mut random(2), generators::grid(70, 70).unwrap());
+        let edges: Vec<f64> = (0..grid.arc_count() / 2).map(|_| 10f64.powf(random.random_range(0.0..orders))).collect();
+        let grid = grid.with_resistances((0..grid.arc_count()).map(|arc| edges[arc / 2]).collect()).unwrap();
+        for p in [1.5, 2.0, 3.0] {
+            let [exact, iterated] =
+                forced(&grid).map(|network| PResistance::new(&network).between(0, 4_899, p).unwrap());
+            assert_eq!(iterated.linear_solver, LinearSolver::Iterative);
+            assert_relative_eq!(iterated.resistance, exact.resistance, max_relative = 1e-7);
+        }
+    }
+}
