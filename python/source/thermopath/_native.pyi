@@ -24,6 +24,7 @@ __all__ = [
     "match_trip_columns",
     "merge",
     "p_resistance",
+    "p_resistance_part",
     "run_command",
 ]
 
