@@ -32,6 +32,8 @@ use crate::solution::Solution;
 /// The additions that the exact method may take where it gives the answer, and where it gives only a bound.
 const ANSWER_WORK: f64 = 2e10;
 const BOUND_WORK: f64 = 5e8;
+/// Where the chords must say who supplies whom, random starts do better beyond this many pairs.
+const MOST_GUESSED_PAIRS: usize = 500;
 
 /// Solves a problem whose costs are linear.
 pub(super) type LinearRoute<'a> = &'a dyn Fn(&Problem<'_>) -> Result<Solution>;
@@ -132,11 +134,12 @@ impl<'a> Trees<'a> {
             None => takes_all || number.is_multiple_of(2),
         };
         let shipments = if numbers.clone().any(is_searched) { &self.under_chords()?.shipments[..] } else { &[] };
+        let is_worthwhile = self.has_fixed_pairs() || shipments.len() <= MOST_GUESSED_PAIRS;
         // On a tree, each step costs T·ln(1/w) in G.
         let toll = |walk: &f64| self.problem.weights().heat(-walk.ln()).max(0.0);
         let (tolls, ways, best): (Vec<f64>, _, _) =
             (self.reduced.walk.iter().map(toll).collect(), &self.ways, &self.best);
-        let is_searched: Vec<bool> = numbers.clone().map(is_searched).collect();
+        let is_searched: Vec<bool> = numbers.clone().map(|number| is_worthwhile && is_searched(number)).collect();
         let starts = side_by_side(numbers.len(), |place| match (numbers.start + place, best) {
             (0, Some(best)) => Some(Ok(best.flows.clone())),
             (number, _) => {
