@@ -243,17 +243,18 @@ fn both_routes_agree_on_random_loads() {
                 }
                 Err(error) => panic!("{description}: {error}"),
             };
-            let mut energy = 0.0;
+            let (mut energy, mut rounding) = (0.0, 0.0);
             for ((row, factor, (least, most)), cost) in &rows {
                 let (total, size) = (sum(row, solution.flows()), row.iter().map(|own| own.1.abs()).sum::<f64>());
-                energy += if *factor > 0.0 && total > 0.0 {
-                    factor * Formula::new(cost).unwrap().value(0, total)
-                } else {
-                    0.0
-                };
+                if *factor > 0.0 && total > 0.0 {
+                    // At β = 0 a load may lie so near its pole that the order of its sum shows in U.
+                    let terms = Formula::new(cost).unwrap().terms(0, total);
+                    energy += factor * terms.value;
+                    rounding += factor * terms.derivative * total * row.len() as f64 * f64::EPSILON;
+                }
                 assert!(total >= least - 1e-8 * size && total <= most + 1e-8 * size, "{description}: {route}");
             }
-            assert_relative_eq!(solution.energy(), energy, max_relative = 1e-7, epsilon = 1e-9);
+            assert_relative_eq!(solution.energy(), energy, max_relative = 1e-7, epsilon = 1e-9 + rounding);
             values.push(if solution.beta() == 0.0 {
                 (solution.entropy(), 1.0)
             } else {
