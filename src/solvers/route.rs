@@ -1,5 +1,6 @@
 //! Choosing a route, and falling back to the other.
 
+use std::cell::Cell;
 use std::time::Instant;
 
 use super::direct::{Direct, Method};
@@ -76,11 +77,17 @@ impl Solver {
     pub fn solve(&self, problem: &Problem<'_>) -> Result<Solution> {
         problem.validate()?;
         let found = if problem.curvature().is_convex() || problem.beta == 0.0 {
-            self.solve_once(problem, &self.settings)
+            self.solve_once(problem, &self.settings, true)
         } else {
-            let solve = |settings: &Settings| self.solve_once(problem, settings);
+            // Once a start has converged, one that stalls is not worth the other route.
+            let has_answer = Cell::new(false);
+            let solve = |settings: &Settings| {
+                let found = self.solve_once(problem, settings, !has_answer.get())?;
+                has_answer.set(has_answer.get() || found.is_converged());
+                Ok(found)
+            };
             let plan = Search { settings: &self.settings, starts: self.starts, seed: self.seed, solve: &solve };
-            let linear_route = |linear: &Problem<'_>| Self::default().solve_once(linear, &Settings::default());
+            let linear_route = |linear: &Problem<'_>| Self::default().solve_once(linear, &Settings::default(), true);
             let (began, found) =
                 (Instant::now(), with_trees(problem, &linear_route, |own| search(&plan, problem, own)));
             found.map(|mut best| {
@@ -138,7 +145,7 @@ impl Solver {
         self.clone().with_settings(self.settings.clone().with_start(flows.to_vec()))
     }
 
-    fn solve_once(&self, problem: &Problem<'_>, settings: &Settings) -> Result<Solution> {
+    fn solve_once(&self, problem: &Problem<'_>, settings: &Settings, retries_stalls: bool) -> Result<Solution> {
         let by = |route: Route| match route {
             Route::Direct => Direct::default().with_settings(settings.clone()).settle(problem),
             Route::Lbfgs => {
@@ -161,7 +168,7 @@ impl Solver {
             if prefers_direct { [Route::Direct, Route::FixedPoint] } else { [Route::FixedPoint, Route::Direct] };
         let tried = by(first);
         let outcome = match &tried {
-            Ok(solution) if !matches!(solution.status(), Status::Converged | Status::Stopped) => {
+            Ok(solution) if retries_stalls && !matches!(solution.status(), Status::Converged | Status::Stopped) => {
                 solution.status().to_string()
             }
             // A cost may fail at a trial flow that the other route never tries.
